@@ -1,0 +1,106 @@
+use std::fmt;
+
+use sea_orm::DbErr;
+
+use super::diagnostic::Diagnostics;
+
+/// Starts the text of the [`DbErr::Custom`] that carries an [`Error::Unsupported`].
+const UNSUPPORTED: &str = "statement not supported: ";
+
+/// What can go wrong in rowguard.
+///
+/// sea-orm's own calls return [`DbErr`]. Converting one with `?` or [`Error::from`] recovers
+/// [`Error::Denied`] and [`Error::Unsupported`].
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The caller may not do this.
+    #[error(transparent)]
+    Denied(#[from] Denial),
+    /// The row or record does not exist, or is hidden from the caller. It holds what was sought.
+    #[error("{0} not found")]
+    NotFound(String),
+    /// The statement cannot be analysed, and was not sent. It holds the construct's name.
+    #[error("{UNSUPPORTED}{0}")]
+    Unsupported(String),
+    /// A policy, or a change to one, is not valid.
+    #[error(transparent)]
+    Policy(#[from] Diagnostics),
+    /// An argument or a setting is not valid.
+    #[error("{0}")]
+    Invalid(String),
+    /// The record has changed since the revision that was given. It holds the record's name.
+    #[error("{0} was changed by someone else: read it again")]
+    Conflict(String),
+    /// The database failed.
+    #[error(transparent)]
+    Database(DbErr),
+}
+
+impl Error {
+    pub(crate) fn unsupported(construct: impl Into<String>) -> Self {
+        Error::Unsupported(construct.into())
+    }
+}
+
+/// What was denied, and why. It never holds a row's values.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Denial {
+    /// What was attempted: the name of an [`Op`](crate::Op), or of an administrative action.
+    pub action: String,
+    /// The table or the kind of record that it was attempted on.
+    pub resource: String,
+    /// The cause, or the `message` of the rule that refused.
+    pub reason: String,
+}
+
+impl Denial {
+    pub(crate) fn new(
+        action: impl fmt::Display,
+        resource: impl Into<String>,
+        reason: impl Into<String>,
+    ) -> Self {
+        Denial { action: action.to_string(), resource: resource.into(), reason: reason.into() }
+    }
+}
+
+impl fmt::Display for Denial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot {} `{}`: {}", self.action, self.resource, self.reason)
+    }
+}
+
+impl std::error::Error for Denial {}
+
+impl From<Error> for DbErr {
+    fn from(error: Error) -> Self {
+        match error {
+            // `AccessDenied` has no field for a cause, so the reason rides behind the resource.
+            Error::Denied(Denial { action, resource, reason }) => DbErr::AccessDenied {
+                permission: action,
+                resource: format!("{resource}: {reason}"),
+            },
+            Error::NotFound(what) => DbErr::RecordNotFound(what),
+            Error::Database(error) => error,
+            other => DbErr::Custom(other.to_string()),
+        }
+    }
+}
+
+impl From<DbErr> for Error {
+    fn from(error: DbErr) -> Self {
+        match error {
+            DbErr::AccessDenied { permission, resource } => {
+                let (resource, reason) =
+                    resource.split_once(": ").unwrap_or((&resource, "access denied"));
+                Denial::new(permission, resource, reason).into()
+            }
+            DbErr::Custom(text) => match text.strip_prefix(UNSUPPORTED) {
+                Some(construct) => Error::unsupported(construct),
+                None => Error::Database(DbErr::Custom(text)),
+            },
+            other => Error::Database(other),
+        }
+    }
+}

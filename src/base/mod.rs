@@ -1,0 +1,7 @@
+//! The vocabulary that every other layer shares.
+
+pub(crate) mod diagnostic;
+pub(crate) mod error;
+pub(crate) mod id;
+pub(crate) mod limits;
+pub(crate) mod op;

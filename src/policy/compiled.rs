@@ -1,0 +1,286 @@
+//! A policy after validation: every name resolved, every rule typed.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+use super::{FieldAccess, Flags, Level, Mechanism, ShareAccess, Tier};
+use crate::rule::Condition;
+use crate::schema::{Column, Scalar, Schema, Table, TableId};
+use crate::{Id, Ops};
+
+/// The one group of an anonymous caller.
+pub(crate) const PUBLIC_GROUP: &str = "core_public";
+/// The group that may use the administration API.
+pub(crate) const ADMIN_GROUP: &str = "core_admin";
+/// The category in which a user holds at most one group.
+pub(crate) const USER_TYPE: &str = "User Type";
+
+/// Everything in a policy but its users and the facts about single rows.
+#[derive(Debug)]
+pub(crate) struct Compiled {
+    pub schema: Arc<Schema>,
+    /// The built-in groups included.
+    pub groups: BTreeMap<Name, Arc<Group>>,
+    /// One for every table of the schema, with or without a `Model` record.
+    pub models: HashMap<TableId, Model>,
+    /// By identifier.
+    pub tenants: BTreeMap<String, Tenant>,
+    pub tags: BTreeSet<Name>,
+    /// The built-in roles included.
+    pub roles: BTreeMap<String, Flags>,
+    /// The table whose rows are the projects, if any model uses `projects`.
+    pub projects: Option<Projects>,
+}
+
+/// Names a group, a template or a tag. Two tenants may use the same identifier.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Name {
+    /// The owning tenant's identifier, which has no `:` in it.
+    pub tenant: Option<String>,
+    pub identifier: String,
+}
+
+#[derive(Debug)]
+pub(crate) struct Group {
+    pub name: Name,
+    /// The record's `name`, for people.
+    pub title: String,
+    pub category: Option<String>,
+    pub exclusive: bool,
+    /// Every group that this one implies, directly or not.
+    pub implied: BTreeSet<Name>,
+    /// With all that they depend on.
+    pub features: Features,
+    /// By resource name, or `"*"`.
+    pub rights: BTreeMap<String, Rights>,
+    /// `None` where the group says nothing. `west/*` is already spelt out.
+    pub tag_scopes: Option<BTreeSet<Name>>,
+}
+
+/// Feature identifiers. `*` among them stands for every feature.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Features(pub BTreeSet<String>);
+
+/// One entry of a group's `access_rights`, as written. [`Grant`] has what it means for a table.
+#[derive(Debug, Default)]
+pub(crate) struct Rights {
+    /// Held on this resource only, with all that they depend on.
+    pub features: Features,
+    pub methods: Ops,
+    pub fields: BTreeMap<String, FieldAccess>,
+    pub all_fields: bool,
+    pub filters: BTreeMap<String, Vec<serde_json::Value>>,
+    pub all_rows: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Model {
+    pub table: Arc<Table>,
+    /// Its name in `access_rights` and features.
+    pub resource: String,
+    /// Never empty.
+    pub mechanisms: BTreeSet<Mechanism>,
+    pub tenant_field: Option<Arc<Column>>,
+    pub owner_field: Option<Arc<Column>>,
+    pub scope_field: Option<Arc<Column>>,
+    pub public_field: Option<Arc<Column>>,
+    pub public_needs_scope: bool,
+    /// Only with a one-column key that [`key_column`](crate::schema::links::key_column) accepts.
+    pub taggable: bool,
+    /// Only with such a key too.
+    pub shareable: bool,
+    /// Has all four operations.
+    pub minimum_level: BTreeMap<crate::Op, Level>,
+    /// Present exactly where `mechanisms` has `projects`.
+    pub project: Option<ProjectPath>,
+    pub document: bool,
+    /// Never a column of the key.
+    pub personal_info: Vec<Arc<Column>>,
+    /// By column name.
+    pub masks: BTreeMap<String, Scalar>,
+    pub license: Option<String>,
+    /// By column name. Never a column of the key.
+    pub field_licenses: BTreeMap<String, String>,
+    /// What each group says about this table. A group that says nothing has no entry.
+    pub grants: HashMap<Name, Vec<Grant>>,
+    pub rules: Vec<RecordRule>,
+    pub locks: Vec<FieldLock>,
+}
+
+/// One statement by a group about one table: a `ModelAccess`, or its entry in `access_rights`
+/// (the one that names the resource; else the `"*"` entry and the group's features).
+#[derive(Debug)]
+pub(crate) struct Grant {
+    /// A phrase such as "access `staff_task`", "methods of `*`" or "feature `ticket.view`".
+    pub label: String,
+    /// It holds for this tenant's callers only.
+    pub tenant: Option<String>,
+    pub ops: Ops,
+    /// The entry's filters ANDed, or `None` where it states none.
+    pub filter: Option<Condition>,
+    /// `full_filter_access`.
+    pub all_rows: bool,
+    /// By column name. A column of the key is never `none`.
+    pub fields: BTreeMap<String, FieldAccess>,
+    /// `full_attribute_access`.
+    pub all_fields: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct RecordRule {
+    pub identifier: String,
+    /// It holds for this tenant's callers only.
+    pub tenant: Option<String>,
+    /// Empty for a global rule.
+    pub groups: BTreeSet<Name>,
+    pub ops: Ops,
+    pub check_new_row: bool,
+    /// Labelled with the rule and its message.
+    pub condition: Condition,
+}
+
+#[derive(Debug)]
+pub(crate) struct FieldLock {
+    pub identifier: String,
+    /// It holds for this tenant's callers only.
+    pub tenant: Option<String>,
+    pub fields: Vec<Arc<Column>>,
+    pub when: Condition,
+}
+
+/// How a row leads to its project's id.
+#[derive(Debug)]
+pub(crate) struct ProjectPath {
+    /// The foreign keys to follow, each a table and the pairs of columns that join it.
+    pub steps: Vec<(Arc<Table>, Vec<(Arc<Column>, Arc<Column>)>)>,
+    /// The column that holds the id, in the last table reached. Its type is one that links accept.
+    pub column: Arc<Column>,
+}
+
+/// What a project id refers to.
+#[derive(Debug)]
+pub(crate) struct Projects {
+    /// The projects' own table: the model whose `project_field` is its own key and no foreign
+    /// key, else the table that the `project_field`s point at. `None` where there is neither.
+    pub table: Option<Arc<Table>>,
+    /// A column of the ids' type.
+    pub key: Arc<Column>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Tenant {
+    pub id: Id,
+    pub partner: Option<String>,
+}
+
+/// What is known about a user, from a `User` record or from the application.
+#[derive(Clone, Debug)]
+pub(crate) struct Profile {
+    pub id: Id,
+    /// The `User` record's, where there is one.
+    pub identifier: Option<String>,
+    pub name: Option<String>,
+    pub email: Option<String>,
+    pub active: bool,
+    /// From `groups` and from `data_access`.
+    pub assignments: Vec<Assignment>,
+    pub level: Level,
+    pub scopes: Vec<Id>,
+    pub role: Option<String>,
+    /// The tenant's `id`, not its identifier.
+    pub tenant: Option<Id>,
+    pub tier: Tier,
+    pub partner: Option<String>,
+    pub companies: Vec<Id>,
+    pub contact_id: Option<Id>,
+    pub attributes: BTreeMap<String, serde_json::Value>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Assignment {
+    /// An identifier, which [`Compiled::group`] looks up under the user's tenant.
+    pub group: String,
+    pub valid_from: Option<DateTime<Utc>>,
+    pub valid_until: Option<DateTime<Utc>>,
+}
+
+/// A fact about one row, from a `RowTag`, `RowShare` or `ProjectMember` record.
+#[derive(Clone, Debug)]
+pub(crate) enum RowFact {
+    Tag { table: Arc<Table>, row: Scalar, tag: Name },
+    Share { table: Arc<Table>, row: Scalar, grantee: Grantee, access: ShareAccess },
+    Member { project: Scalar, user: Id, flags: Flags },
+}
+
+/// Who a row is shared with.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Grantee {
+    User(Id),
+    Group(Name),
+}
+
+/// The `model` of every membership and invite link. There is one set of projects, whether or not
+/// a table holds them.
+pub(crate) const PROJECT_MODEL: &str = "project";
+
+impl Name {
+    pub fn new(tenant: Option<&str>, identifier: &str) -> Name {
+        Name { tenant: tenant.map(str::to_owned), identifier: identifier.to_owned() }
+    }
+
+    /// The form that a link stores: `acme:west`, or `:west` with no tenant.
+    pub fn key(&self) -> String {
+        format!("{}:{}", self.tenant.as_deref().unwrap_or_default(), self.identifier)
+    }
+
+    pub fn from_key(key: &str) -> Option<Name> {
+        let (tenant, identifier) = key.split_once(':')?;
+        Some(Name::new(Some(tenant).filter(|tenant| !tenant.is_empty()), identifier))
+    }
+}
+
+impl Grantee {
+    /// The form that a link stores.
+    pub fn key(&self) -> String {
+        match self {
+            Grantee::User(id) => format!("user:{id}"),
+            Grantee::Group(name) => format!("group:{}", name.key()),
+        }
+    }
+
+    pub fn from_key(key: &str) -> Option<Grantee> {
+        match key.split_once(':')? {
+            ("user", id) => Some(Grantee::User(id.into())),
+            ("group", name) => Name::from_key(name).map(Grantee::Group),
+            _ => None,
+        }
+    }
+}
+
+impl Features {
+    pub fn contains(&self, feature: &str) -> bool {
+        self.0.contains(feature) || self.0.contains("*")
+    }
+}
+
+impl Compiled {
+    /// The group that `identifier` means to a member of `tenant`: the tenant's own, else a shared one.
+    pub fn group(&self, tenant: Option<&str>, identifier: &str) -> Option<&Arc<Group>> {
+        let find = |tenant| self.groups.get(&Name::new(tenant, identifier));
+        find(tenant).or_else(|| find(None))
+    }
+
+    /// The tag that `identifier` means to a member of `tenant`.
+    pub fn tag(&self, tenant: Option<&str>, identifier: &str) -> Option<&Name> {
+        let find = |tenant| self.tags.get(&Name::new(tenant, identifier));
+        find(tenant).or_else(|| find(None))
+    }
+
+    /// The identifier of the tenant with this id, if a record declares one.
+    pub fn tenant_identifier(&self, id: &Id) -> Option<&str> {
+        let (identifier, _) = self.tenants.iter().find(|(_, tenant)| tenant.id == *id)?;
+        Some(identifier)
+    }
+}

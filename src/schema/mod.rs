@@ -1,0 +1,54 @@
+//! Tables, columns, keys and relations, as the database and the registered entities state them.
+
+mod dialect;
+pub(crate) mod links;
+mod scalar;
+mod table;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub(crate) use dialect::Dialect;
+pub(crate) use scalar::Scalar;
+pub(crate) use table::{
+    Column, ColumnType, ForeignKey, OnChange, Table, TableId, TableKind, Traits,
+};
+
+/// The start of every name that rowguard keeps for itself: its tables, and its aliases in SQL.
+pub(crate) const RESERVED_PREFIX: &str = "rowguard_";
+
+/// The application's tables that a guard knows. rowguard's own tables are never among them.
+#[derive(Debug)]
+pub(crate) struct Schema {
+    pub dialect: Dialect,
+    /// The schema (PostgreSQL), database (MySQL) or `main` (SQLite) that a bare name is in.
+    pub namespace: String,
+    tables: Vec<Arc<Table>>,
+    by_name: HashMap<(Option<String>, String), TableId>,
+}
+
+impl Schema {
+    /// Each table's `id` must be its position in `tables`.
+    pub fn new(dialect: Dialect, namespace: String, tables: Vec<Arc<Table>>) -> Self {
+        let by_name = tables
+            .iter()
+            .map(|table| ((table.namespace.clone(), dialect.fold_table(&table.name)), table.id))
+            .collect();
+        Schema { dialect, namespace, tables, by_name }
+    }
+
+    pub fn tables(&self) -> &[Arc<Table>] {
+        &self.tables
+    }
+
+    pub fn table(&self, id: TableId) -> Option<&Arc<Table>> {
+        self.tables.get(id.0)
+    }
+
+    /// The table that the database means by this name, given without quotes.
+    pub fn find(&self, namespace: Option<&str>, name: &str) -> Option<&Arc<Table>> {
+        let fold = |name| self.dialect.fold_table(name);
+        let namespace = namespace.filter(|other| fold(other) != fold(&self.namespace));
+        self.table(*self.by_name.get(&(namespace.map(str::to_owned), fold(name)))?)
+    }
+}

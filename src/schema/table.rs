@@ -1,0 +1,126 @@
+use std::sync::Arc;
+
+/// A table's position in its [`Schema`](super::Schema).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct TableId(pub usize);
+
+#[derive(Debug)]
+pub(crate) struct Table {
+    pub id: TableId,
+    /// `None` in the connection's default namespace.
+    pub namespace: Option<String>,
+    pub name: String,
+    pub kind: TableKind,
+    /// What `SELECT *` returns, in its order.
+    pub columns: Vec<Arc<Column>>,
+    /// The primary key. Empty where there is none.
+    pub key: Vec<Arc<Column>>,
+    /// The keys that point from this table at other known tables.
+    pub foreign_keys: Vec<ForeignKey>,
+    /// The leading plain columns of each index, the primary key's included.
+    pub indexes: Vec<Vec<Arc<Column>>>,
+    pub traits: Traits,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TableKind {
+    Table,
+    /// A view, a materialized view, a foreign table or a SQLite virtual table.
+    View,
+}
+
+/// What about a table changes how a write to it is checked.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Traits {
+    /// Its triggers' names. A trigger can change columns that a statement does not name.
+    pub triggers: Vec<String>,
+    /// A MySQL engine that cannot roll back, such as MyISAM.
+    pub non_transactional: bool,
+    /// It has no `rowid` (SQLite's `WITHOUT ROWID`) or no `xmax` (a partitioned table in PostgreSQL).
+    pub no_system_columns: bool,
+    /// A SQLite constraint declared `ON CONFLICT REPLACE`, which makes a plain write delete rows.
+    pub replaces_on_conflict: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Column {
+    pub name: String,
+    pub ty: ColumnType,
+    /// The type as the database names it. On PostgreSQL it is quoted as needed, has no length or
+    /// precision, and can follow `CAST(x AS`. Elsewhere it is the declared type in lower case.
+    pub native: String,
+    pub nullable: bool,
+    /// The database computes it: `GENERATED ALWAYS AS (...)`, or MySQL's `ON UPDATE`.
+    pub computed: bool,
+    /// A serial, identity, `AUTO_INCREMENT` or SQLite rowid column.
+    pub auto_increment: bool,
+}
+
+/// How a column's values are bound and compared.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum ColumnType {
+    Boolean,
+    Integer,
+    Float,
+    Decimal,
+    Text,
+    /// A PostgreSQL or MySQL enum, with its labels in order.
+    Enum(Arc<[String]>),
+    /// A native UUID, or sea-orm's 16 bytes for one.
+    Uuid,
+    Date,
+    Time,
+    /// Without a zone; taken as UTC.
+    Timestamp,
+    TimestampTz,
+    Json,
+    Bytes,
+    /// Anything else. It passes through statements, and a rule can only test it for NULL.
+    Other,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ForeignKey {
+    pub parent: TableId,
+    /// Pairs of this table's column and the parent's.
+    pub columns: Vec<(Arc<Column>, Arc<Column>)>,
+    pub on_delete: OnChange,
+    pub on_update: OnChange,
+}
+
+/// What happens to a child row when its parent is deleted or its parent's key changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnChange {
+    Nothing,
+    Cascade,
+    /// `SET NULL` or `SET DEFAULT`.
+    Reset,
+}
+
+impl Table {
+    pub fn column(&self, name: &str) -> Option<&Arc<Column>> {
+        self.columns.iter().find(|column| column.name == name)
+    }
+
+    /// The name that policies, links and messages use: `task`, or `billing.invoice`.
+    pub fn label(&self) -> String {
+        match &self.namespace {
+            Some(namespace) => format!("{namespace}.{}", self.name),
+            None => self.name.clone(),
+        }
+    }
+
+    /// The primary key, where it is one column.
+    pub fn single_key(&self) -> Option<&Arc<Column>> {
+        match self.key.as_slice() {
+            [column] => Some(column),
+            _ => None,
+        }
+    }
+}
+
+impl PartialEq for Table {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
