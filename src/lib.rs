@@ -9,7 +9,13 @@ pub mod policy;
 
 mod principal;
 
+mod store;
+
+pub use base::clock::Clock;
 pub use base::diagnostic::{Diagnostic, Diagnostics};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};
+pub use store::audit::{AuditEvent, AuditKind, AuditSink, ChangeAction, DatabaseAudit};
+
+pub use rowguard_migration as migration;

@@ -1,5 +1,6 @@
 //! The vocabulary that every other layer shares.
 
+pub(crate) mod clock;
 pub(crate) mod diagnostic;
 pub(crate) mod error;
 pub(crate) mod id;
