@@ -28,3 +28,9 @@ pub(crate) fn nearest<'a>(
         .into_iter()
         .min_by_key(|each| (strsim::osa_distance(&word, &each.to_lowercase()), *each))
 }
+
+impl Diagnostics {
+    pub(crate) fn unavailable() -> Self {
+        Diagnostics(vec![Diagnostic { message: "policies cannot be loaded yet".into() }])
+    }
+}

@@ -1,8 +1,18 @@
 //! Policies: their records, and loading them from files.
 
+mod collection;
+mod compile;
 pub(crate) mod compiled;
+mod records;
 mod snapshot;
 mod terms;
 
+pub use collection::Policy;
+pub(crate) use compile::{Loaded, compile, compile_user};
+pub use records::{
+    AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,
+    MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Role, RowShare,
+    RowTag, Tag, Tenant, User,
+};
 pub(crate) use snapshot::Snapshot;
 pub use terms::{FieldAccess, Flag, Flags, Level, Mechanism, ShareAccess, Tier};
