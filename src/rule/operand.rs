@@ -1,0 +1,112 @@
+//! Checks a value against the type of the column it meets.
+
+use std::sync::Arc;
+
+use serde_json::Value as Json;
+
+use super::error::{RuleError, shown};
+use super::syntax::{Value, ValueKind};
+use super::{Condition, Operand, Predicate, Variable};
+use crate::schema::{Column, ColumnType, Scalar};
+
+/// The condition of a group's filter: `column` is one of `values`, where null means `IS NULL`.
+pub(crate) fn equals_any(column: &Arc<Column>, values: &[Json]) -> Result<Condition, String> {
+    let fixed = values.iter().filter(|value| !value.is_null()).map(|value| {
+        comparable(column)?;
+        let scalar = match value {
+            Json::Number(number) => from_number(&number.to_string(), &column.ty),
+            other => Scalar::from_json(other, &column.ty),
+        };
+        scalar.ok_or_else(|| misfit(&value.to_string(), column))
+    });
+    let fixed = Operand::Fixed(fixed.collect::<Result<_, _>>()?);
+    let listed = Condition::test(column, Predicate::In(fixed));
+    let null = values.contains(&Json::Null).then(|| Condition::test(column, Predicate::IsNull));
+    Ok(Condition::any([listed].into_iter().chain(null)))
+}
+
+/// `value` as one value in `column`'s type.
+pub(super) fn single(value: &Value, column: &Column) -> Result<Operand, RuleError> {
+    let error = |message: String| RuleError::new(message, &value.span);
+    let source = shown(value.source);
+    match &value.kind {
+        ValueKind::List(_) | ValueKind::Caller(Variable::CompanyIds) => {
+            Err(error(format!("{source} is a list, where one value is needed"))
+                .hint("a list goes with `in`, `nin` or `child_of`"))
+        }
+        ValueKind::None => Err(error("`None` goes only with `eq`, `neq`, `in` and `nin`".into())),
+        _ => operand(value, column),
+    }
+}
+
+/// A literal or a variable in `column`'s type. A variable may hold several values.
+pub(super) fn operand(value: &Value, column: &Column) -> Result<Operand, RuleError> {
+    use ColumnType as Type;
+    comparable(column).map_err(|message| RuleError::new(message, &value.span))?;
+    let ty = &column.ty;
+    let operand = match &value.kind {
+        ValueKind::Boolean(flag) => Scalar::from_json(&Json::Bool(*flag), ty).map(Operand::one),
+        ValueKind::Number(digits) => from_number(digits, ty).map(Operand::one),
+        ValueKind::Text(text) => Scalar::from_text(text, ty).map(Operand::one),
+        ValueKind::Clock(moment) => matches!(ty, Type::Date | Type::Timestamp | Type::TimestampTz)
+            .then_some(Operand::Clock(*moment)),
+        ValueKind::Caller(variable) => (matches!(variable, Variable::Attribute(_))
+            || matches!(ty, Type::Integer | Type::Text | Type::Uuid | Type::Decimal))
+        .then(|| Operand::Caller(variable.clone())),
+        ValueKind::None | ValueKind::List(_) => None,
+    };
+    operand.ok_or_else(|| {
+        let error = RuleError::new(misfit(value.source, column), &value.span);
+        match (&value.kind, ty) {
+            (ValueKind::Text(text), Type::Enum(labels)) => {
+                error.suggest(text, labels.iter().map(String::as_str))
+            }
+            (ValueKind::Number(_), Type::Text | Type::Enum(_)) => error.hint("text goes in quotes"),
+            (ValueKind::Text(_), Type::Date | Type::Timestamp | Type::TimestampTz) => {
+                error.hint("write a date as `\"2030-12-31\"`")
+            }
+            _ => error,
+        }
+    })
+}
+
+/// A number is never read as text: `007` and `7` are one number and two texts.
+fn from_number(digits: &str, ty: &ColumnType) -> Option<Scalar> {
+    use ColumnType as Type;
+    let numeric = matches!(ty, Type::Boolean | Type::Integer | Type::Float | Type::Decimal);
+    Scalar::from_text(digits, ty).filter(|_| numeric)
+}
+
+fn comparable(column: &Column) -> Result<(), String> {
+    match column.ty {
+        ColumnType::Json | ColumnType::Bytes | ColumnType::Other => {
+            Err(format!("{} can only be tested for null", described(column)))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn misfit(value: &str, column: &Column) -> String {
+    format!("{} does not fit {}", shown(value), described(column))
+}
+
+/// A phrase such as "the integer column `id`".
+pub(super) fn described(column: &Column) -> String {
+    let kind = match column.ty {
+        ColumnType::Boolean => "boolean",
+        ColumnType::Integer => "integer",
+        ColumnType::Float => "float",
+        ColumnType::Decimal => "decimal",
+        ColumnType::Text => "text",
+        ColumnType::Enum(_) => "enum",
+        ColumnType::Uuid => "uuid",
+        ColumnType::Date => "date",
+        ColumnType::Time => "time",
+        ColumnType::Timestamp | ColumnType::TimestampTz => "timestamp",
+        ColumnType::Json => "json",
+        ColumnType::Bytes => "binary",
+        ColumnType::Other if column.native.is_empty() => "untyped",
+        ColumnType::Other => &column.native,
+    };
+    format!("the {kind} column `{}`", column.name)
+}
