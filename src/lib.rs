@@ -16,6 +16,7 @@ pub use base::diagnostic::{Diagnostic, Diagnostics};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};
+pub use store::SyncReport;
 pub use store::audit::{AuditEvent, AuditKind, AuditSink, ChangeAction, DatabaseAudit};
 
 pub use rowguard_migration as migration;

@@ -22,10 +22,12 @@ pub struct Model {
     pub body: Option<String>,
     /// Who created it.
     pub origin: Origin,
-    /// The revision that last changed `body`.
+    /// The revision that last changed this row.
     pub revision: i64,
     /// The SHA-256 of the files' version at the last sync, if they had one.
     pub file_digest: Option<String>,
+    /// Whether `body` was last changed at run time.
+    pub edited: bool,
 }
 
 /// The table has no foreign keys.

@@ -4,6 +4,8 @@
 
 use sea_orm::entity::prelude::*;
 
+use crate::Origin;
+
 /// One tag, share or membership, as the files last stated it.
 #[derive(Clone, Debug, PartialEq, Eq, DeriveEntityModel)]
 #[sea_orm(table_name = "rowguard_synced_link")]
@@ -22,8 +24,10 @@ pub struct Model {
     pub subject: String,
     /// What it gave: a share's access, or a membership's flags.
     pub terms: String,
-    /// The SHA-256 of the record that stated it.
+    /// The SHA-256 of what the record itself stated, which leaves out a role's defaults.
     pub file_digest: String,
+    /// Who created the link.
+    pub origin: Origin,
 }
 
 /// The table has no foreign keys.

@@ -52,6 +52,7 @@ fn tables(backend: DbBackend) -> [NewTable; 9] {
             .column("origin", Type::Word)
             .column("revision", Type::BigInteger)
             .nullable("file_digest", Type::Word)
+            .column("edited", Type::Boolean)
             .key(&["kind", "tenant", "identifier"])
             .index("revision", &["revision"]),
         link(table("rowguard_row_tag"), "tag").column("origin", Type::Word),
@@ -67,6 +68,7 @@ fn tables(backend: DbBackend) -> [NewTable; 9] {
             .column("subject", Type::Key)
             .column("terms", Type::Word)
             .column("file_digest", Type::Word)
+            .column("origin", Type::Word)
             .key(&["link", "model", "row_key", "subject"]),
         table("rowguard_invite")
             .column("id", Type::Word)

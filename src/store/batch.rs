@@ -1,8 +1,9 @@
 //! Writing any number of rows within every database's limits.
 
+use chrono::{DateTime, Utc};
 use rowguard_migration::KEY_BYTES;
 use sea_orm::sea_query::{Expr, OnConflict, Query};
-use sea_orm::{ConnectionTrait, DbErr, Value};
+use sea_orm::{ConnectionTrait, DbBackend, DbErr, Value};
 
 /// Rows or keys in one statement. The widest table then binds a fifth of what SQLite allows.
 pub(super) const ROWS: usize = 500;
@@ -23,6 +24,14 @@ pub(crate) fn check_key(what: impl std::fmt::Display, text: &str) -> Result<(), 
         Err(format!("{what} is {} bytes long, and at most {KEY_BYTES} can be stored", text.len()))
     } else {
         Err(format!("{what} has a NUL character, which cannot be stored"))
+    }
+}
+
+/// A time as a parameter. MariaDB silently reads a zoned one after January 2038 as NULL.
+pub(crate) fn moment(backend: DbBackend, time: DateTime<Utc>) -> Value {
+    match backend {
+        DbBackend::MySql => time.naive_utc().into(),
+        _ => time.into(),
     }
 }
 

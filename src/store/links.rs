@@ -215,6 +215,26 @@ pub(super) async fn write<C: ConnectionTrait>(
     batch::upsert(db, link.table_name(), &columns, 3, rows.into_values().collect()).await
 }
 
+/// Who last wrote each link at these keys, by key and subject. They stay locked.
+pub(super) async fn origins<C: ConnectionTrait>(
+    db: &C,
+    link: Link,
+    model: &str,
+    rows: &[&Scalar],
+) -> Result<HashMap<(String, String), Origin>, DbErr> {
+    let subject = subject_column(link);
+    let mut origins = HashMap::new();
+    for keys in row_keys(rows.iter().copied()).chunks(ROWS) {
+        let mut select = select(link, model, keys);
+        select.columns(["row_key", subject, "origin"]).lock(LockType::Update);
+        for row in db.query_all(&select).await? {
+            let key = (row.try_get("", "row_key")?, row.try_get("", subject)?);
+            origins.insert(key, row.try_get("", "origin")?);
+        }
+    }
+    Ok(origins)
+}
+
 /// Says why such a link cannot be stored.
 pub(super) fn check(link: Link, model: &str, row_key: &str, subject: &str) -> Result<(), String> {
     batch::check_key(format_args!("the name of table `{model}`"), model)?;

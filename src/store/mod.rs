@@ -1,7 +1,26 @@
 //! The policy in force: where it is kept, how it changes, and how fresh it is.
 
 pub(crate) mod audit;
-mod batch;
+pub(crate) mod batch;
+pub(crate) mod change;
+mod current;
+mod entry;
+mod facts;
+mod handle;
 pub(crate) mod links;
+mod purge;
+mod refresh;
+mod report;
+mod rows;
+mod sync;
+mod tables;
+mod templates;
+mod version;
+mod writer;
 
 pub(crate) use audit::Audit;
+pub(crate) use handle::{Settings, Store};
+pub use report::SyncReport;
+
+#[cfg(test)]
+mod tests;

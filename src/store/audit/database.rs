@@ -122,7 +122,8 @@ pub(crate) async fn write<C: ConnectionTrait>(db: &C, events: &[AuditEvent]) -> 
     let row = |event: &AuditEvent| -> Result<Vec<Value>, DbErr> {
         let json = serde_json::to_string(event).map_err(|error| DbErr::Json(error.to_string()))?;
         let (actor, tenant) = (id(&event.actor).into(), id(&event.tenant).into());
-        Ok(vec![event.time.into(), actor, tenant, event.kind.as_str().into(), json.into()])
+        let time = batch::moment(db.get_database_backend(), event.time);
+        Ok(vec![time, actor, tenant, event.kind.as_str().into(), json.into()])
     };
     let rows = events.iter().map(row).collect::<Result<_, _>>()?;
     let columns = ["occurred_at", "actor", "tenant", "kind", "event"];

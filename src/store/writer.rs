@@ -1,0 +1,112 @@
+//! The transaction in which a policy changes.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use chrono::{DateTime, Utc};
+use sea_orm::{
+    ConnectionTrait, DatabaseTransaction, DbBackend, IsolationLevel, SqliteTransactionMode,
+    TransactionOptions, TransactionTrait,
+};
+
+use super::entry::{Body, Entry};
+use super::version::{Entries, Position, Version};
+use super::{Store, audit, purge, tables};
+use crate::policy::compiled::Profile;
+use crate::{AuditEvent, AuditKind, Error};
+
+/// Holds the store's write lock. Dropping it rolls back.
+pub(super) struct Writer<'s> {
+    pub store: &'s Store,
+    pub db: DatabaseTransaction,
+    /// The revision being written.
+    pub position: Position,
+    pub now: DateTime<Utc>,
+    /// When the lock was taken, from which time nobody else can have changed the policy.
+    locked: Instant,
+    events: Vec<AuditKind>,
+    written: bool,
+    /// The version that it started from, and the one to publish.
+    versions: Option<(Arc<Version>, Arc<Version>)>,
+}
+
+impl<'s> Writer<'s> {
+    pub async fn begin(store: &'s Store) -> Result<Self, Error> {
+        // At a stricter level, which a server may default to, PostgreSQL fails whoever had to
+        // wait for the lock. MySQL takes its snapshot at the first read, which follows the lock.
+        let postgres = store.db.get_database_backend() == DbBackend::Postgres;
+        let options = TransactionOptions {
+            isolation_level: postgres.then_some(IsolationLevel::ReadCommitted),
+            access_mode: None,
+            sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
+        };
+        let db = store.db.begin_with_options(options).await?;
+        let position = tables::bump(&db).await?;
+        let (now, locked) = (store.settings.clock.now(), Instant::now());
+        let events = Vec::new();
+        Ok(Writer { store, db, position, now, locked, events, written: false, versions: None })
+    }
+
+    /// The stored policy, which cannot change while this lives.
+    pub async fn catch_up(&self) -> Result<Arc<Version>, Error> {
+        let committed = Position { revision: self.position.revision - 1, ..self.position };
+        let known = self.store.current()?.latest();
+        self.store.catch_up(&self.db, &known, committed, self.locked).await
+    }
+
+    /// Writes `changes`, which make `after` of `before`, and removes the links of what they delete.
+    pub async fn write(
+        &mut self,
+        before: &Arc<Version>,
+        changes: &Entries,
+        after: Arc<Version>,
+    ) -> Result<(), Error> {
+        tables::write(&self.db, changes).await?;
+        purge::purge(&self.db, before, changes, after.snapshot()?, self.now).await?;
+        for (key, new) in changes {
+            let old = before.entry(key);
+            if old.and_then(Entry::json) != new.json() {
+                let old = old.and_then(|old| old.body.as_ref()).map(Body::to_value);
+                self.audit(AuditKind::changed(key, old, new.body.as_ref().map(Body::to_value)));
+            }
+            self.touch();
+        }
+        self.versions = Some((before.clone(), after));
+        Ok(())
+    }
+
+    pub fn audit(&mut self, event: AuditKind) {
+        self.events.push(event);
+        self.touch();
+    }
+
+    /// Says that something was written, and so there is something to commit.
+    pub fn touch(&mut self) {
+        self.written = true;
+    }
+
+    /// Commits and publishes, or, if nothing was written, gives the revision back. Returns the
+    /// store's revision.
+    pub async fn finish(self, actor: Option<&Profile>) -> Result<i64, Error> {
+        if !self.written {
+            self.db.rollback().await?;
+            return Ok(self.position.revision - 1);
+        }
+        let event = |kind| AuditEvent {
+            time: self.now,
+            actor: actor.map(|actor| actor.id.clone()),
+            tenant: actor.and_then(|actor| actor.tenant.clone()),
+            kind,
+        };
+        let events: Vec<_> = self.events.into_iter().map(event).collect();
+        audit::write(&self.db, &events).await?;
+        let committing = Instant::now();
+        self.db.commit().await?;
+        // No `await` from here on, so a dropped future cannot come between commit and publication.
+        if let Some((before, after)) = self.versions {
+            self.store.current()?.publish(&before, after, committing);
+        }
+        events.into_iter().for_each(|event| self.store.settings.audit.emit(event));
+        Ok(self.position.revision)
+    }
+}
