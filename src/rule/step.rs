@@ -45,7 +45,9 @@ impl Step {
         let long = via(&parent.label(), &columns);
         let (names, short_names) = match key.columns.len() {
             1 => (vec![columns.clone(), long], vec![less_id(&columns).to_owned()]),
-            _ => (vec![parent.label(), long], vec![parent.name.clone()]),
+            _ => {
+                (vec![parent.label(), long], vec![parent.name.clone(), via(&parent.name, &columns)])
+            }
         };
         let on = key.columns.clone();
         Step { direction: Direction::ToOne, table: parent.clone(), on, names, short_names }
