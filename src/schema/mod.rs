@@ -1,14 +1,21 @@
 //! Tables, columns, keys and relations, as the database and the registered entities state them.
 
+mod catalog;
 mod dialect;
+mod entity;
 pub(crate) mod links;
+mod load;
 mod scalar;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(crate) use dialect::Dialect;
+pub(crate) use entity::EntityInfo;
+pub(crate) use load::{Known, load};
 pub(crate) use scalar::Scalar;
 pub(crate) use table::{
     Column, ColumnType, ForeignKey, OnChange, Table, TableId, TableKind, Traits,

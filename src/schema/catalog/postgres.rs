@@ -1,0 +1,167 @@
+//! PostgreSQL's catalog, from `pg_catalog`.
+
+use std::collections::HashMap;
+
+use sea_orm::DatabaseConnection;
+
+use super::{Catalog, Draft, rows};
+use crate::Error;
+use crate::schema::{Column, ColumnType, Dialect, OnChange, TableKind};
+
+/// Starts each query: the tables and views in the schemas that the role can use.
+const WITH_TABLES: &str = "
+    WITH RECURSIVE t AS (
+        SELECT c.oid, n.nspname::text AS namespace, c.relname::text AS name, c.relkind,
+            c.relispartition
+        FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+        WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^pg_'
+            AND n.nspname <> 'information_schema'
+            AND pg_catalog.has_schema_privilege(n.oid, 'USAGE'))";
+
+const TABLES: &str = "SELECT namespace, name, relkind::text, relispartition::text FROM t";
+
+/// A cast to `native` must keep its value whole. So a domain gives way to its base type, whose
+/// cast applies no length and no check; and `format_type` is told that there is no length, for
+/// which it writes `bpchar` and `"bit"`, since `character` and `bit` mean a length of one.
+const COLUMNS: &str = ",
+    domains AS (
+        SELECT oid, typbasetype AS base, typnotnull AS not_null
+        FROM pg_catalog.pg_type WHERE typtype = 'd'
+        UNION ALL
+        SELECT d.oid, y.typbasetype, d.not_null OR y.typnotnull
+        FROM domains d JOIN pg_catalog.pg_type y ON y.oid = d.base AND y.typtype = 'd'),
+    bases AS (
+        SELECT d.* FROM domains d JOIN pg_catalog.pg_type y ON y.oid = d.base AND y.typtype <> 'd')
+    SELECT t.namespace, t.name, a.attname::text, y.oid::text,
+        CASE y.typtype WHEN 'b' THEN y.typname::text WHEN 'e' THEN 'enum' END,
+        pg_catalog.format_type(y.oid, -1),
+        (a.attnotnull OR coalesce(b.not_null, false))::text,
+        (a.attgenerated <> '')::text,
+        (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text
+    FROM t
+    JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
+    LEFT JOIN bases b ON b.oid = a.atttypid
+    JOIN pg_catalog.pg_type y ON y.oid = coalesce(b.base, a.atttypid)
+    LEFT JOIN pg_catalog.pg_attrdef d ON d.adrelid = t.oid AND d.adnum = a.attnum
+    ORDER BY t.oid, a.attnum";
+
+const LABELS: &str =
+    "SELECT enumtypid::text, enumlabel::text FROM pg_catalog.pg_enum ORDER BY enumsortorder";
+
+const INDEXES: &str = "
+    SELECT t.namespace, t.name, i.indexrelid::text, i.indisprimary::text, a.attname::text
+    FROM t JOIN pg_catalog.pg_index i ON i.indrelid = t.oid AND (i.indisvalid OR i.indisprimary)
+    CROSS JOIN unnest(i.indkey::int2[]) WITH ORDINALITY AS k(attnum, place)
+    LEFT JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum = k.attnum
+    WHERE k.place <= i.indnkeyatts ORDER BY i.indexrelid, k.place";
+
+/// A key to a partitioned table is repeated for each partition, with a `conparentid`.
+const FOREIGN_KEYS: &str = "
+    SELECT t.namespace, t.name, c.conname::text, p.namespace, p.name, own.attname::text,
+        theirs.attname::text, c.confdeltype::text, c.confupdtype::text
+    FROM pg_catalog.pg_constraint c
+    JOIN t ON t.oid = c.conrelid JOIN t p ON p.oid = c.confrelid
+    CROSS JOIN unnest(c.conkey, c.confkey) WITH ORDINALITY AS k(own, theirs, place)
+    JOIN pg_catalog.pg_attribute own ON own.attrelid = t.oid AND own.attnum = k.own
+    JOIN pg_catalog.pg_attribute theirs ON theirs.attrelid = p.oid AND theirs.attnum = k.theirs
+    WHERE c.contype = 'f' AND c.conparentid = 0 ORDER BY c.oid, k.place";
+
+/// A write to a table also fires the triggers of its partitions and of the tables that inherit it.
+const TRIGGERS: &str = ",
+    fired AS (
+        SELECT tgrelid AS oid, tgname FROM pg_catalog.pg_trigger WHERE NOT tgisinternal
+        UNION
+        SELECT i.inhparent, f.tgname
+        FROM fired f JOIN pg_catalog.pg_inherits i ON i.inhrelid = f.oid)
+    SELECT t.namespace, t.name, f.tgname::text FROM t JOIN fired f USING (oid) ORDER BY f.tgname";
+
+pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
+    let current = rows(db, "SELECT pg_catalog.current_schema()::text", &[]).await?.pop();
+    let [namespace] = current.filter(|[name]| !name.is_empty()).ok_or_else(|| {
+        Error::Invalid("the connection's `search_path` names no schema that exists".into())
+    })?;
+    let mut catalog = Catalog::new(Dialect::Postgres, namespace);
+
+    for [namespace, name, kind, partition] in about_tables(db, TABLES).await? {
+        let stored = matches!(kind.as_str(), "r" | "p");
+        let mut table = Draft::new(name, if stored { TableKind::Table } else { TableKind::View });
+        table.discoverable = partition != "true";
+        table.traits.no_system_columns = kind != "r";
+        catalog.add(&namespace, table);
+    }
+
+    let mut labels: HashMap<String, Vec<String>> = HashMap::new();
+    for [ty, label] in rows(db, LABELS, &[]).await? {
+        labels.entry(ty).or_default().push(label);
+    }
+    for [namespace, table, name, oid, ty, native, not_null, generated, serial] in
+        about_tables(db, COLUMNS).await?
+    {
+        let Some(table) = catalog.table(&namespace, &table) else { continue };
+        table.columns.push(Column {
+            name,
+            ty: column_type(&ty, labels.get(&oid).map_or(&[], Vec::as_slice)),
+            native,
+            nullable: not_null != "true",
+            computed: generated == "true",
+            auto_increment: serial == "true",
+        });
+    }
+
+    for [namespace, table, index, primary, column] in about_tables(db, INDEXES).await? {
+        let Some(table) = catalog.table(&namespace, &table) else { continue };
+        if primary == "true" {
+            table.key.push(column.clone());
+        }
+        table.indexes.entry(index).or_default().push(column);
+    }
+    for [namespace, table, name, parent_namespace, parent, own, theirs, on_delete, on_update] in
+        about_tables(db, FOREIGN_KEYS).await?
+    {
+        let parent = catalog.address(Some(&parent_namespace), &parent);
+        let Some(table) = catalog.table(&namespace, &table) else { continue };
+        let key = table.reference(name, parent);
+        key.columns.push((own, theirs));
+        (key.on_delete, key.on_update) = (on_change(&on_delete), on_change(&on_update));
+    }
+    for [namespace, table, name] in about_tables(db, TRIGGERS).await? {
+        let Some(table) = catalog.table(&namespace, &table) else { continue };
+        table.traits.triggers.push(name);
+    }
+    Ok(catalog)
+}
+
+async fn about_tables<const N: usize>(
+    db: &DatabaseConnection,
+    query: &str,
+) -> Result<Vec<[String; N]>, Error> {
+    rows(db, &format!("{WITH_TABLES} {query}"), &[]).await
+}
+
+fn on_change(code: &str) -> OnChange {
+    match code {
+        "c" => OnChange::Cascade,
+        "n" | "d" => OnChange::Reset,
+        _ => OnChange::Nothing,
+    }
+}
+
+/// `name` and `"char"` are not text here: a cast to either cuts its value short.
+fn column_type(name: &str, labels: &[String]) -> ColumnType {
+    match name {
+        "bool" => ColumnType::Boolean,
+        "int2" | "int4" | "int8" => ColumnType::Integer,
+        "float4" | "float8" => ColumnType::Float,
+        "numeric" => ColumnType::Decimal,
+        "text" | "varchar" | "bpchar" | "citext" => ColumnType::Text,
+        "enum" => ColumnType::Enum(labels.into()),
+        "uuid" => ColumnType::Uuid,
+        "date" => ColumnType::Date,
+        "time" => ColumnType::Time,
+        "timestamp" => ColumnType::Timestamp,
+        "timestamptz" => ColumnType::TimestampTz,
+        "json" | "jsonb" => ColumnType::Json,
+        "bytea" => ColumnType::Bytes,
+        _ => ColumnType::Other,
+    }
+}

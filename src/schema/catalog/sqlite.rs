@@ -1,0 +1,174 @@
+//! SQLite's catalog, from its table-valued pragmas.
+
+use sea_orm::DatabaseConnection;
+use sqlparser::dialect::SQLiteDialect;
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Token, Tokenizer};
+
+use super::{Catalog, Draft, on_change, rows};
+use crate::Error;
+use crate::schema::{Column, ColumnType, Dialect, TableKind};
+
+const MAIN: &str = "main";
+/// What the index of a primary key is filed under.
+const KEY_INDEX: &str = "key";
+
+const TABLES: &str = "
+    SELECT t.name, t.type, CAST(t.wr AS TEXT), m.sql
+    FROM pragma_table_list AS t JOIN main.sqlite_master AS m ON m.name = t.name
+    WHERE t.schema = 'main' AND m.type IN ('table', 'view')";
+
+/// `hidden` is 1 for a virtual table's hidden column, and 2 or 3 for a generated one.
+const COLUMNS: &str = "
+    SELECT t.value, c.name, c.type, CAST(c.\"notnull\" AS TEXT), CAST(c.pk AS TEXT),
+        CAST(c.hidden AS TEXT)
+    FROM json_each(?) AS t, pragma_table_xinfo(t.value, 'main') AS c
+    WHERE c.hidden <> 1 ORDER BY t.value, c.cid";
+
+const INDEXES: &str = "
+    SELECT m.name, i.name, i.origin, c.name
+    FROM main.sqlite_master AS m, pragma_index_list(m.name, 'main') AS i,
+        pragma_index_info(i.name, 'main') AS c
+    WHERE m.type = 'table' AND m.rootpage > 0 ORDER BY i.name, c.seqno";
+
+const FOREIGN_KEYS: &str = "
+    SELECT m.name, CAST(k.id AS TEXT), k.\"table\", k.\"from\", k.\"to\", k.on_delete, k.on_update
+    FROM main.sqlite_master AS m, pragma_foreign_key_list(m.name, 'main') AS k
+    WHERE m.type = 'table' AND m.rootpage > 0 ORDER BY m.name, k.id, k.seq";
+
+const TRIGGERS: &str =
+    "SELECT tbl_name, name FROM main.sqlite_master WHERE type = 'trigger' ORDER BY name";
+
+pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
+    let mut catalog = Catalog::new(Dialect::Sqlite, MAIN.to_owned());
+    for [name, kind, without_rowid, sql] in rows(db, TABLES, &[]).await? {
+        let derived = matches!(kind.as_str(), "view" | "virtual");
+        let mut table = Draft::new(name, if derived { TableKind::View } else { TableKind::Table });
+        table.traits.no_system_columns = without_rowid == "1" || kind == "view";
+        table.traits.replaces_on_conflict = !derived && replaces_on_conflict(&sql);
+        catalog.add(MAIN, table);
+    }
+
+    let mut columns = columns(db, &catalog).await?;
+    for [table, name, declared, not_null, _, hidden] in &columns {
+        let Some(table) = catalog.table(MAIN, table) else { continue };
+        let native = declared.to_ascii_lowercase();
+        table.columns.push(Column {
+            name: name.clone(),
+            ty: column_type(&native),
+            native,
+            nullable: not_null == "0",
+            computed: hidden != "0",
+            auto_increment: false,
+        });
+    }
+    columns.retain(|[.., position, _]| position != "0");
+    columns.sort_by_key(|[.., position, _]| position.parse::<u32>().ok());
+    for [table, name, ..] in columns {
+        let Some(table) = catalog.table(MAIN, &table) else { continue };
+        table.key.push(name);
+    }
+
+    for [table, index, origin, column] in rows(db, INDEXES, &[]).await? {
+        let Some(table) = catalog.table(MAIN, &table) else { continue };
+        let index = if origin == "pk" { KEY_INDEX.to_owned() } else { format!("index {index}") };
+        table.indexes.entry(index).or_default().push(column);
+    }
+    catalog.tables.values_mut().for_each(find_rowid);
+
+    for [table, id, parent, own, theirs, on_delete, on_update] in
+        rows(db, FOREIGN_KEYS, &[]).await?
+    {
+        let parent = catalog.address(None, &parent);
+        let Some(table) = catalog.table(MAIN, &table) else { continue };
+        let key = table.reference(id, parent);
+        key.columns.push((own, theirs));
+        (key.on_delete, key.on_update) = (on_change(&on_delete), on_change(&on_update));
+    }
+    for [table, name] in rows(db, TRIGGERS, &[]).await? {
+        let Some(table) = catalog.table(MAIN, &table) else { continue };
+        table.traits.triggers.push(name);
+    }
+    Ok(catalog)
+}
+
+async fn columns(db: &DatabaseConnection, catalog: &Catalog) -> Result<Vec<[String; 6]>, Error> {
+    let names = |kind| -> Vec<&str> {
+        let tables = catalog.tables.values().filter(|table| table.kind == kind);
+        tables.map(|table| table.name.as_str()).collect()
+    };
+    let mut columns = columns_of(db, &names(TableKind::Table)).await?;
+    let views = names(TableKind::View);
+    if let Ok(all) = columns_of(db, &views).await {
+        columns.extend(all);
+        return Ok(columns);
+    }
+    // One view of a dropped table, or one virtual table without its module, fails the whole query.
+    // Such a table gets no columns, and so stays unknown.
+    for view in views {
+        match columns_of(db, &[view]).await {
+            Ok(own) => columns.extend(own),
+            Err(error) => tracing::warn!(view, %error, "cannot read a view's columns"),
+        }
+    }
+    Ok(columns)
+}
+
+async fn columns_of(db: &DatabaseConnection, tables: &[&str]) -> Result<Vec<[String; 6]>, Error> {
+    rows(db, COLUMNS, &[&serde_json::Value::from(tables).to_string()]).await
+}
+
+/// A primary key is the rowid exactly when SQLite made no index for it.
+fn find_rowid(table: &mut Draft) {
+    let is_rowid = table.kind == TableKind::Table && !table.indexes.contains_key(KEY_INDEX);
+    for column in &mut table.columns {
+        if is_rowid && table.key.contains(&column.name) {
+            (column.nullable, column.auto_increment) = (false, true);
+            table.indexes.insert(KEY_INDEX.to_owned(), table.key.clone());
+        } else if column.name.eq_ignore_ascii_case("rowid") {
+            table.traits.no_system_columns = true;
+        }
+    }
+}
+
+fn replaces_on_conflict(create_table: &str) -> bool {
+    if !create_table.to_ascii_lowercase().contains("replace") {
+        return false;
+    }
+    // Where the text cannot be read, the answer that leads to more checks is the safe one.
+    let Ok(tokens) = Tokenizer::new(&SQLiteDialect {}, create_table).tokenize() else {
+        return true;
+    };
+    let keywords = tokens.iter().filter_map(|token| match token {
+        Token::Whitespace(_) => None,
+        Token::Word(word) => Some(word.keyword),
+        _ => Some(Keyword::NoKeyword),
+    });
+    keywords.clone().zip(keywords.skip(1)).any(|pair| pair == (Keyword::CONFLICT, Keyword::REPLACE))
+}
+
+/// The names that sea-query and people write, and then SQLite's own rules of affinity.
+fn column_type(declared: &str) -> ColumnType {
+    let (name, size) = declared.split_once('(').unwrap_or((declared, ""));
+    let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
+    match name.trim() {
+        "boolean" | "bool" => ColumnType::Boolean,
+        "uuid" | "uuid_text" | "uuid_blob" => ColumnType::Uuid,
+        "json" | "jsonb" | "json_text" | "jsonb_text" => ColumnType::Json,
+        "date" | "date_text" => ColumnType::Date,
+        "time" | "time_text" => ColumnType::Time,
+        "timestamptz" | "timestamp with time zone" | "timestamp_with_timezone_text" => {
+            ColumnType::TimestampTz
+        }
+        "datetime" | "datetime_text" | "timestamp" | "timestamp_text" => ColumnType::Timestamp,
+        "timestamp without time zone" => ColumnType::Timestamp,
+        "decimal" | "numeric" | "real_decimal" | "real_money" => ColumnType::Decimal,
+        "real" if !size.is_empty() => ColumnType::Decimal,
+        "interval" | "point" => ColumnType::Other,
+        _ if has(&["int"]) => ColumnType::Integer,
+        _ if has(&["char", "clob", "text"]) => ColumnType::Text,
+        _ if has(&["blob", "binary"]) => ColumnType::Bytes,
+        _ if has(&["real", "floa", "doub"]) => ColumnType::Float,
+        _ => ColumnType::Other,
+    }
+}

@@ -1,0 +1,186 @@
+//! Builds a [`Schema`] from the live catalog and the registered entities.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use sea_orm::DatabaseConnection;
+
+use super::catalog::{Address, Catalog, Draft, Reference};
+use super::entity::{EntityInfo, Named};
+use super::{
+    Column, Dialect, ForeignKey, OnChange, RESERVED_PREFIX, Schema, Table, TableId, TableKind,
+};
+use crate::Error;
+
+/// Which tables a guard knows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Known {
+    /// Those of the registered entities.
+    Entities,
+    /// Those, and every table and view that the connection finds.
+    Everything,
+}
+
+/// The catalog is read even for registered entities, because they can leave out columns, which
+/// `*` would return, and say nothing of triggers or engines.
+pub(crate) async fn load(
+    db: &DatabaseConnection,
+    entities: &[EntityInfo],
+    scope: Known,
+) -> Result<Schema, Error> {
+    let namespaces: Vec<_> =
+        entities.iter().filter_map(|entity| entity.table.namespace.as_deref()).collect();
+    let mut catalog = Catalog::read(db, &namespaces).await?;
+    // A view that is broken has no columns.
+    catalog.tables.retain(|_, table| !is_reserved(&table.name) && !table.columns.is_empty());
+
+    let mut registered = BTreeSet::new();
+    for entity in entities {
+        registered.insert(register(&mut catalog, entity)?);
+    }
+    catalog.tables.retain(|address, table| {
+        registered.contains(address) || (scope == Known::Everything && table.discoverable)
+    });
+    Ok(link(&catalog, entities))
+}
+
+fn is_reserved(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.starts_with(RESERVED_PREFIX) || name.starts_with("sqlite_") || name == "seaql_migrations"
+}
+
+fn address(catalog: &Catalog, table: &Named) -> Address {
+    catalog.address(table.namespace.as_deref(), &table.name)
+}
+
+/// Checks an entity against its table, and adds what only the entity knows.
+fn register(catalog: &mut Catalog, entity: &EntityInfo) -> Result<Address, Error> {
+    let (address, label) = (address(catalog, &entity.table), entity.table.label());
+    let dialect = catalog.dialect;
+    let table = catalog.tables.get_mut(&address).ok_or_else(|| {
+        Error::Invalid(match is_reserved(&entity.table.name) {
+            true => format!("the table name `{label}` is reserved, and cannot be registered"),
+            false => format!("the database has no table `{label}`, which an entity names"),
+        })
+    })?;
+    for field in &entity.columns {
+        let name = dialect.fold_column(field.name);
+        let column = table.columns.iter_mut().find(|each| dialect.fold_column(&each.name) == name);
+        let column = column.ok_or_else(|| {
+            let name = field.name;
+            Error::Invalid(format!(
+                "table `{label}` has no column `{name}`, which its entity names"
+            ))
+        })?;
+        if let Some(ty) = field.refined(&column.ty, dialect) {
+            column.ty = ty;
+        }
+        // A catalog calls a view's columns nullable, and NULL as a stand-in would not decode.
+        if table.kind == TableKind::View {
+            column.nullable &= field.nullable;
+        }
+    }
+    if table.key.is_empty() {
+        table.key.clone_from(&entity.key);
+    }
+    Ok(address)
+}
+
+/// Turns the names in keys and indexes into columns and table ids.
+fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
+    let dialect = catalog.dialect;
+    let tables = catalog.tables.iter().enumerate();
+    let mut tables: BTreeMap<_, _> = tables
+        .map(|(id, (address, draft))| (address, table(TableId(id), address, draft, dialect)))
+        .collect();
+
+    for (child, draft) in &catalog.tables {
+        for reference in draft.foreign_keys.values() {
+            add_key(&mut tables, child, reference, dialect);
+        }
+    }
+    for relation in entities.iter().flat_map(|entity| &entity.relations) {
+        let reference =
+            Reference::new(address(catalog, &relation.parent), relation.columns.clone());
+        add_key(&mut tables, &address(catalog, &relation.child), &reference, dialect);
+    }
+    Schema::new(dialect, catalog.namespace.clone(), tables.into_values().map(Arc::new).collect())
+}
+
+fn table(id: TableId, (namespace, _): &Address, draft: &Draft, dialect: Dialect) -> Table {
+    let columns: Vec<_> = draft.columns.iter().cloned().map(Arc::new).collect();
+    let named = |name: &String| find(&columns, name, dialect);
+    // Part of a key does not identify a row, so a key with an invisible column is no key.
+    let key: Vec<_> = draft.key.iter().map(named).collect::<Option<_>>().unwrap_or_default();
+    let mut indexes: Vec<Vec<_>> = Vec::new();
+    for index in draft.indexes.values() {
+        let leading: Vec<_> = index.iter().map_while(named).collect();
+        if !leading.is_empty() && !indexes.contains(&leading) {
+            indexes.push(leading);
+        }
+    }
+    Table {
+        id,
+        namespace: namespace.clone(),
+        name: draft.name.clone(),
+        kind: draft.kind,
+        columns,
+        key,
+        foreign_keys: Vec::new(),
+        indexes,
+        traits: draft.traits.clone(),
+    }
+}
+
+/// Adds a foreign key to `child`, unless it is there or one of its tables or columns is unknown.
+fn add_key(
+    tables: &mut BTreeMap<&Address, Table>,
+    child: &Address,
+    reference: &Reference,
+    dialect: Dialect,
+) {
+    let both = tables.get(child).zip(tables.get(&reference.parent));
+    let key = both.and_then(|(child, parent)| foreign_key(child, parent, reference, dialect));
+    let (Some(key), Some(child)) = (key, tables.get_mut(child)) else { return };
+    let same = |other: &&mut ForeignKey| {
+        other.parent == key.parent
+            && other.columns.len() == key.columns.len()
+            && key.columns.iter().all(|pair| other.columns.contains(pair))
+    };
+    match child.foreign_keys.iter_mut().find(same) {
+        None => child.foreign_keys.push(key),
+        // A database can hold one key twice, with different actions.
+        Some(other) => {
+            let either = |a, b| if a == OnChange::Nothing { b } else { a };
+            other.on_delete = either(other.on_delete, key.on_delete);
+            other.on_update = either(other.on_update, key.on_update);
+        }
+    }
+}
+
+fn foreign_key(
+    child: &Table,
+    parent: &Table,
+    reference: &Reference,
+    dialect: Dialect,
+) -> Option<ForeignKey> {
+    let whole_key = parent.key.len() == reference.columns.len();
+    let columns = reference.columns.iter().enumerate().map(|(place, (own, theirs))| {
+        let theirs = match theirs.as_str() {
+            "" => parent.key.get(place).filter(|_| whole_key).cloned(),
+            name => find(&parent.columns, name, dialect),
+        };
+        find(&child.columns, own, dialect).zip(theirs)
+    });
+    Some(ForeignKey {
+        parent: parent.id,
+        columns: columns.collect::<Option<_>>()?,
+        on_delete: reference.on_delete,
+        on_update: reference.on_update,
+    })
+}
+
+fn find(columns: &[Arc<Column>], name: &str, dialect: Dialect) -> Option<Arc<Column>> {
+    let name = dialect.fold_column(name);
+    columns.iter().find(|column| dialect.fold_column(&column.name) == name).cloned()
+}
