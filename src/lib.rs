@@ -12,7 +12,7 @@ mod principal;
 mod store;
 
 pub use base::clock::Clock;
-pub use base::diagnostic::{Diagnostic, Diagnostics};
+pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};

@@ -14,5 +14,17 @@ pub(crate) const RULE_BYTES: usize = 1 << 20;
 pub(crate) const RULE_DEPTH: usize = 128;
 /// Bytes in one policy file.
 pub(crate) const FILE_BYTES: usize = 32 << 20;
+/// Keys, values, lists and maps written in one policy file.
+pub(crate) const FILE_VALUES: usize = 3_000_000;
+/// Values that aliases add to one policy file.
+pub(crate) const ALIAS_VALUES: usize = 1_000_000;
+/// Values in one bracketed YAML collection, which the parser holds whole.
+pub(crate) const FLOW_VALUES: usize = 500_000;
+/// Levels of lists and maps in a policy file.
+pub(crate) const FILE_DEPTH: usize = 64;
+/// Bytes in an identifier. A tenant's and a group's together must fit one of the store's keys.
+pub(crate) const IDENTIFIER_BYTES: usize = 250;
+/// Errors reported about one policy.
+pub(crate) const DIAGNOSTICS: usize = 500;
 /// The plan cache's default size, in bytes.
 pub(crate) const CACHE_BYTES: u64 = 64 << 20;

@@ -1,12 +1,33 @@
+use std::fmt;
 use std::path::Path;
 
 use super::Record;
+use super::load::{Format, Loader};
+use super::place::{Origin, Place};
+use super::report::Report;
 use crate::Diagnostics;
 
 /// Records, and where each came from.
-#[derive(Clone, Debug, Default)]
+///
+/// Reading a file checks its syntax, keys and types. Names and rules are checked against the
+/// schema when a guard is built.
+///
+/// ```
+/// use rowguard::Op;
+/// use rowguard::policy::{Group, ModelAccess, Policy, RecordRule};
+///
+/// let policy = Policy::from_yaml("{data_type: User, identifier: ann, id: 1, groups: [sales]}")?
+///     .with(Group::new("sales").implied_groups(["core_internal"]))
+///     .with(ModelAccess::new("sales_lead", "Lead", "sales").allow([Op::Read, Op::Update]))
+///     .with(RecordRule::new("own_leads", "Lead", "Q(owner_id=uid)").groups(["sales"]));
+/// assert_eq!(policy.records().len(), 4);
+/// # Ok::<(), rowguard::Diagnostics>(())
+/// ```
+#[derive(Clone, Default)]
 pub struct Policy {
-    records: Vec<Record>,
+    records: Vec<(Record, Option<Origin>)>,
+    /// What went wrong in reading. A policy with any such fault never compiles.
+    faults: Report,
 }
 
 impl Policy {
@@ -15,30 +36,55 @@ impl Policy {
         Policy::default()
     }
 
-    /// Reads every policy file under a directory.
+    /// Reads every `.yaml`, `.yml` and `.json` file under a directory, except those whose name,
+    /// or whose directory's, starts with `_` or `.`.
     pub fn from_dir(path: impl AsRef<Path>) -> Result<Self, Diagnostics> {
         Policy::from_dirs([path])
     }
 
-    /// Reads every policy file under several directories.
-    pub fn from_dirs(_: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Diagnostics> {
-        Err(Diagnostics::unavailable())
+    /// Reads several directories as [`from_dir`](Self::from_dir) reads one.
+    pub fn from_dirs(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Self, Diagnostics> {
+        Policy::from_dirs_lenient(paths).checked()
     }
 
-    /// Reads one file.
-    pub fn from_file(_: impl AsRef<Path>) -> Result<Self, Diagnostics> {
-        Err(Diagnostics::unavailable())
+    /// Reads one file: as JSON if its name ends in `.json`, else as YAML.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Diagnostics> {
+        Policy::load(|loader| loader.file(path.as_ref())).checked()
     }
 
     /// Reads YAML or JSON text.
-    pub fn from_yaml(_: &str) -> Result<Self, Diagnostics> {
-        Err(Diagnostics::unavailable())
+    pub fn from_yaml(text: &str) -> Result<Self, Diagnostics> {
+        Policy::from_yaml_lenient(text).checked()
+    }
+
+    /// Keeps the errors of reading for [`compile`](super::compile) to tell along with its own.
+    ///
+    /// The result may lack rules. [`merge`](Self::merge) carries its errors along, but a policy
+    /// rebuilt from its [`records`](Self::records) would not have them.
+    pub(crate) fn from_dirs_lenient(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
+        Policy::load(|loader| loader.directories(paths))
+    }
+
+    pub(crate) fn from_yaml_lenient(text: &str) -> Self {
+        Policy::load(|loader| loader.text("<policy>".to_owned(), text, Format::Yaml))
+    }
+
+    fn load(read: impl FnOnce(&mut Loader)) -> Self {
+        let mut loader = Loader::default();
+        read(&mut loader);
+        Policy { records: loader.records, faults: loader.report }
+    }
+
+    fn checked(mut self) -> Result<Self, Diagnostics> {
+        std::mem::take(&mut self.faults).finish().map(|()| self)
     }
 
     /// Adds a record.
     #[must_use]
     pub fn with(mut self, record: impl Into<Record>) -> Self {
-        self.records.push(record.into());
+        self.extend([record]);
         self
     }
 
@@ -46,17 +92,41 @@ impl Policy {
     #[must_use]
     pub fn merge(mut self, other: Policy) -> Self {
         self.records.extend(other.records);
+        self.faults.merge(other.faults);
         self
     }
 
     /// Its records, in the order they were added.
     pub fn records(&self) -> impl ExactSizeIterator<Item = &Record> {
-        self.records.iter()
+        self.records.iter().map(|(record, _)| record)
+    }
+
+    /// Where each of [`records`](Self::records) is, and so each of `Loaded::records`.
+    pub(crate) fn places(&self) -> impl Iterator<Item = Place<'_>> {
+        self.records.iter().map(|(record, origin)| Place::new(record, origin.as_ref()))
+    }
+
+    pub(super) fn faults(&self) -> &Report {
+        &self.faults
+    }
+}
+
+impl<R: Into<Record>> Extend<R> for Policy {
+    fn extend<I: IntoIterator<Item = R>>(&mut self, records: I) {
+        self.records.extend(records.into_iter().map(|record| (record.into(), None)));
     }
 }
 
 impl<R: Into<Record>> FromIterator<R> for Policy {
     fn from_iter<I: IntoIterator<Item = R>>(records: I) -> Self {
-        Policy { records: records.into_iter().map(Into::into).collect() }
+        let mut policy = Policy::new();
+        policy.extend(records);
+        policy
+    }
+}
+
+impl fmt::Debug for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.records()).finish()
     }
 }

@@ -3,12 +3,19 @@
 mod collection;
 mod compile;
 pub(crate) mod compiled;
+mod json_schema;
+mod load;
+pub(crate) mod place;
 mod records;
+mod report;
 mod snapshot;
 mod terms;
+#[cfg(test)]
+mod tests;
 
 pub use collection::Policy;
 pub(crate) use compile::{Loaded, compile, compile_user};
+pub use json_schema::json_schema;
 pub use records::{
     AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,
     MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Role, RowShare,

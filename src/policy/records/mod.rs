@@ -26,7 +26,7 @@ macro_rules! records {
         /// It serializes as an object whose `data_type` names the variant, and deserializes as
         /// it is read from a policy file: unknown and repeated keys are refused, and an
         /// `AccessGroup` becomes a [`Group`].
-        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[derive(Clone, Debug, PartialEq, Serialize, schemars::JsonSchema)]
         #[serde(tag = "data_type")]
         #[non_exhaustive]
         pub enum Record {

@@ -1,0 +1,208 @@
+//! What a group's `features` and `access_rights` mean for each table.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use serde_json::Value as Json;
+
+use super::resources::{ACTIONS, EVERY, Resource, Resources};
+use super::tables;
+use crate::policy::compiled::{Features, Grant, Rights};
+use crate::policy::place::Place;
+use crate::policy::report::Report;
+use crate::policy::{AccessRights, FieldAccess, Kind};
+use crate::rule::{self, Condition};
+use crate::schema::{Column, Table, TableId};
+use crate::{Op, Ops};
+
+/// What a group or a template holds.
+pub(super) struct Holdings {
+    pub features: Features,
+    pub rights: BTreeMap<String, Rights>,
+    /// At most one for each table, with no tenant yet.
+    pub grants: Vec<(TableId, Grant)>,
+}
+
+pub(super) fn compile(
+    features: &[String],
+    entries: &BTreeMap<String, AccessRights>,
+    resources: &Resources<'_>,
+    record: &Place<'_>,
+    report: &mut Report,
+) -> Holdings {
+    let features = resources.features(features, record, report);
+    let mut rights = BTreeMap::new();
+    let mut grants = Vec::new();
+    let place = record.at("access_rights");
+    for (name, entry) in entries {
+        let (key, place) = (place.key(name), place.at(name));
+        let resource = resources.find(name).filter(|_| name != EVERY);
+        match resource {
+            Some(resource) => {
+                check_columns(entry, std::slice::from_ref(resource), &place, report);
+                check_keys(entry, &resource.table, &place, report);
+                let label = format!("methods of `{}`", resource.name);
+                grants.push((
+                    resource.table.id,
+                    grant(label, methods(entry), entry, &resource.table),
+                ));
+            }
+            None if name == EVERY => check_columns(entry, &resources.all, &place, report),
+            None => check_tableless(name, entry, resources, &key, report),
+        }
+        let name = resource.map_or(name, |resource| &resource.name);
+        let features = resources.features(&entry.features, &place, report);
+        if rights.insert(name.clone(), as_written(entry, features)).is_some() {
+            report.error(&key, format!("another entry also names the resource `{name}`"));
+        }
+    }
+
+    let nothing = AccessRights::new();
+    let fallback = entries.get(EVERY).unwrap_or(&nothing);
+    let place = place.at(EVERY);
+    for resource in reached(&features, entries.contains_key(EVERY), resources) {
+        if !rights.contains_key(&resource.name) {
+            check_keys(fallback, &resource.table, &place, report);
+            grants.push((resource.table.id, fallback_grant(fallback, &features, resource)));
+        }
+    }
+    grants.retain(|(_, grant)| says_something(grant));
+    Holdings { features, rights, grants }
+}
+
+/// The resources that the `*` entry or a feature can say something about.
+fn reached<'r>(
+    features: &Features,
+    has_fallback: bool,
+    resources: &'r Resources<'_>,
+) -> Vec<&'r Resource> {
+    if has_fallback || features.0.contains(EVERY) {
+        return resources.all.iter().collect();
+    }
+    let names: BTreeSet<_> =
+        features.0.iter().filter_map(|feature| Some(feature.rsplit_once('.')?.0)).collect();
+    names.into_iter().filter_map(|name| resources.named(name)).collect()
+}
+
+fn methods(entry: &AccessRights) -> Ops {
+    entry.methods.iter().map(|method| method.op()).collect()
+}
+
+fn as_written(entry: &AccessRights, features: Features) -> Rights {
+    Rights {
+        features,
+        methods: methods(entry),
+        fields: entry.attribute_access.clone(),
+        all_fields: entry.full_attribute_access,
+        filters: entry.filters.clone(),
+        all_rows: entry.full_filter_access,
+    }
+}
+
+/// The grant on a table that no entry names.
+fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Grant {
+    let mut ops = methods(entry);
+    let mut sources = Vec::from_iter((!ops.is_empty()).then(|| "methods of `*`".to_owned()));
+    if features.0.contains(EVERY) {
+        ops = Ops::from_iter(Op::ALL);
+        sources.push("feature `*`".to_owned());
+    } else if !features.0.is_empty() {
+        for (action, op) in ACTIONS {
+            let feature = format!("{}.{action}", resource.name);
+            if features.contains(&feature) {
+                ops = ops | Ops::from_iter([op]);
+                sources.push(format!("feature `{feature}`"));
+            }
+        }
+    }
+    let label = if sources.is_empty() { "entry `*`".to_owned() } else { sources.join(", ") };
+    grant(label, ops, entry, &resource.table)
+}
+
+fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant {
+    // A filter that this table cannot meet lets no row through. Dropping it would let all.
+    let tests = entry.filters.iter().map(|(name, values)| {
+        let test = table.column(name).and_then(|column| filter(column, values).ok());
+        test.unwrap_or(Condition::FALSE)
+    });
+    let fields = entry.attribute_access.iter().filter(|(name, _)| table.column(name).is_some());
+    Grant {
+        label,
+        tenant: None,
+        ops,
+        filter: (!entry.filters.is_empty()).then(|| Condition::all(tests)),
+        all_rows: entry.full_filter_access,
+        fields: fields.map(|(name, access)| (name.clone(), *access)).collect(),
+        all_fields: entry.full_attribute_access,
+    }
+}
+
+fn filter(column: &Arc<Column>, values: &[Json]) -> Result<Condition, String> {
+    if values.contains(&Json::Null) {
+        return Err("a filter's value cannot be empty or null".to_owned());
+    }
+    let values: Vec<_> = values.iter().map(|value| tables::for_column(value, column)).collect();
+    rule::equals_any(column, &values)
+}
+
+fn says_something(grant: &Grant) -> bool {
+    let states_limits = grant.filter.is_some() || !grant.fields.is_empty();
+    !grant.ops.is_empty() || states_limits || grant.all_rows || grant.all_fields
+}
+
+/// Each field of an entry must be in one of its tables, and each filter must fit one.
+fn check_columns(
+    entry: &AccessRights,
+    within: &[Resource],
+    place: &Place<'_>,
+    report: &mut Report,
+) {
+    let columns = |name| within.iter().filter_map(move |each| each.table.column(name));
+    let fields = entry.attribute_access.keys().map(|name| ("attribute_access", name));
+    for (key, name) in fields.chain(entry.filters.keys().map(|name| ("filters", name))) {
+        if columns(name).next().is_none() {
+            let known = within.iter().flat_map(|each| tables::column_names(&each.table));
+            report.unknown(&place.at(key).key(name), "column", name, known);
+        }
+    }
+    for (name, values) in &entry.filters {
+        let mut outcomes = columns(name).map(|column| filter(column, values));
+        if let Some(Err(message)) = outcomes.next()
+            && outcomes.all(|outcome| outcome.is_err())
+        {
+            report.error(&place.at("filters").at(name), message);
+        }
+    }
+}
+
+fn check_keys(entry: &AccessRights, table: &Table, place: &Place<'_>, report: &mut Report) {
+    for column in &table.key {
+        if entry.attribute_access.get(&column.name) == Some(&FieldAccess::None) {
+            let place = place.at("attribute_access");
+            tables::check_hideable(table, &column.name, &place.key(&column.name), report);
+        }
+    }
+}
+
+/// Checks an entry that names no table.
+fn check_tableless(
+    name: &str,
+    entry: &AccessRights,
+    resources: &Resources<'_>,
+    key: &Place<'_>,
+    report: &mut Report,
+) {
+    if Resources::is_administration(name) {
+        if !entry.filters.is_empty() || !entry.attribute_access.is_empty() {
+            let message = format!("`filters` and `attribute_access` do not apply to `{name}`");
+            report.error(key, message);
+        }
+        return;
+    }
+    // An empty entry shuts a resource off from `*`, so its name must not be misspelt either.
+    let only_features =
+        !entry.features.is_empty() && *entry == AccessRights::new().features(&entry.features);
+    if !only_features && !report.has_lost(Kind::Model) {
+        report.unknown(key, "resource", name, resources.names());
+    }
+}

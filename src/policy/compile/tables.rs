@@ -1,0 +1,121 @@
+//! Finds tables and columns by the names that records give them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde_json::Value as Json;
+
+use crate::policy::load::boolean;
+use crate::policy::place::Place;
+use crate::policy::report::Report;
+use crate::schema::{Column, ColumnType, Schema, Table};
+
+pub(super) struct Tables<'s> {
+    pub schema: &'s Schema,
+    by_label: HashMap<String, &'s Arc<Table>>,
+    by_pascal_case: HashMap<String, Vec<&'s Arc<Table>>>,
+}
+
+impl<'s> Tables<'s> {
+    pub fn new(schema: &'s Schema) -> Self {
+        let mut by_pascal_case = HashMap::<_, Vec<_>>::new();
+        for table in schema.tables() {
+            let namespace = table.namespace.iter().map(|namespace| format!("{namespace}."));
+            let name = namespace.chain([pascal_case(&table.name)]).collect::<String>();
+            by_pascal_case.entry(name).or_default().push(table);
+        }
+        let by_label = schema.tables().iter().map(|table| (table.label(), table)).collect();
+        Tables { schema, by_label, by_pascal_case }
+    }
+
+    /// The tables that `name` could mean: `a_b` and `a__b` have one PascalCase.
+    pub fn matching(&self, name: &str) -> &[&'s Arc<Table>] {
+        match self.by_label.get(name) {
+            Some(table) => std::slice::from_ref(table),
+            None => self.by_pascal_case.get(name).map_or(&[], Vec::as_slice),
+        }
+    }
+
+    /// The table that a record's `model` names. `model` becomes the table's own name.
+    pub fn resolve(
+        &self,
+        model: &mut String,
+        record: &Place<'_>,
+        report: &mut Report,
+    ) -> Option<&'s Arc<Table>> {
+        let place = record.at("model");
+        match self.matching(model) {
+            [table] => {
+                *model = table.label();
+                return Some(table);
+            }
+            [] if model.starts_with(char::is_uppercase) => {
+                report.unknown(
+                    &place,
+                    "model",
+                    model,
+                    self.by_pascal_case.keys().map(|name| &**name),
+                );
+            }
+            [] => report.unknown(&place, "model", model, self.by_label.keys().map(|name| &**name)),
+            [one, other, ..] => {
+                let message =
+                    format!("`{model}` could be `{}` or `{}`", one.label(), other.label());
+                report.hinted(&place, message, "use the table's own name");
+            }
+        }
+        None
+    }
+}
+
+fn pascal_case(name: &str) -> String {
+    let capitalize = |word: &str| {
+        let mut chars = word.chars();
+        chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect::<String>()
+    };
+    name.split('_').map(capitalize).collect()
+}
+
+pub(super) fn column_names(table: &Table) -> impl Iterator<Item = &str> {
+    table.columns.iter().map(|column| column.name.as_str())
+}
+
+pub(super) fn column(
+    table: &Table,
+    name: &str,
+    place: &Place<'_>,
+    report: &mut Report,
+) -> Option<Arc<Column>> {
+    let found = table.column(name).cloned();
+    if found.is_none() {
+        report.unknown(place, "column", name, column_names(table));
+    }
+    found
+}
+
+/// Whether a column can be hidden. Rows are told apart by their key, so it has no stand-in.
+pub(super) fn check_hideable(
+    table: &Table,
+    name: &str,
+    place: &Place<'_>,
+    report: &mut Report,
+) -> bool {
+    let is_key = table.key.iter().any(|column| column.name == name);
+    if is_key {
+        report.error(
+            place,
+            format!("`{name}` cannot be hidden: it is in the key of `{}`", table.label()),
+        );
+    }
+    !is_key
+}
+
+/// `yes` and `no` stay text in a record, because only the column says whether they are booleans.
+pub(super) fn for_column(value: &Json, column: &Column) -> Json {
+    let holds_flags = matches!(column.ty, ColumnType::Boolean | ColumnType::Integer);
+    value
+        .as_str()
+        .filter(|_| holds_flags)
+        .and_then(boolean)
+        .map_or_else(|| value.clone(), Json::Bool)
+}

@@ -1,0 +1,31 @@
+//! From a file's bytes to its text.
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// The text, in the encoding that the bytes mark or can only be in.
+pub(super) fn decode(bytes: &[u8]) -> Result<String, String> {
+    let marked = Encoding::for_bom(bytes).or(match bytes {
+        // A policy file starts with an ASCII character, which UTF-16 pairs with a zero.
+        [1..=127, 0, ..] => Some((UTF_16LE, 0)),
+        [0, 1..=127, ..] => Some((UTF_16BE, 0)),
+        _ => None,
+    });
+    let encoding = match (marked, std::str::from_utf8(bytes)) {
+        (Some((encoding, _)), _) => encoding,
+        (None, Ok(text)) => return Ok(text.to_owned()),
+        // Either reading would change some of its names and values without a word.
+        (None, Err(_)) if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => {
+            return Err("the file mixes UTF-8 with another encoding".to_owned());
+        }
+        (None, Err(_)) => WINDOWS_1252,
+    };
+    match encoding.decode_with_bom_removal(bytes) {
+        (text, false) => Ok(text.into_owned()),
+        (_, true) => Err(format!("the file is not valid {}", encoding.name())),
+    }
+}
+
+/// The text with no byte-order mark, and with `\n` at the end of each line.
+pub(super) fn tidy(text: &str) -> String {
+    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
+}

@@ -1,0 +1,147 @@
+//! Reads records from files: bytes, then text, then a tree with positions, then records.
+
+mod de;
+mod encoding;
+mod json;
+mod misfit;
+mod node;
+mod record;
+mod walk;
+mod yaml;
+
+use std::fs;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+pub(super) use de::boolean;
+use misfit::Problem;
+use node::Malformed;
+pub(super) use node::Node;
+use node::Value;
+pub(super) use record::{ACCESS_GROUP, DATA_TYPE, copied_key};
+pub(super) use walk::Format;
+
+use super::place::{File, Origin};
+use super::report::Report;
+use super::{Kind, Record};
+use crate::Diagnostic;
+use crate::base::limits::FILE_BYTES;
+
+/// Reads as much as it can. What it read after a fault is good only for finding further faults.
+#[derive(Default)]
+pub(super) struct Loader {
+    pub records: Vec<(Record, Option<Origin>)>,
+    pub report: Report,
+}
+
+impl Loader {
+    pub fn directories(&mut self, roots: impl IntoIterator<Item = impl AsRef<Path>>) {
+        let mut walk = walk::Walk::default();
+        roots.into_iter().for_each(|root| walk.directory(root.as_ref()));
+        walk.failures.iter().for_each(|(path, error)| self.unreadable(path, error));
+        walk.files.iter().for_each(|path| self.file(path));
+    }
+
+    pub fn file(&mut self, path: &Path) {
+        let name = path.display().to_string();
+        match contents(path).map(|bytes| encoding::decode(&bytes)) {
+            Ok(Ok(text)) => self.text(name, &text, Format::of(path).unwrap_or(Format::Yaml)),
+            Ok(Err(message)) => self.lose(
+                Diagnostic::error(message).in_file(&name).with_hint(Some("save it as UTF-8")),
+            ),
+            Err(error) => self.unreadable(path, &error),
+        }
+    }
+
+    pub fn text(&mut self, name: String, text: &str, format: Format) {
+        let file = Arc::new(File { name, text: encoding::tidy(text) });
+        let documents = match documents(&file.text, format) {
+            Ok(documents) => documents,
+            Err(Malformed { message, span, hint }) => {
+                return self.lose(file.point(Diagnostic::error(message), span).with_hint(hint));
+            }
+        };
+        for document in documents {
+            match &document.value {
+                Value::List(items) => items.iter().for_each(|item| self.record(&file, item)),
+                _ if document.is_null() => {}
+                _ => self.record(&file, &document),
+            }
+        }
+    }
+
+    /// serde stops at a record's first fault, so each is stepped over to find the next.
+    fn record(&mut self, file: &Arc<File>, node: &Node) {
+        let mut node = node.clone();
+        let mut faulty_keys = Vec::new();
+        while !self.report.is_full() {
+            let misfit = match record::read(&node) {
+                Ok(record) => {
+                    return self.records.push((record, Some(Origin { file: file.clone(), node })));
+                }
+                Err(misfit) => misfit,
+            };
+            let was_taken_out = matches!(misfit.problem, Problem::MissingKey(key)
+                if faulty_keys.iter().any(|faulty| faulty == key));
+            if !was_taken_out {
+                let diagnostic = Diagnostic::error(misfit.to_string()).with_hint(misfit.hint());
+                self.report.push(file.point(diagnostic, misfit.span(&node)));
+            }
+            faulty_keys.extend(misfit.keys(&node).pop().map(str::to_owned));
+            if misfit.step_over(&mut node).is_none() {
+                break;
+            }
+        }
+        match record::data_type(&node) {
+            Ok((_, kind)) => self.report.lose(&[kind]),
+            Err(_) => self.report.lose(Kind::ALL),
+        }
+    }
+
+    fn unreadable(&mut self, path: &Path, error: &io::Error) {
+        let name = path.display().to_string();
+        let cause = match error.kind() {
+            io::ErrorKind::NotFound => "it does not exist".to_owned(),
+            io::ErrorKind::Other => error.to_string(),
+            kind => kind.to_string(),
+        };
+        self.lose(Diagnostic::error(format!("cannot read `{name}`: {cause}")).in_file(&name));
+    }
+
+    /// Reports a fault that hides all of a file's records.
+    fn lose(&mut self, diagnostic: Diagnostic) {
+        self.report.push(diagnostic);
+        self.report.lose(Kind::ALL);
+    }
+}
+
+fn too_large() -> String {
+    format!("it is larger than {} MiB", FILE_BYTES >> 20)
+}
+
+fn contents(path: &Path) -> io::Result<Vec<u8>> {
+    // Opening a named pipe would wait for ever.
+    if !fs::metadata(path)?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let mut bytes = Vec::new();
+    fs::File::open(path)?.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > FILE_BYTES { Err(io::Error::other(too_large())) } else { Ok(bytes) }
+}
+
+fn documents(text: &str, format: Format) -> Result<Vec<Node>, Malformed> {
+    if text.len() > FILE_BYTES {
+        return Err(Malformed::new(format!("cannot read the text: {}", too_large()), 0..0));
+    }
+    // The YAML parser takes a NUL for the end, and would drop the rules after it.
+    if let Some(at) = text.find('\0') {
+        return Err(Malformed::new("the file has a NUL character", at..at + 1)
+            .hint("save it as UTF-8 or UTF-16 text"));
+    }
+    if format == Format::Json || json::is_json(text) {
+        json::parse(text)
+    } else {
+        yaml::parse(text)
+    }
+}

@@ -1,0 +1,118 @@
+//! Gathers a policy's errors, so that all are told at once.
+
+use std::collections::BTreeSet;
+
+use super::Kind;
+use super::place::Place;
+use crate::base::diagnostic::did_you_mean;
+use crate::base::limits::DIAGNOSTICS;
+use crate::{Diagnostic, Diagnostics};
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Report {
+    errors: Vec<Diagnostic>,
+    /// How many were found, those that are not kept included.
+    found: usize,
+    /// The kinds of which a record could not be read.
+    lost: BTreeSet<Kind>,
+}
+
+impl Report {
+    pub fn found(&self) -> usize {
+        self.found
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.found > DIAGNOSTICS
+    }
+
+    /// Locating an error and finding its hint take time, so past the limit it is only counted.
+    pub fn add(&mut self, make: impl FnOnce() -> Diagnostic) {
+        self.found += 1;
+        if !self.is_full() {
+            self.errors.push(make());
+        }
+    }
+
+    pub fn push(&mut self, diagnostic: Diagnostic) {
+        self.add(|| diagnostic);
+    }
+
+    pub fn error(&mut self, place: &Place<'_>, message: impl AsRef<str>) {
+        self.add(|| place.error(message));
+    }
+
+    pub fn hinted(&mut self, place: &Place<'_>, message: impl AsRef<str>, hint: impl AsRef<str>) {
+        self.add(|| place.error(message).with_hint(Some(hint)));
+    }
+
+    /// Reports that `word` is not the name of any `noun`.
+    pub fn unknown<'k>(
+        &mut self,
+        place: &Place<'_>,
+        noun: &str,
+        word: &str,
+        known: impl IntoIterator<Item = &'k str>,
+    ) {
+        self.add(|| {
+            place.error(format!("unknown {noun} `{word}`")).with_hint(did_you_mean(word, known))
+        });
+    }
+
+    /// Reports a reference to a record that is not there, unless it may be one that was lost.
+    pub fn dangling<'k>(
+        &mut self,
+        place: &Place<'_>,
+        kind: Kind,
+        word: &str,
+        known: impl IntoIterator<Item = &'k str>,
+    ) {
+        if !self.has_lost(kind) {
+            self.unknown(place, &noun(kind), word, known);
+        }
+    }
+
+    /// Notes that an error already reported hides records of these kinds.
+    pub fn lose(&mut self, kinds: &[Kind]) {
+        self.lost.extend(kinds);
+    }
+
+    pub fn has_lost(&self, kind: Kind) -> bool {
+        self.lost.contains(&kind)
+    }
+
+    pub fn merge(&mut self, other: Report) {
+        let dropped = other.found - other.errors.len();
+        other.errors.into_iter().for_each(|each| self.push(each));
+        self.found += dropped;
+        self.lost.extend(other.lost);
+    }
+
+    pub fn finish(mut self) -> Result<(), Diagnostics> {
+        if self.found == 0 && self.lost.is_empty() {
+            return Ok(());
+        }
+        let more = self.is_full().then(|| {
+            Diagnostic::error(format!("too many errors: only the first {DIAGNOSTICS} are shown"))
+        });
+        self.errors.sort_by(|a, b| position(a).cmp(&position(b)));
+        // An anchor's fault is found once for each alias.
+        self.errors.dedup_by(|a, b| {
+            a == b
+                || (a.line().is_some() && position(a) == position(b) && a.message() == b.message())
+        });
+        Err(self.errors.into_iter().chain(more).collect())
+    }
+}
+
+fn position(diagnostic: &Diagnostic) -> impl Ord {
+    (diagnostic.file(), diagnostic.line(), diagnostic.column())
+}
+
+/// What messages call a record that is referred to.
+pub(super) fn noun(kind: Kind) -> String {
+    match kind {
+        Kind::AccessGroupTemplate => "template".to_owned(),
+        other => other.as_str().to_lowercase(),
+    }
+}
