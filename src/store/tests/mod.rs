@@ -4,6 +4,7 @@
 mod audit;
 mod links;
 mod migrations;
+mod policy;
 
 use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::time::Duration;
