@@ -26,9 +26,12 @@ pub(super) async fn purge(
         // A process that had not yet seen a deletion may have linked to the name since, so its
         // links are removed again when it comes back.
         let came_or_went = old.body.is_some() != new.body.is_some();
+        // A built-in group is there with or without a record.
+        let has_group = |snapshot: &Snapshot| snapshot.policy.groups.contains_key(&name);
+        let stayed = || has_group(after) && before.snapshot().ok().is_none_or(|old| has_group(old));
         match (key.kind, old.record()) {
             (Kind::Tag, _) if came_or_went => tags.push(name.key()),
-            (Kind::Group, _) if came_or_went && !is_built_in(&name) => {
+            (Kind::Group, _) if came_or_went && !stayed() => {
                 grantees.push(Grantee::Group(name).key());
             }
             (_, Some(Record::User(user))) if !after.users.contains_key(&user.id) => {
@@ -48,13 +51,6 @@ pub(super) async fn purge(
     unlink(db, Link::Member, &users).await?;
     revoke_invites(db, "inviter", &users, now).await?;
     revoke_invites(db, "tenant", &tenants, now).await
-}
-
-/// Such a group is there with or without a record.
-fn is_built_in(name: &Name) -> bool {
-    const BUILT_IN: [&str; 5] =
-        ["core_internal", "core_portal", "core_public", "core_admin", "core_multi_company"];
-    name.tenant.is_none() && BUILT_IN.contains(&name.identifier.as_str())
 }
 
 async fn unlink(db: &impl ConnectionTrait, link: Link, subjects: &[String]) -> Result<(), DbErr> {

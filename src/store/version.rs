@@ -1,13 +1,15 @@
 //! The stored policy at one revision.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
+
+use uuid::Uuid;
 
 use super::entry::Entry;
 use crate::policy::{Kind, Policy, Record, RecordKey, Snapshot, compile, compile_user};
 use crate::schema::Schema;
-use crate::{Diagnostics, Error};
+use crate::{Diagnostics, Error, Id};
 
 pub(super) type Entries = BTreeMap<RecordKey, Arc<Entry>>;
 
@@ -99,15 +101,26 @@ impl Version {
                 snapshot.users.remove(&user.id);
             }
         }
+        let mut new_uuid = false;
         for body in keys.iter().filter_map(|key| entries.get(*key)?.body.as_ref()) {
             let Ok(Record::User(user)) = &body.record else { return None };
             let profile = compile_user(user, &snapshot.policy).ok()?;
+            new_uuid |= !old.users.contains_key(&user.id) && uuid(&user.id).is_some();
             if snapshot.users.insert(profile.id.clone(), Arc::new(profile)).is_some() {
                 return None;
             }
         }
+        // A full load refuses two spellings of one UUID, so storing them would stop every process.
+        let mut seen = HashSet::new();
+        if new_uuid && !snapshot.users.keys().filter_map(uuid).all(|id| seen.insert(id)) {
+            return None;
+        }
         Some(Arc::new(snapshot))
     }
+}
+
+fn uuid(id: &Id) -> Option<Uuid> {
+    id.to_string().parse().ok()
 }
 
 /// A record that cannot be read fails the whole policy: it may be the one that narrows.

@@ -245,6 +245,37 @@ async fn another_process_follows_a_user_without_recompiling() {
 }
 
 #[tokio::test]
+async fn a_change_that_only_a_full_load_would_refuse_is_refused() {
+    on_each_database(async |scratch| {
+        let store = open(&database(scratch).await, manual()).await;
+        let id = uuid::Uuid::from_u128(0xab).to_string();
+        put(&store, User::new("ann").id(&id)).await.unwrap();
+        let twin = put(&store, User::new("bob").id(id.to_uppercase())).await;
+        assert!(matches!(twin, Err(Error::Policy(_))));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_groups_shares_go_with_it_unless_it_is_built_in() {
+    on_each_database(async |scratch| {
+        let db = database(scratch).await;
+        let store = open(&db, manual()).await;
+        let shares = "- {data_type: Group, identifier: night}
+- {data_type: Group, identifier: core_portal, name: Customers}
+- {data_type: RowShare, model: doc, row: 1, group: night, access: view}
+- {data_type: RowShare, model: doc, row: 2, group: core_portal, access: view}";
+        store.sync(&files(&[shares])).await.unwrap();
+        for (row, group, left) in [(1, "night", 0), (2, "core_portal", 1)] {
+            delete(&store, key(Kind::Group, group)).await.unwrap();
+            put(&store, Group::new(group)).await.unwrap();
+            assert_eq!(links::shares(&db, "doc", &Integer(row)).await.unwrap().len(), left);
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn concurrent_changes_lose_nothing() {
     on_each_database(async |scratch| {
         let first = open(&database(scratch).await, manual()).await;
