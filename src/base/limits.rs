@@ -1,7 +1,7 @@
 //! Bounds on input. Each is far above real use, and checked before the work it bounds.
 
 /// Bytes in one SQL statement.
-pub(crate) const STATEMENT_BYTES: usize = 4 << 20;
+pub(crate) const STATEMENT_BYTES: usize = 2 << 20;
 /// Tokens in one SQL statement, which is what the parser's memory follows.
 pub(crate) const STATEMENT_TOKENS: usize = 400_000;
 /// Levels of parentheses in one SQL statement.

@@ -48,7 +48,7 @@ impl Link {
 }
 
 /// The `native` type of a link's text columns, which compare byte for byte on every database.
-pub(crate) const EXACT_TEXT: &str = "text";
+pub(crate) const EXACT_TEXT: &str = "rowguard_exact_text";
 
 pub(crate) fn text_column(name: &str) -> Arc<Column> {
     column(name, ColumnType::Text, EXACT_TEXT)

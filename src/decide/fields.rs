@@ -1,0 +1,137 @@
+//! Which cells of a row the caller may see and set.
+
+use std::sync::Arc;
+
+use super::{Decider, Standing, groups};
+use crate::Op;
+use crate::policy::compiled::Model;
+use crate::policy::{Flag, Mechanism, Tier};
+use crate::rule::Condition;
+use crate::schema::{Column, Scalar, Table};
+
+/// A column that is hidden in some rows or in all.
+#[derive(Clone, Debug)]
+pub(crate) struct Mask {
+    pub column: Arc<Column>,
+    /// The rows in which the real value shows.
+    pub visible: Condition,
+    /// The model's own stand-in. Without one it is NULL, or the type's zero.
+    pub stand_in: Option<Scalar>,
+}
+
+/// When an update may change a column.
+#[derive(Debug)]
+pub(crate) struct FieldRule {
+    /// The rows in which the caller sees the column. Elsewhere even its own value cannot be set.
+    pub visible: Condition,
+    /// The rows in which it may change.
+    pub changeable: Condition,
+    /// What a changed value must meet. It asks about this column only.
+    pub destination: Condition,
+}
+
+impl Decider<'_> {
+    pub fn masks(&self, table: &Table) -> Vec<Mask> {
+        let masks = table.columns.iter().map(|column| self.mask(table, column));
+        masks.filter(|mask| !mask.visible.is_true()).collect()
+    }
+
+    /// The mask of a column, hidden or not.
+    pub fn mask(&self, table: &Table, column: &Arc<Column>) -> Mask {
+        let model = self.model(table);
+        Mask {
+            column: column.clone(),
+            visible: model.map_or(Condition::FALSE, |model| self.visible(model, column)),
+            stand_in: model.and_then(|model| model.masks.get(&column.name)).cloned(),
+        }
+    }
+
+    /// Whether an insert may give the column a value.
+    pub fn settable(&self, table: &Table, column: &Column) -> bool {
+        self.model(table).is_some_and(|model| self.reaches(model, column, Op::Create))
+    }
+
+    pub fn field_rule(&self, table: &Table, column: &Arc<Column>) -> FieldRule {
+        let visible = self.mask(table, column).visible;
+        let Some(model) = self.model(table) else {
+            return FieldRule {
+                visible,
+                changeable: Condition::FALSE,
+                destination: Condition::FALSE,
+            };
+        };
+        let standing = self.standing(model);
+        let name = &column.name;
+        let fixed = |reason: &str| {
+            Condition::FALSE.labelled("field access", Some(format!("`{name}` {reason}")))
+        };
+        let is = |field: &Option<Arc<Column>>| field.as_ref() == Some(column);
+
+        let mut parts = Vec::new();
+        let mut destination = Condition::TRUE;
+        if !self.reaches(model, column, Op::Update) {
+            parts.push(fixed("is read-only"));
+        }
+        if standing != Standing::Elevated
+            && is(&model.tenant_field)
+            && self.shape.tier != Tier::System
+        {
+            parts.push(fixed("is the row's tenant, which cannot be changed"));
+        }
+        if standing == Standing::Ordinary {
+            parts.extend(
+                is(&model.owner_field)
+                    .then(|| fixed("is the row's owner, which cannot be changed")),
+            );
+            parts.extend(self.locks(model, column));
+            parts.push(self.movable(model, column));
+            destination = self.settle(&self.destination(model, column), table);
+        }
+        FieldRule { visible, changeable: self.settle(&Condition::all(parts), table), destination }
+    }
+
+    fn visible(&self, model: &Model, column: &Arc<Column>) -> Condition {
+        if model.table.key.contains(column) {
+            Condition::TRUE
+        } else if !self.reaches(model, column, Op::Read) {
+            Condition::FALSE
+        } else if self.standing(model) == Standing::Ordinary && model.personal_info.contains(column)
+        {
+            self.settle(&self.member_with(model, &[Flag::ReadPersonalInfo]), &model.table)
+        } else {
+            Condition::TRUE
+        }
+    }
+
+    /// What licences and groups say about a column, which is the same for every row.
+    pub(super) fn reaches(&self, model: &Model, column: &Column, op: Op) -> bool {
+        let license = model.field_licenses.get(&column.name);
+        license.is_none_or(|license| self.licenses.contains(license))
+            && (self.standing(model) != Standing::Ordinary
+                || !model.mechanisms.contains(&Mechanism::Groups)
+                || groups::reaches_field(&self.said(model), column, op))
+    }
+
+    fn locks(&self, model: &Model, column: &Arc<Column>) -> Vec<Condition> {
+        let locks = model.locks.iter().filter(|lock| self.concerns(lock.tenant.as_deref()));
+        locks
+            .filter(|lock| lock.fields.contains(column))
+            .map(|lock| {
+                let label = format!("lock `{}`", lock.identifier);
+                let message = format!("`{}` is held by {label}", column.name);
+                lock.when.clone().negated().labelled(label, Some(message))
+            })
+            .collect()
+    }
+
+    /// Moving a row to another project must not be a way to see its personal information.
+    fn movable(&self, model: &Model, column: &Arc<Column>) -> Condition {
+        let sees = self.member_with(model, &[Flag::ReadPersonalInfo]);
+        if model.personal_info.is_empty() || !sees.own_columns().contains(&column) {
+            return Condition::TRUE;
+        }
+        let message =
+            format!("moving the row to another project needs `{}`", Flag::ReadPersonalInfo);
+        sees.labelled("personal information", Some(message))
+    }
+}

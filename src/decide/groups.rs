@@ -1,0 +1,124 @@
+//! The `groups` mechanism.
+//!
+//! What a group states is merged across all of the caller's groups. What it leaves unsaid is
+//! unrestricted, but only for the operations that it grants itself.
+
+use std::collections::BTreeSet;
+
+use super::{Decider, Decision, Subject, links};
+use crate::Op;
+use crate::policy::FieldAccess;
+use crate::policy::compiled::{Grant, Group, Model, Name};
+use crate::rule::{Condition, Operand, Predicate};
+use crate::schema::links::{Link, text_column};
+use crate::schema::{Column, Scalar};
+
+/// All that one of the caller's groups says about one table.
+pub(super) struct Said<'a> {
+    pub group: &'a Group,
+    pub grants: Vec<&'a Grant>,
+}
+
+impl Said<'_> {
+    pub fn grants(&self, op: Op) -> bool {
+        self.grants.iter().any(|grant| grant.ops.contains(op))
+    }
+
+    pub fn filter(&self) -> Option<Condition> {
+        let filters: Vec<_> = self.grants.iter().filter_map(|grant| grant.filter.clone()).collect();
+        let label = format!("the filters of group `{}`", self.group.name.identifier);
+        (!filters.is_empty()).then(|| Condition::all(filters).labelled(label, None))
+    }
+}
+
+impl<'a> Decider<'a> {
+    /// The error is the reason for denying.
+    pub(super) fn by_groups(
+        &self,
+        model: &'a Model,
+        op: Op,
+        subject: Subject,
+    ) -> Result<Decision, String> {
+        let said = self.said(model);
+        let mut granted_by = Vec::new();
+        for Said { group, grants } in &said {
+            let granting = grants.iter().filter(|grant| grant.ops.contains(op));
+            let identifier = &group.name.identifier;
+            granted_by
+                .extend(granting.map(|grant| format!("group `{identifier}`, by {}", grant.label)));
+        }
+        if granted_by.is_empty() {
+            return Err(format!("none of the caller's groups may {op} it"));
+        }
+        let filters = if subject == Subject::Updated || !filtered(&said, op) {
+            Condition::TRUE
+        } else {
+            Condition::any(said.iter().filter_map(Said::filter))
+        };
+        let tags =
+            tag_limit(model, &said, op).map_or(Condition::TRUE, |tags| self.tagged(model, &tags));
+        Ok(Decision { granted_by, rows: Condition::all([filters, tags]) })
+    }
+
+    pub(super) fn said(&self, model: &'a Model) -> Vec<Said<'a>> {
+        let groups = self.shape.groups.iter().filter_map(|name| self.policy().groups.get(name));
+        groups
+            .map(|group| {
+                let grants = model.grants.get(&group.name).into_iter().flatten();
+                let grants =
+                    grants.filter(|grant| self.concerns(grant.tenant.as_deref())).collect();
+                Said { group, grants }
+            })
+            .collect()
+    }
+
+    fn tagged(&self, model: &Model, tags: &BTreeSet<&Name>) -> Condition {
+        const SHOWN: usize = 8;
+        let keys = tags.iter().map(|tag| Scalar::Text(tag.key())).collect();
+        let has_tag = Condition::test(&text_column("tag"), Predicate::In(Operand::Fixed(keys)));
+        let mut shown: Vec<_> =
+            tags.iter().take(SHOWN).map(|tag| format!("`{}`", tag.identifier)).collect();
+        shown.extend((tags.len() > SHOWN).then(|| format!("{} more", tags.len() - SHOWN)));
+        links::linked_row(self.policy(), &model.table, Link::Tag, has_tag)
+            .labelled(format!("the tag scopes ({})", shown.join(", ")), None)
+    }
+}
+
+/// Whether the groups' filters narrow `op`.
+pub(super) fn filtered(said: &[Said<'_>], op: Op) -> bool {
+    !said.iter().any(|said| {
+        said.grants.iter().any(|grant| grant.all_rows)
+            || (said.grants(op) && said.grants.iter().all(|grant| grant.filter.is_none()))
+    })
+}
+
+/// The tags of which a row needs one for `op`, or `None` where any row will do.
+pub(super) fn tag_limit<'a>(
+    model: &Model,
+    said: &[Said<'a>],
+    op: Op,
+) -> Option<BTreeSet<&'a Name>> {
+    if !model.taggable {
+        return None;
+    }
+    let mut tags = BTreeSet::new();
+    for said in said {
+        match &said.group.tag_scopes {
+            Some(scopes) if scopes.is_empty() => return None,
+            Some(scopes) => tags.extend(scopes),
+            None if said.grants(op) => return None,
+            None => {}
+        }
+    }
+    Some(tags)
+}
+
+/// Whether the groups let `op` reach a column.
+pub(super) fn reaches_field(said: &[Said<'_>], column: &Column, op: Op) -> bool {
+    let needed = if op == Op::Read { FieldAccess::Read } else { FieldAccess::Write };
+    said.iter().any(|said| {
+        let stated = said.grants.iter().filter_map(|grant| grant.fields.get(&column.name)).max();
+        said.grants.iter().any(|grant| grant.all_fields)
+            || stated.map_or_else(|| said.grants(op), |access| *access >= needed)
+    })
+}

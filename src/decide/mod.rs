@@ -1,0 +1,188 @@
+//! From a policy and the shape of a caller's rights to what they may do: the gate, the rows and
+//! the fields. Each mechanism has a file, and all lower to the same [`Condition`].
+
+mod fields;
+mod groups;
+mod levels;
+mod links;
+mod permissions;
+mod projects;
+mod settle;
+mod walls;
+
+use std::collections::BTreeSet;
+
+pub(crate) use fields::{FieldRule, Mask};
+pub(crate) use links::{Links, Tagging};
+pub use permissions::{AccessRights, Permissions};
+pub(crate) use walls::Fill;
+
+use crate::policy::compiled::{Compiled, Model};
+use crate::policy::{Level, Mechanism};
+use crate::principal::{Lifted, Shape};
+use crate::rule::Condition;
+use crate::schema::Table;
+use crate::{Denial, Op};
+
+/// Answers for one shape of caller.
+#[derive(Clone, Copy)]
+pub(crate) struct Decider<'a> {
+    pub shape: &'a Shape,
+    pub lifted: &'a Lifted,
+    /// The licences that the guard holds.
+    pub licenses: &'a BTreeSet<String>,
+}
+
+/// An operation that is granted on a table.
+#[derive(Debug)]
+pub(crate) struct Decision {
+    /// What opened the gate, as phrases.
+    pub granted_by: Vec<String>,
+    /// The rows it is granted on.
+    pub rows: Condition,
+}
+
+/// Which row a condition is about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Subject {
+    /// A row as it is, or as an insert stores it.
+    Row,
+    /// A row as an update leaves it. Filters, and rules that say so, do not apply.
+    Updated,
+}
+
+/// How much of the policy applies to a caller on a table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    /// Licences only.
+    Elevated,
+    /// Licences and walls.
+    Superuser,
+    Ordinary,
+}
+
+impl<'a> Decider<'a> {
+    pub fn policy(&self) -> &'a Compiled {
+        &self.shape.edition.policy
+    }
+
+    /// The decision for `op` alone. An update or a delete also needs the one for reading.
+    pub fn decide(&self, table: &Table, op: Op) -> Result<Decision, Denial> {
+        self.decide_about(table, op, Subject::Row)
+    }
+
+    /// What a row must meet after an update.
+    pub fn updated_rows(&self, table: &Table) -> Result<Condition, Denial> {
+        Ok(self.decide_about(table, Op::Update, Subject::Updated)?.rows)
+    }
+
+    /// The rows that the caller may see, for a statement that wants to do `op` to them.
+    pub fn visible_for(&self, table: &Table, op: Op) -> Result<Condition, Denial> {
+        match self.decide(table, Op::Read) {
+            Ok(decision) => Ok(decision.rows),
+            Err(denial) if op == Op::Read => Err(denial),
+            Err(denial) => {
+                let reason = format!("it needs the read right, and {}", denial.reason);
+                Err(Denial::new(op, denial.resource, reason))
+            }
+        }
+    }
+
+    /// The whole of what `op` needs of a row, the read right included.
+    pub fn permitted(&self, table: &Table, op: Op) -> Result<Decision, Denial> {
+        let mut decision = self.decide(table, op)?;
+        if matches!(op, Op::Update | Op::Delete) {
+            let visible = self.visible_for(table, op)?;
+            let rest = decision.rows.given(&visible);
+            decision.rows = Condition::all([visible, rest]);
+        }
+        Ok(decision)
+    }
+
+    /// [`permitted`](Self::permitted), with a closed gate as a condition that no row meets.
+    pub fn permitted_rows(&self, table: &Table, op: Op) -> Condition {
+        self.permitted(table, op).map_or(Condition::FALSE, |decision| decision.rows)
+    }
+
+    fn decide_about(&self, table: &Table, op: Op, subject: Subject) -> Result<Decision, Denial> {
+        let deny = |reason: String| Denial::new(op, table.label(), reason);
+        let model = self.model(table).ok_or_else(|| deny("rowguard does not know it".into()))?;
+        if let Some(license) = model.license.as_ref().filter(|name| !self.licenses.contains(*name))
+        {
+            return Err(deny(format!("it needs the licence `{license}`")));
+        }
+        let standing = self.standing(model);
+        if standing == Standing::Elevated {
+            return Ok(Decision { granted_by: vec!["elevation".into()], rows: Condition::TRUE });
+        }
+        if let Some(refusal) = &self.shape.refusal {
+            return Err(deny(refusal.clone()));
+        }
+
+        let mut parts = self.walls(model);
+        let mut granted_by = Vec::new();
+        if standing == Standing::Superuser {
+            granted_by.push("level `superuser`".into());
+        } else {
+            for mechanism in &model.mechanisms {
+                let decision = match mechanism {
+                    Mechanism::Groups => self.by_groups(model, op, subject),
+                    Mechanism::Levels => self.by_levels(model, op),
+                    Mechanism::Projects => self.by_projects(model, op),
+                };
+                let decision = decision.map_err(deny)?;
+                granted_by.extend(decision.granted_by);
+                parts.push(decision.rows);
+            }
+            if op == Op::Create {
+                parts.push(self.own_new_rows(model));
+            }
+            parts.extend(self.record_rules(model, op, subject));
+        }
+        if granted_by.is_empty() {
+            return Err(deny("nothing grants it".into()));
+        }
+        Ok(Decision { granted_by, rows: self.settle(&Condition::all(parts), table) })
+    }
+
+    /// Every global rule, and one of the rules of the caller's groups if they have any.
+    fn record_rules(&self, model: &Model, op: Op, subject: Subject) -> Vec<Condition> {
+        let mut global = Vec::new();
+        let mut of_groups = Vec::new();
+        for rule in &model.rules {
+            if !rule.ops.contains(op) || !self.concerns(rule.tenant.as_deref()) {
+                continue;
+            }
+            let exempt = subject == Subject::Updated && !rule.check_new_row;
+            let condition = || if exempt { Condition::TRUE } else { rule.condition.clone() };
+            if rule.groups.is_empty() {
+                global.push(condition());
+            } else if !rule.groups.is_disjoint(&self.shape.groups) {
+                of_groups.push(condition());
+            }
+        }
+        if !of_groups.is_empty() {
+            global.push(Condition::any(of_groups));
+        }
+        global
+    }
+
+    fn model(&self, table: &Table) -> Option<&'a Model> {
+        self.policy().models.get(&table.id)
+    }
+
+    fn standing(&self, model: &Model) -> Standing {
+        if self.lifted.covers(&model.table) {
+            Standing::Elevated
+        } else if self.shape.level == Level::Superuser {
+            Standing::Superuser
+        } else {
+            Standing::Ordinary
+        }
+    }
+
+    /// Whether a record of this tenant, or of none, holds for the caller.
+    fn concerns(&self, tenant: Option<&str>) -> bool {
+        tenant.is_none() || tenant == self.shape.tenant.as_deref()
+    }
+}
