@@ -1,0 +1,51 @@
+//! Parses a statement, and writes it out again with the caller's conditions in it.
+//!
+//! The text that is sent is never the caller's, and never comes from sqlparser's printer. It is
+//! written here, node by node, from the tree that was analysed. Every node is taken apart field
+//! by field and anything unrecognised is refused, so a construct that a later sqlparser learns to
+//! read either stops this crate from compiling or is refused: it cannot pass unseen.
+
+#[macro_use]
+mod text;
+
+mod param;
+mod plan;
+mod policy;
+mod read;
+mod rewriter;
+mod syntax;
+mod write;
+
+use std::collections::BTreeSet;
+
+pub(crate) use param::Bindings;
+pub(crate) use plan::{Finder, Outcome, Plan, Rows, Single, Staged, Step, Steps, Verify};
+pub(crate) use policy::keys::{Key, KeyLists};
+pub(crate) use policy::probe::{Probe, condition_sql, probe};
+pub(crate) use text::{Sql, Template};
+
+use crate::Error;
+use crate::decide::Decider;
+use rewriter::Rewriter;
+
+/// What a write with no `RETURNING` gives back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Want {
+    /// No rows.
+    AsWritten,
+    /// Its rows, whole. sea-query drops `RETURNING` for MariaDB even where sea-orm asked for it.
+    Models,
+}
+
+/// Plans `statement` for a shape of caller. `functions` are those that the application allows.
+pub(crate) fn plan(
+    statement: &str,
+    want: Want,
+    decider: Decider<'_>,
+    functions: &BTreeSet<String>,
+) -> Result<Plan, Error> {
+    let dialect = decider.policy().schema.dialect;
+    syntax::parse::with_tree(statement, dialect, |tree, asides| {
+        Rewriter::new(decider, functions, asides, want).statement(tree)
+    })
+}

@@ -1,0 +1,8 @@
+//! Decisions as SQL: conditions, stand-ins, checks, and rows named by their keys.
+
+pub(super) mod check;
+mod compare;
+pub(super) mod condition;
+pub(super) mod keys;
+pub(super) mod mask;
+pub(super) mod probe;

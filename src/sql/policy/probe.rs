@@ -1,0 +1,92 @@
+//! Asks the database which conditions some rows meet.
+
+use std::sync::Arc;
+
+use sea_orm::Value;
+
+use super::condition::{Conditions, Row};
+use super::keys::{as_text, key_columns, key_texts};
+use crate::Error;
+use crate::rule::Condition;
+use crate::schema::{Column, ColumnType, Dialect, Table};
+use crate::sql::param::Param;
+use crate::sql::rewriter::Result;
+use crate::sql::syntax::names;
+use crate::sql::{Sql, Template};
+
+/// Questions about some rows of a table.
+pub(crate) struct Probe<'a> {
+    pub table: &'a Table,
+    pub keys: &'a [Vec<Value>],
+    pub conditions: &'a [Condition],
+    /// Columns whose real values are wanted.
+    pub columns: &'a [Arc<Column>],
+    /// The rows are about to be acted on: they are locked, and read as they are now.
+    pub locking: bool,
+}
+
+/// A select with one row for each of the keys that exists. All its values are text: the key's
+/// position, a `1` or a `0` for each condition, and then the columns.
+pub(crate) fn probe(probe: &Probe<'_>, dialect: Dialect) -> Result<Template> {
+    let Probe { table, keys, conditions, columns: wanted, locking } = *probe;
+    if table.key.is_empty()
+        || keys.is_empty()
+        || keys.iter().any(|key| key.len() != table.key.len())
+    {
+        let (label, columns) = (table.label(), table.key.len());
+        return Err(Error::Invalid(format!("the key of `{label}` has {columns} columns")));
+    }
+    let row = dialect.quote(&table.name);
+    let columns = sql!["(", key_columns(&table.key, &row, dialect), ")"];
+    let keys = keys.iter().map(|key| {
+        let parts = table.key.iter().zip(key).map(|(column, value)| match (dialect, &column.ty) {
+            (Dialect::Postgres, ColumnType::Enum(_)) => {
+                sql!["CAST(", Param::fixed(value.clone()), " AS ", &column.native, ")"]
+            }
+            _ => sql![Param::fixed(value.clone())],
+        });
+        sql!["(", Sql::list(parts), ")"]
+    });
+    let keys: Vec<_> = keys.collect();
+    let positions = keys
+        .iter()
+        .enumerate()
+        .map(|(n, key)| sql![" WHEN ", &columns, " = ", key, format!(" THEN {n}")]);
+
+    let mut items = vec![as_text(sql!["CASE", Sql::join(positions, ""), " END"], dialect)];
+    let mut writer = Conditions::new(dialect);
+    for condition in conditions {
+        let holds = writer
+            .predicate(condition, if locking { Row::latest(&row) } else { Row::named(&row) })?;
+        items.push(as_text(sql!["CASE WHEN ", holds, " THEN 1 ELSE 0 END"], dialect));
+    }
+    items.extend((!wanted.is_empty()).then(|| key_texts(wanted, &row, dialect)));
+    let lock = (locking && dialect != Dialect::Sqlite).then_some(" FOR UPDATE");
+    let values = (dialect == Dialect::Sqlite && table.key.len() > 1).then_some("VALUES ");
+    let from = names::table(table, dialect);
+    sql![
+        "SELECT ",
+        Sql::list(items),
+        " FROM ",
+        from,
+        " WHERE ",
+        columns,
+        " IN (",
+        values,
+        Sql::list(keys),
+        ")",
+        lock
+    ]
+    .finish(dialect)
+}
+
+/// The predicate that enforces `condition` on `table`, alone.
+pub(crate) fn condition_sql(
+    table: &Table,
+    condition: &Condition,
+    dialect: Dialect,
+) -> Result<Template> {
+    Conditions::new(dialect)
+        .predicate(condition, Row::named(&dialect.quote(&table.name)))?
+        .finish(dialect)
+}

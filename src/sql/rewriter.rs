@@ -1,0 +1,142 @@
+//! The state of one rewrite. Each kind of node has its own file of methods.
+
+use std::collections::BTreeSet;
+
+use sqlparser::ast::{Query, SetExpr, Statement};
+
+use super::policy::condition::Conditions;
+use super::read::scope::{Cte, Relation, Veil};
+use super::syntax::parse::Tree;
+use super::syntax::tokens::Asides;
+use super::write::Written;
+use super::{Plan, Rows, Single, Sql, Steps, Want};
+use crate::decide::Decider;
+use crate::schema::Dialect;
+use crate::{Denial, Error};
+
+pub(super) type Result<T> = std::result::Result<T, Error>;
+
+pub(super) struct Rewriter<'a> {
+    pub decider: Decider<'a>,
+    pub dialect: Dialect,
+    /// The functions that the application allows, in lower case.
+    pub functions: &'a BTreeSet<String>,
+    pub asides: &'a Asides,
+    pub want: Want,
+    pub conditions: Conditions,
+    pub refusals: Vec<Denial>,
+    /// The common table expressions in scope, innermost last.
+    pub ctes: Vec<Cte>,
+    /// The relations of each enclosing `FROM`, innermost last.
+    pub scopes: Vec<Vec<Relation>>,
+    /// The target of the write that is being rewritten, where it has hidden columns.
+    pub veil: Option<Veil>,
+    pub seen: Seen,
+}
+
+/// Running counts. The difference across an expression tells what is in it.
+#[derive(Default)]
+pub(super) struct Seen {
+    pub subqueries: usize,
+    /// Calls that need not give the same value twice.
+    pub unstable_calls: usize,
+    /// References to a target's hidden columns.
+    pub stand_ins: usize,
+    /// Writes inside `WITH`.
+    pub nested_writes: usize,
+    /// The name of each column that was referred to, while someone is listening.
+    pub columns: Option<Vec<String>>,
+}
+
+/// Refuses `construct` if it is present.
+pub(super) fn refuse(present: bool, construct: &str) -> Result<()> {
+    if present { Err(Error::unsupported(construct)) } else { Ok(()) }
+}
+
+/// Runs `work` with room on the stack for one more level of a deep tree.
+pub(super) fn deeper<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, work)
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(
+        decider: Decider<'a>,
+        functions: &'a BTreeSet<String>,
+        asides: &'a Asides,
+        want: Want,
+    ) -> Self {
+        let dialect = decider.policy().schema.dialect;
+        Rewriter {
+            decider,
+            dialect,
+            functions,
+            asides,
+            want,
+            conditions: Conditions::new(dialect),
+            refusals: Vec::new(),
+            ctes: Vec::new(),
+            scopes: Vec::new(),
+            veil: None,
+            seen: Seen::default(),
+        }
+    }
+
+    pub fn statement(mut self, tree: &Tree) -> Result<Plan> {
+        let steps = match &tree.statement {
+            Statement::Query(query) => match as_write(query) {
+                Some(write) => {
+                    let with = self.with(query.with.as_ref())?;
+                    self.top_write(write, &with)?
+                }
+                None => {
+                    let statement = self.top_query(query)?.finish(self.dialect)?;
+                    match self.seen.nested_writes {
+                        0 => Steps::Read(statement),
+                        _ => Steps::Single(Single { statement, rows: Rows::Callers }),
+                    }
+                }
+            },
+            write => self.top_write(write, &Sql::default())?,
+        };
+        Ok(Plan { steps, refusals: self.refusals })
+    }
+
+    fn top_write(&mut self, write: &Statement, with: &Sql) -> Result<Steps> {
+        match self.write(write, with)? {
+            Written::Single(sql, rows) => {
+                Ok(Steps::Single(Single { statement: sql.finish(self.dialect)?, rows }))
+            }
+            Written::Staged(staged) => {
+                refuse(
+                    self.seen.nested_writes > 0,
+                    "a write in `WITH` before a write that is checked in stages",
+                )?;
+                Ok(Steps::Staged(staged))
+            }
+        }
+    }
+
+    /// Maps each item, and joins the results with commas.
+    pub fn list<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        mut each: impl FnMut(&mut Self, T) -> Result<Sql>,
+    ) -> Result<Sql> {
+        let items: Result<Vec<_>> = items.into_iter().map(|item| each(self, item)).collect();
+        Ok(Sql::list(items?))
+    }
+}
+
+/// The write in `WITH ... UPDATE`, which sqlparser reads as a query.
+fn as_write(query: &Query) -> Option<&Statement> {
+    let bare = query.order_by.is_none()
+        && query.limit_clause.is_none()
+        && query.fetch.is_none()
+        && query.locks.is_empty();
+    match &*query.body {
+        SetExpr::Insert(write) | SetExpr::Update(write) | SetExpr::Delete(write) if bare => {
+            Some(write)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,101 @@
+//! Literals, written so that they end in the same place under every server setting.
+
+use sqlparser::ast::{DollarQuotedString, Value};
+
+use crate::Error;
+use crate::schema::Dialect;
+use crate::sql::Sql;
+use crate::sql::param::Param;
+use crate::sql::rewriter::Result;
+
+pub(in crate::sql) fn literal(value: &Value, dialect: Dialect) -> Result<Sql> {
+    let postgres = dialect == Dialect::Postgres;
+    Ok(match value {
+        Value::Null => sql!["NULL"],
+        Value::Boolean(true) => sql!["TRUE"],
+        Value::Boolean(false) => sql!["FALSE"],
+        Value::Number(digits, false) if is_number(digits) => sql![digits],
+        Value::Placeholder(name) => sql![placeholder(name, dialect)?],
+        Value::SingleQuotedString(raw) => sql![quoted(raw, dialect)?],
+        Value::NationalStringLiteral(raw) if dialect.is_mysql() => {
+            sql!["N", quoted(&mysql_single_quoted(raw, '\''), dialect)?]
+        }
+        // sqlparser has already decoded these three.
+        Value::EscapedStringLiteral(text)
+        | Value::UnicodeStringLiteral(text)
+        | Value::DollarQuotedString(DollarQuotedString { value: text, .. })
+            if postgres =>
+        {
+            sql![quoted(&text.replace('\'', "''"), dialect)?]
+        }
+        Value::HexStringLiteral(digits)
+            if digits.chars().all(|digit| digit.is_ascii_hexdigit()) =>
+        {
+            sql!["X'", digits, "'"]
+        }
+        Value::SingleQuotedByteStringLiteral(bits)
+            if bits.chars().all(|bit| matches!(bit, '0' | '1')) =>
+        {
+            sql!["B'", bits, "'"]
+        }
+        _ => return Err(Error::unsupported("this form of literal")),
+    })
+}
+
+/// The inside of a MySQL string, as it must be between single quotes.
+///
+/// A quote is always doubled and never follows an escaping backslash, so the string ends in the
+/// same place with `NO_BACKSLASH_ESCAPES` as without. Other escapes are kept byte for byte.
+pub(super) fn mysql_single_quoted(raw: &str, quote: char) -> String {
+    let mut text = String::with_capacity(raw.len());
+    let mut letters = raw.chars().peekable();
+    while let Some(mut letter) = letters.next() {
+        if letter == '\\' {
+            letter = letters.next().unwrap_or('\\');
+            text.extend((letter != '\'').then_some('\\'));
+        } else if letter == quote {
+            letters.next_if_eq(&quote);
+        }
+        text.push(letter);
+        text.extend((letter == '\'').then_some('\''));
+    }
+    text
+}
+
+/// `raw` is the text between the quotes, its own quotes still doubled.
+fn quoted(raw: &str, dialect: Dialect) -> Result<String> {
+    let mut letters = raw.chars();
+    while let Some(letter) = letters.next() {
+        let closed = match letter {
+            '\'' => letters.next() != Some('\''),
+            '\\' if dialect.is_mysql() => letters.next().is_none_or(|escaped| escaped == '\''),
+            _ => letter == '\0',
+        };
+        if closed {
+            return Err(Error::unsupported("a string whose end is unclear"));
+        }
+    }
+    // An `E` string means the same whatever `standard_conforming_strings` is.
+    if dialect == Dialect::Postgres && raw.contains('\\') {
+        return Ok(format!("E'{}'", raw.replace('\\', "\\\\")));
+    }
+    Ok(format!("'{raw}'"))
+}
+
+fn is_number(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_ascii_digit() || first == '.')
+        && !text.contains("--")
+        && text.chars().all(|each| each.is_ascii_hexdigit() || "xXoO._+-".contains(each))
+}
+
+fn placeholder(name: &str, dialect: Dialect) -> Result<Param> {
+    let signs: &[char] = match dialect {
+        Dialect::Postgres => &['$'],
+        Dialect::Sqlite => &['?', '$'],
+        Dialect::MariaDb | Dialect::MySql => &['?'],
+    };
+    name.strip_prefix(signs)
+        .and_then(|number| number.parse::<usize>().ok()?.checked_sub(1))
+        .map(Param::Given)
+        .ok_or_else(|| Error::unsupported(format!("the placeholder `{name}`")))
+}

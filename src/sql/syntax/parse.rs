@@ -1,0 +1,226 @@
+//! Parses one statement, within limits.
+
+use sqlparser::ast::{SetExpr, Statement, Update};
+use sqlparser::dialect::{self, MySqlDialect, PostgreSqlDialect, SQLiteDialect};
+use sqlparser::keywords::Keyword;
+use sqlparser::parser::{Parser, ParserError, ParserOptions};
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
+
+use super::tokens::{self, Asides, is_word};
+use crate::Error;
+use crate::base::limits;
+use crate::schema::Dialect;
+use crate::sql::rewriter::{Result, refuse};
+
+/// The words that a read or a write can start with.
+const STARTS: [&str; 8] =
+    ["SELECT", "WITH", "VALUES", "TABLE", "INSERT", "REPLACE", "UPDATE", "DELETE"];
+
+pub(in crate::sql) struct Tree {
+    pub statement: Statement,
+}
+
+/// Parses `text` and hands the tree to `work`. The tree is built and dropped in here, on a stack
+/// that is deep enough for it.
+pub(in crate::sql) fn with_tree<T>(
+    text: &str,
+    dialect: Dialect,
+    work: impl FnOnce(&Tree, &Asides) -> Result<T>,
+) -> Result<T> {
+    let tokens = tokenize(text, dialect)?;
+    let stack = stack_needed(&tokens)?;
+    stacker::maybe_grow(stack, stack, || {
+        let (tokens, asides) = tokens::prepare(tokens, dialect)?;
+        let mut parser = parser(tokens, dialect);
+        let mut statement = parser.parse_statement().map_err(|error| unparsed(&error))?;
+        update_tail(&mut statement, &mut parser).map_err(|error| unparsed(&error))?;
+        end(&parser)?;
+        work(&Tree { statement }, &asides)
+    })
+}
+
+pub(super) fn parser(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Parser<'static> {
+    Parser::new(grammar(dialect))
+        .with_options(ParserOptions::new().with_unescape(false))
+        .with_recursion_limit(4 * limits::STATEMENT_DEPTH)
+        .with_tokens_with_locations(tokens)
+}
+
+/// Refuses whatever the parser has left unread.
+pub(super) fn end(parser: &Parser<'_>) -> Result<()> {
+    let next = parser.peek_token_ref();
+    let place = next.span.start;
+    match &next.token {
+        Token::EOF => Ok(()),
+        Token::Word(word) if word.keyword != Keyword::NoKeyword => Err(Error::unsupported(
+            format!("`{}` at line {}, column {}", word.value, place.line, place.column),
+        )),
+        _ => Err(Error::unsupported(format!(
+            "the syntax at line {}, column {}",
+            place.line, place.column
+        ))),
+    }
+}
+
+/// sqlparser's message quotes the token it stopped at, which may be a value, so only what it
+/// expected and where are kept.
+pub(super) fn unparsed(error: &ParserError) -> Error {
+    let (ParserError::ParserError(message) | ParserError::TokenizerError(message)) = error else {
+        return too_deep();
+    };
+    let place = message.rsplit_once(" at Line: ").map_or_else(
+        || "the end".to_owned(),
+        |(_, place)| format!("line {}", place.replace("Column:", "column")),
+    );
+    let expected = message.strip_prefix("Expected: ").and_then(|rest| rest.split_once(", found"));
+    let expected = expected.map(|(what, _)| format!(" (expected {what})")).unwrap_or_default();
+    Error::unsupported(format!("the syntax at {place}{expected}"))
+}
+
+fn grammar(dialect: Dialect) -> &'static dyn dialect::Dialect {
+    match dialect {
+        Dialect::Sqlite => &SQLiteDialect {},
+        Dialect::Postgres => &PostgreSqlDialect {},
+        Dialect::MariaDb | Dialect::MySql => &MySqlDialect {},
+    }
+}
+
+/// The tokens of one read or write, without white space and comments.
+fn tokenize(text: &str, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
+    if text.len() > limits::STATEMENT_BYTES {
+        let limit = limits::STATEMENT_BYTES >> 20;
+        return Err(Error::unsupported(format!("a statement of more than {limit} MiB")));
+    }
+    refuse(text.contains('\0'), "a NUL character in the statement's text")?;
+    let mut tokenizer = Tokenizer::new(grammar(dialect), text).with_unescape(false);
+    let mut tokens = tokenizer.tokenize_with_location().map_err(|error| unparsed(&error.into()))?;
+    if dialect.is_mysql() {
+        refuse(has_executable_comment(text, &tokens), "an executable comment (`/*!` or `/*M!`)")?;
+    }
+    tokens.retain(|each| !matches!(each.token, Token::Whitespace(_)));
+    while tokens.pop_if(|last| last.token == Token::SemiColon).is_some() {}
+
+    match tokens.first() {
+        None => return Err(Error::unsupported("an empty statement")),
+        Some(first)
+            if first.token == Token::LParen || STARTS.iter().any(|word| is_word(first, word)) => {}
+        Some(TokenWithSpan { token: Token::Word(word), .. }) => {
+            let word = word.value.to_uppercase();
+            return Err(Error::unsupported(format!(
+                "`{word}`: only reads and writes of rows can be guarded"
+            )));
+        }
+        Some(_) => return Err(Error::unsupported("the syntax at the start")),
+    }
+    refuse(
+        tokens.iter().any(|each| each.token == Token::SemiColon),
+        "several statements in one string",
+    )?;
+    if tokens.len() > limits::STATEMENT_TOKENS {
+        return Err(Error::unsupported(format!(
+            "a statement of more than {} tokens",
+            limits::STATEMENT_TOKENS
+        )));
+    }
+    Ok(tokens)
+}
+
+/// sqlparser reads the inside of `/*! */` as SQL whatever version it names, and skips `/*M! */`.
+/// Either way it would not see the statement that the caller wrote for the server.
+fn has_executable_comment(text: &str, tokens: &[TokenWithSpan]) -> bool {
+    let count = |text: &str| text.matches("/*!").count();
+    let mut quoted = 0;
+    for each in tokens {
+        quoted += match &each.token {
+            Token::Whitespace(Whitespace::MultiLineComment(text)) if text.starts_with("M!") => {
+                return true;
+            }
+            Token::Whitespace(Whitespace::MultiLineComment(text))
+            | Token::Whitespace(Whitespace::SingleLineComment { comment: text, .. })
+            | Token::SingleQuotedString(text)
+            | Token::DoubleQuotedString(text)
+            | Token::NationalStringLiteral(text) => count(text),
+            Token::Word(word) => count(&word.value),
+            _ => 0,
+        };
+    }
+    count(text) > quoted
+}
+
+/// Bounds the depth of the tree, and from it the stack that dropping or copying the tree takes.
+///
+/// Parentheses are one source of depth. The other is a chain of operators, which sqlparser builds
+/// as one long left spine; a comma ends such a chain, but not one of set operations.
+fn stack_needed(tokens: &[TokenWithSpan]) -> Result<usize> {
+    /// sqlparser copies the left side of these operators, and copying takes far more stack.
+    const COPYING: [&str; 4] = ["GLOB", "REGEXP", "MATCH", "DIV"];
+    const COPIED_TOKENS: usize = 20_000;
+
+    let mut outer = Vec::new();
+    let (mut chain, mut longest, mut set_operations, mut copies) = (0, 0, 0, false);
+    for each in tokens {
+        chain += 1;
+        match each.token {
+            Token::LParen | Token::LBracket => {
+                outer.push((chain, longest));
+                (chain, longest) = (0, 0);
+            }
+            Token::RParen | Token::RBracket => {
+                let inner = longest.max(chain);
+                (chain, longest) = outer.pop().unwrap_or((0, 0));
+                chain += inner;
+            }
+            Token::Comma => (chain, longest) = (0, longest.max(chain)),
+            Token::Word(_) => {
+                copies |= COPYING.iter().any(|word| is_word(each, word));
+                set_operations += usize::from(
+                    ["UNION", "EXCEPT", "INTERSECT"].iter().any(|word| is_word(each, word)),
+                );
+            }
+            _ => {}
+        }
+        if outer.len() > limits::STATEMENT_DEPTH {
+            return Err(too_deep());
+        }
+    }
+    let unclosed: usize = outer.iter().map(|(chain, longest)| chain.max(longest)).sum();
+    let depth = longest.max(chain) + unclosed + set_operations;
+    refuse(
+        copies && depth > COPIED_TOKENS,
+        "so long an expression around `GLOB`, `REGEXP`, `MATCH` or `DIV`",
+    )?;
+    Ok((512 << 10) + depth * if copies { 8 << 10 } else { 256 })
+}
+
+fn too_deep() -> Error {
+    Error::unsupported(format!("nesting more than {} levels deep", limits::STATEMENT_DEPTH))
+}
+
+/// Reads an update's `ORDER BY`, `LIMIT` and `RETURNING`, in the orders that sqlparser does not.
+fn update_tail(
+    statement: &mut Statement,
+    parser: &mut Parser<'_>,
+) -> std::result::Result<(), ParserError> {
+    let Some(update) = as_update(statement) else { return Ok(()) };
+    if update.order_by.is_empty() && parser.parse_keywords(&[Keyword::ORDER, Keyword::BY]) {
+        update.order_by = parser.parse_comma_separated(Parser::parse_order_by_expr)?;
+    }
+    if update.limit.is_none() && parser.parse_keyword(Keyword::LIMIT) {
+        update.limit = Some(parser.parse_expr()?);
+    }
+    if update.returning.is_none() && parser.parse_keyword(Keyword::RETURNING) {
+        update.returning = Some(parser.parse_comma_separated(Parser::parse_select_item)?);
+    }
+    Ok(())
+}
+
+fn as_update(statement: &mut Statement) -> Option<&mut Update> {
+    match statement {
+        Statement::Update(update) => Some(update),
+        Statement::Query(query) => match &mut *query.body {
+            SetExpr::Update(Statement::Update(update)) => Some(update),
+            _ => None,
+        },
+        _ => None,
+    }
+}

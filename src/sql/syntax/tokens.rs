@@ -1,0 +1,205 @@
+//! Adjusts the tokens for what sqlparser cannot read, or reads wrongly.
+//!
+//! A clause that it cannot read is parsed here and set aside, and a marker takes its place.
+
+use std::collections::{HashMap, VecDeque};
+
+use sqlparser::ast::{Expr, Ident};
+use sqlparser::parser::Parser;
+use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
+
+use super::literal::mysql_single_quoted;
+use super::parse;
+use crate::Error;
+use crate::schema::Dialect;
+use crate::sql::rewriter::Result;
+
+/// Stands for the type in `CAST(x AS BINARY)`. sqlparser reads the prefix in `BINARY x = y` as such
+/// a cast around the whole comparison, and the two must be told apart.
+pub(in crate::sql) const BINARY_TYPE: &str = "rowguard_binary";
+
+const ROW_LOCKS: [&str; 5] =
+    ["FOR UPDATE", "FOR NO KEY UPDATE", "FOR SHARE", "FOR KEY SHARE", "LOCK IN SHARE MODE"];
+
+/// The clauses that were set aside, each under the place in the text where its marker stands.
+#[derive(Default)]
+pub(in crate::sql) struct Asides {
+    pub locks: HashMap<Location, RowLock>,
+    pub conflict_targets: HashMap<Location, Vec<Expr>>,
+    /// PostgreSQL's `SEARCH` and `CYCLE`, under the parenthesis that closes their query.
+    pub traversals: HashMap<Location, Vec<Traversal>>,
+}
+
+pub(in crate::sql) struct RowLock {
+    pub strength: &'static str,
+    pub of: Vec<Ident>,
+    pub wait: Option<&'static str>,
+}
+
+/// Keywords, each followed by a list of names.
+pub(in crate::sql) type Traversal = Vec<(&'static str, Vec<Ident>)>;
+
+struct Pass {
+    dialect: Dialect,
+    ahead: VecDeque<TokenWithSpan>,
+    done: Vec<TokenWithSpan>,
+    asides: Asides,
+}
+
+pub(super) fn is_word(token: &TokenWithSpan, word: &str) -> bool {
+    matches!(&token.token, Token::Word(found) if found.quote_style.is_none() && found.value.eq_ignore_ascii_case(word))
+}
+
+pub(super) fn prepare(
+    mut tokens: Vec<TokenWithSpan>,
+    dialect: Dialect,
+) -> Result<(Vec<TokenWithSpan>, Asides)> {
+    let mut placeholders = 0;
+    for each in &mut tokens {
+        mend(each, dialect, &mut placeholders);
+    }
+    let done = Vec::with_capacity(tokens.len());
+    let mut pass = Pass { dialect, ahead: tokens.into(), done, asides: Asides::default() };
+    while let Some(next) = pass.ahead.front() {
+        if !(matches!(next.token, Token::Word(_)) && pass.clause()?) {
+            pass.done.extend(pass.ahead.pop_front());
+        }
+    }
+    Ok((pass.done, pass.asides))
+}
+
+fn mend(each: &mut TokenWithSpan, dialect: Dialect, placeholders: &mut usize) {
+    let width = each.span.end.column.saturating_sub(each.span.start.column);
+    match &mut each.token {
+        // Numbered now, while they are still in the order of the text.
+        Token::Placeholder(name) if name == "?" => {
+            *placeholders += 1;
+            *name = format!("?{placeholders}");
+        }
+        // sqlparser reads `0x1F` as `X'1F'`, but to SQLite one is a number and the other a blob.
+        Token::HexStringLiteral(digits) if width == digits.len() as u64 + 2 => {
+            each.token = Token::Number(format!("0x{digits}"), false);
+        }
+        Token::SingleQuotedString(raw) if dialect.is_mysql() => {
+            *raw = mysql_single_quoted(raw, '\'')
+        }
+        Token::DoubleQuotedString(raw) if dialect.is_mysql() => {
+            each.token = Token::SingleQuotedString(mysql_single_quoted(raw, '"'));
+        }
+        _ => {}
+    }
+}
+
+impl Pass {
+    /// Deals with a clause that starts at the next token, if one does.
+    fn clause(&mut self) -> Result<bool> {
+        let place = self.ahead.front().map_or(Location::empty(), |next| next.span.start);
+        if let Some(strength) = self.eat_one_of(&ROW_LOCKS) {
+            let of = if self.eat("OF") { self.names()? } else { Vec::new() };
+            let wait = self.eat_one_of(&["NOWAIT", "SKIP LOCKED"]);
+            self.asides.locks.insert(place, RowLock { strength, of, wait });
+            self.put(place, &["FOR", "UPDATE", "OF", "marker"]);
+        } else if self.peek("ON CONFLICT") && self.token_is(2, &Token::LParen) {
+            self.done.extend(self.ahead.drain(..3));
+            let mut parser = parse::parser(self.until_closed(), self.dialect);
+            let target = parser.parse_comma_separated(Parser::parse_expr);
+            self.asides
+                .conflict_targets
+                .insert(place, target.map_err(|error| parse::unparsed(&error))?);
+            parse::end(&parser)?;
+            self.put(place, &["marker"]);
+        } else if self.dialect.is_mysql() && self.eat("DISTINCTROW") {
+            self.put(place, &["DISTINCT"]);
+        } else if self.dialect.is_mysql()
+            && self.token_is(2, &Token::RParen)
+            && self.eat("AS BINARY")
+        {
+            self.put(place, &["AS", BINARY_TYPE]);
+        } else {
+            return self.traversal();
+        }
+        Ok(true)
+    }
+
+    fn traversal(&mut self) -> Result<bool> {
+        let closed =
+            self.done.last().filter(|last| last.token == Token::RParen).map(|last| last.span.start);
+        let Some(place) = closed.filter(|_| self.dialect == Dialect::Postgres) else {
+            return Ok(false);
+        };
+        // `cycle` is also a likely alias, but an alias is not followed by a name and then `SET`.
+        let cycle = self.peek("CYCLE") && {
+            let after_list = (2..).step_by(2).find(|at| !self.token_is(*at, &Token::Comma));
+            after_list.and_then(|at| self.ahead.get(at)).is_some_and(|token| is_word(token, "SET"))
+        };
+        let search = ["SEARCH DEPTH FIRST BY", "SEARCH BREADTH FIRST BY"];
+        let (first, rest): (&[&'static str], &[&'static str]) =
+            if cycle { (&["CYCLE"], &["SET", "USING"]) } else { (&search, &["SET"]) };
+        let Some(keyword) = self.eat_one_of(first) else { return Ok(false) };
+        let mut traversal = vec![(keyword, self.names()?)];
+        for keyword in rest {
+            if !self.eat(keyword) {
+                return Err(Error::unsupported("this form of `SEARCH` or `CYCLE`"));
+            }
+            traversal.push((keyword, self.names()?));
+        }
+        self.asides.traversals.entry(place).or_default().push(traversal);
+        Ok(true)
+    }
+
+    fn token_is(&self, at: usize, token: &Token) -> bool {
+        self.ahead.get(at).is_some_and(|found| found.token == *token)
+    }
+
+    fn peek(&self, phrase: &str) -> bool {
+        let mut words = phrase.split(' ').enumerate();
+        words.all(|(at, word)| self.ahead.get(at).is_some_and(|token| is_word(token, word)))
+    }
+
+    fn eat(&mut self, phrase: &str) -> bool {
+        let found = self.peek(phrase);
+        if found {
+            self.ahead.drain(..phrase.split(' ').count());
+        }
+        found
+    }
+
+    fn eat_one_of(&mut self, phrases: &[&'static str]) -> Option<&'static str> {
+        phrases.iter().copied().find(|phrase| self.eat(phrase))
+    }
+
+    fn put(&mut self, place: Location, words: &[&str]) {
+        self.done.extend(
+            words.iter().map(|word| TokenWithSpan::at(Token::make_keyword(word), place, place)),
+        );
+    }
+
+    fn names(&mut self) -> Result<Vec<Ident>> {
+        let mut names = Vec::new();
+        loop {
+            let Some(TokenWithSpan { token: Token::Word(word), span }) = self.ahead.pop_front()
+            else {
+                return Err(Error::unsupported("a list of names that holds something else"));
+            };
+            names.push(word.into_ident(span));
+            if self.ahead.pop_front_if(|next| next.token == Token::Comma).is_none() {
+                return Ok(names);
+            }
+        }
+    }
+
+    /// Takes the tokens up to the parenthesis that closes the open one.
+    fn until_closed(&mut self) -> Vec<TokenWithSpan> {
+        let mut depth = 1_usize;
+        let closes = |each: &TokenWithSpan| {
+            match each.token {
+                Token::LParen => depth += 1,
+                Token::RParen => depth -= 1,
+                _ => {}
+            }
+            depth == 0
+        };
+        let end = self.ahead.iter().position(closes).unwrap_or(self.ahead.len());
+        self.ahead.drain(..end).collect()
+    }
+}
