@@ -9,13 +9,25 @@ pub mod policy;
 
 mod principal;
 
+mod decide;
+
+mod sql;
+
 mod store;
+
+mod guard;
 
 pub use base::clock::Clock;
 pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};
+pub use decide::{AccessRights, Permissions};
+pub use guard::{
+    CacheStats, Guard, GuardBuilder, Guarded, GuardedConnection, GuardedTransaction, Job, Jobs,
+    Repository, Share, ShareWith,
+};
+pub use principal::{Elevation, Principal, PrincipalBuilder, elevate, with_tags};
 pub use store::SyncReport;
 pub use store::audit::{AuditEvent, AuditKind, AuditSink, ChangeAction, DatabaseAudit};
 

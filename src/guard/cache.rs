@@ -1,0 +1,107 @@
+//! Plans, by statement text and by the shape of the caller's rights. No caller's values are in a key.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use quick_cache::sync::Cache;
+use quick_cache::{Equivalent, Weighter};
+
+use crate::Error;
+use crate::principal::{Lifted, Shape};
+use crate::sql::{Plan, Want};
+
+/// The size of a guard's plan cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CacheStats {
+    /// How many plans it holds.
+    pub plans: usize,
+    /// About how much memory they take.
+    pub bytes: u64,
+}
+
+pub(super) struct PlanCache(Cache<Key, Arc<Plan>, Bytes>);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Lookup<'a> {
+    pub statement: &'a str,
+    pub shape: &'a Arc<Shape>,
+    pub lifted: &'a Lifted,
+    pub want: Want,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+struct Key {
+    statement: Box<str>,
+    shape: Arc<Shape>,
+    lifted: Lifted,
+    want: Want,
+}
+
+#[derive(Clone)]
+struct Bytes;
+
+impl PlanCache {
+    pub fn new(bytes: u64) -> Self {
+        const TYPICAL_PLAN: u64 = 4 << 10;
+        let plans = usize::try_from(bytes / TYPICAL_PLAN).unwrap_or(usize::MAX);
+        PlanCache(Cache::with_weighter(plans.clamp(1, 1 << 16), bytes, Bytes))
+    }
+
+    /// A refusal is not kept: it is worked out again, and so cannot crowd out the plans in use.
+    pub fn get_or_plan(
+        &self,
+        lookup: Lookup<'_>,
+        plan: impl FnOnce() -> Result<Plan, Error>,
+    ) -> Result<Arc<Plan>, Error> {
+        if let Some(plan) = self.0.get(&lookup) {
+            return Ok(plan);
+        }
+        let plan = Arc::new(plan()?);
+        let Lookup { statement, shape, lifted, want } = lookup;
+        let key =
+            Key { statement: statement.into(), shape: shape.clone(), lifted: lifted.clone(), want };
+        self.0.insert(key, plan.clone());
+        Ok(plan)
+    }
+
+    pub fn clear(&self) {
+        self.0.clear();
+    }
+
+    pub fn stats(&self) -> CacheStats {
+        CacheStats { plans: self.0.len(), bytes: self.0.weight() }
+    }
+}
+
+impl Key {
+    fn lookup(&self) -> Lookup<'_> {
+        Lookup {
+            statement: &self.statement,
+            shape: &self.shape,
+            lifted: &self.lifted,
+            want: self.want,
+        }
+    }
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.lookup().hash(state);
+    }
+}
+
+impl Equivalent<Key> for Lookup<'_> {
+    fn equivalent(&self, key: &Key) -> bool {
+        *self == key.lookup()
+    }
+}
+
+impl Weighter<Key, Arc<Plan>> for Bytes {
+    fn weight(&self, key: &Key, plan: &Arc<Plan>) -> u64 {
+        /// The cache's own entry, and the allocator's headers.
+        const OVERHEAD: usize = 256;
+        const GROUP: usize = 128;
+        (OVERHEAD + key.statement.len() + GROUP * key.shape.groups.len() + plan.weight()) as u64
+    }
+}

@@ -1,0 +1,85 @@
+//! One caller at one moment: their rights, and what is elevated around them.
+
+use std::sync::Arc;
+
+use sea_orm::Value;
+
+use super::cache::Lookup;
+use super::handle::Inner;
+use crate::decide::Decider;
+use crate::principal::{Caller, Lift, Lifted};
+use crate::sql::{self, Bindings, Plan, Want};
+use crate::{AuditEvent, AuditKind, Error, Id, Principal};
+
+pub(crate) struct Call<'g> {
+    pub guard: &'g Inner,
+    pub caller: Arc<Caller>,
+    pub lifted: Lifted,
+}
+
+impl Inner {
+    /// The call that the running code is making. Without `principal`, it is the ambient caller's.
+    pub fn call(&self, principal: Option<&Principal>) -> Result<Call<'_>, Error> {
+        let mut call = match principal {
+            Some(principal) => self.call_unelevated(principal)?,
+            None => self.call_unelevated(Principal::current().as_ref().unwrap_or(&self.nobody))?,
+        };
+        call.lifted = Lifted::current(self.number, |lift| call.audit(elevated(lift)));
+        Ok(call)
+    }
+
+    pub fn call_unelevated(&self, principal: &Principal) -> Result<Call<'_>, Error> {
+        let snapshot = self.store.snapshot().inspect_err(|denial| {
+            self.emit(principal.id().cloned(), None, AuditKind::Denied(denial.clone()));
+        })?;
+        let caller = principal.resolve(&snapshot, &*self.clock, || self.edition(&snapshot.policy));
+        Ok(Call { guard: self, caller, lifted: Lifted::Nothing })
+    }
+
+    fn emit(&self, actor: Option<Id>, tenant: Option<Id>, kind: AuditKind) {
+        self.audit.emit(AuditEvent { time: self.clock.now(), actor, tenant, kind });
+    }
+}
+
+impl Call<'_> {
+    pub fn decider(&self) -> Decider<'_> {
+        Decider { shape: &self.caller.shape, lifted: &self.lifted, licenses: &self.guard.licenses }
+    }
+
+    pub fn plan(&self, statement: &str, want: Want) -> Result<Arc<Plan>, Error> {
+        let lookup = Lookup { statement, shape: &self.caller.shape, lifted: &self.lifted, want };
+        self.guard.cache.get_or_plan(lookup, || {
+            sql::plan(statement, want, self.decider(), &self.guard.functions)
+        })
+    }
+
+    pub fn bindings<'a>(&'a self, given: &'a [Value]) -> Bindings<'a> {
+        Bindings { given, caller: &self.caller, now: self.guard.clock.now(), earlier: None }
+    }
+
+    /// Audits a denial or a refusal on its way to the caller.
+    pub fn reported<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+        match &result {
+            Err(Error::Denied(denial)) => self.audit(AuditKind::Denied(denial.clone())),
+            Err(Error::Unsupported(construct)) => {
+                self.audit(AuditKind::Unsupported { construct: construct.clone() })
+            }
+            _ => {}
+        }
+        result
+    }
+
+    fn audit(&self, kind: AuditKind) {
+        let tenant = self.caller.profile.as_ref().and_then(|user| user.tenant.clone());
+        self.guard.emit(self.caller.id().cloned(), tenant, kind);
+    }
+}
+
+fn elevated(lift: &Lift) -> AuditKind {
+    let tables = match &lift.lifted {
+        Lifted::Everything => None,
+        Lifted::Tables(tables) => Some(tables.iter().cloned().collect()),
+        Lifted::Nothing => Some(Vec::new()),
+    };
+    AuditKind::Elevated { reason: lift.reason.clone(), call_site: lift.site.to_string(), tables }
+}

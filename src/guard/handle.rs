@@ -1,0 +1,168 @@
+use std::collections::BTreeSet;
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use arc_swap::ArcSwapOption;
+use sea_orm::DatabaseConnection;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::cache::PlanCache;
+use super::{CacheStats, GuardBuilder, GuardedConnection, Jobs};
+use crate::policy::Policy;
+use crate::policy::compiled::Compiled;
+use crate::principal::Edition;
+use crate::schema::Schema;
+use crate::store::{Audit, Store};
+use crate::{Clock, Error, Id, Permissions, Principal, SyncReport};
+
+/// A database connection with a policy over it. Build one at start-up and clone it freely.
+///
+/// ```
+/// use rowguard::policy::Policy;
+/// use rowguard::{Guard, Principal};
+/// use sea_orm::{ConnectionTrait, Database};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let connection = Database::connect("sqlite::memory:").await?;
+/// connection.execute_unprepared("CREATE TABLE lead (id INTEGER PRIMARY KEY)").await?;
+///
+/// let guard = Guard::builder(connection).discover().policy(Policy::new()).build().await?;
+/// let db = guard.connect(Principal::anonymous());
+/// // The policy grants nothing, so nothing is allowed.
+/// assert!(db.execute_unprepared("DELETE FROM lead").await.is_err());
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct Guard(pub(crate) Arc<Inner>);
+
+/// What a guard is built from.
+pub(crate) struct Setup {
+    pub db: DatabaseConnection,
+    pub schema: Arc<Schema>,
+    pub store: Arc<Store>,
+    pub clock: Arc<dyn Clock>,
+    pub audit: Audit,
+    pub licenses: BTreeSet<String>,
+    pub functions: BTreeSet<String>,
+}
+
+pub(crate) struct Inner {
+    setup: Setup,
+    /// Tells this guard from others in the process. Never 0.
+    pub(super) number: u64,
+    edition: ArcSwapOption<Edition>,
+    pub(super) cache: PlanCache,
+    /// The caller of an ambient connection that has none.
+    pub(super) nobody: Principal,
+    pub(super) tasks: TaskTracker,
+    pub(super) stopping: CancellationToken,
+}
+
+impl Guard {
+    /// Starts to build a guard over `connection`.
+    pub fn builder(connection: DatabaseConnection) -> GuardBuilder {
+        GuardBuilder::new(connection)
+    }
+
+    pub(super) fn new(setup: Setup, cache_bytes: u64) -> Guard {
+        static GUARDS: AtomicU64 = AtomicU64::new(1);
+        Guard(Arc::new(Inner {
+            setup,
+            number: GUARDS.fetch_add(1, Ordering::Relaxed),
+            edition: ArcSwapOption::empty(),
+            cache: PlanCache::new(cache_bytes),
+            nobody: Principal::nobody(),
+            tasks: TaskTracker::new(),
+            stopping: CancellationToken::new(),
+        }))
+    }
+
+    /// A connection for one caller. It shares the guard's pool and costs no round trip.
+    pub fn connect(&self, principal: impl Into<Principal>) -> GuardedConnection {
+        GuardedConnection::new(self.clone(), Some(principal.into()))
+    }
+
+    /// A connection that takes its caller from the [`Principal::scope`] around each statement.
+    /// With no caller and no elevation, every statement is denied.
+    pub fn ambient(&self) -> GuardedConnection {
+        GuardedConnection::new(self.clone(), None)
+    }
+
+    /// The user whose `User` record has this id, or [`Error::NotFound`].
+    pub fn principal(&self, id: impl Into<Id>) -> Result<Principal, Error> {
+        let id = id.into();
+        match self.0.store.snapshot()?.users.contains_key(&id) {
+            true => Ok(Principal::user(id)),
+            false => Err(Error::NotFound(format!("user `{id}`"))),
+        }
+    }
+
+    /// The user whose `User` record has this identifier, or [`Error::NotFound`].
+    pub fn principal_named(&self, identifier: &str) -> Result<Principal, Error> {
+        let snapshot = self.0.store.snapshot()?;
+        let user = snapshot.user_named(identifier);
+        user.map(|user| Principal::user(&user.id))
+            .ok_or_else(|| Error::NotFound(format!("user `{identifier}`")))
+    }
+
+    /// A principal's groups, features and merged rights, now. Elevation does not change them.
+    pub fn permissions(&self, principal: &Principal) -> Result<Permissions, Error> {
+        let call = self.0.call_unelevated(principal)?;
+        Ok(call.decider().permissions(principal.id().cloned()))
+    }
+
+    /// Starts and stops background jobs.
+    pub fn jobs(&self) -> Jobs {
+        Jobs::new(self.clone())
+    }
+
+    /// Imports a policy into rowguard's tables, atomically. Records that were made at run time
+    /// are left alone, and importing the same policy again changes nothing.
+    ///
+    /// It checks no caller: it is for deployment code.
+    pub async fn sync(&self, policy: &Policy) -> Result<SyncReport, Error> {
+        self.0.store.sync(policy).await
+    }
+
+    /// Picks up other processes' changes to the stored policy now, without waiting for the interval.
+    pub async fn refresh(&self) -> Result<(), Error> {
+        self.0.store.refresh().await
+    }
+
+    /// The size of the plan cache.
+    pub fn cache_stats(&self) -> CacheStats {
+        self.0.cache.stats()
+    }
+}
+
+impl Inner {
+    pub(super) fn edition(&self, policy: &Arc<Compiled>) -> Arc<Edition> {
+        if let Some(edition) = &*self.edition.load()
+            && Arc::ptr_eq(&edition.policy, policy)
+        {
+            return edition.clone();
+        }
+        let edition = Edition::new(policy.clone());
+        self.edition.store(Some(edition.clone()));
+        // Plans are keyed by their edition, so this only frees what can no longer be found.
+        self.cache.clear();
+        edition
+    }
+}
+
+impl std::ops::Deref for Inner {
+    type Target = Setup;
+
+    fn deref(&self) -> &Setup {
+        &self.setup
+    }
+}
+
+impl fmt::Debug for Guard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Guard").field("dialect", &self.0.schema.dialect).finish_non_exhaustive()
+    }
+}

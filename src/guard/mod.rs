@@ -1,0 +1,25 @@
+//! The guard, and the connections that it hands out.
+
+pub(crate) mod answers;
+mod atomic;
+mod builder;
+mod cache;
+mod call;
+mod connection;
+mod handle;
+mod jobs;
+mod reply;
+mod repository;
+mod session;
+mod staged;
+mod transaction;
+
+pub use builder::GuardBuilder;
+pub use cache::CacheStats;
+pub(crate) use call::Call;
+pub use connection::GuardedConnection;
+pub use handle::Guard;
+pub use jobs::{Job, Jobs};
+pub use repository::{Repository, Share, ShareWith};
+pub use session::Guarded;
+pub use transaction::GuardedTransaction;

@@ -1,0 +1,142 @@
+//! What the caller may do to a row, and see of it.
+
+use sea_orm::{ColumnTrait, EntityTrait, IdenStatic, Iterable, ModelTrait, Value};
+use serde::Serialize;
+use serde_json::Value as Json;
+
+use super::{KeyOf, Repository};
+use crate::guard::Call;
+use crate::guard::answers::{Answer, answers};
+use crate::rule::Condition;
+use crate::sql::Probe;
+use crate::{Error, Op, Ops};
+
+/// The most keys in one query.
+const PAGE: usize = 1000;
+
+impl<E: EntityTrait> Repository<'_, E> {
+    /// Whether the caller may do `op` to the row with this key, by the condition that enforces it.
+    ///
+    /// It is false for a hidden row and for a missing one. For [`Op::Create`] it asks whether the
+    /// caller could create a row like this one; [`operations`](Self::operations) needs no row.
+    pub async fn can(&self, op: Op, key: impl Into<KeyOf<E>>) -> Result<bool, Error> {
+        Ok(self.permitted([key]).await?.iter().any(|ops| ops.contains(op)))
+    }
+
+    /// The operations that the caller may do to each of these rows, in their order. A page of up
+    /// to 1,000 keys takes one query.
+    pub async fn permitted(
+        &self,
+        keys: impl IntoIterator<Item: Into<KeyOf<E>>>,
+    ) -> Result<Vec<Ops>, Error> {
+        let keys: Vec<_> =
+            keys.into_iter().map(|key| self.key_values(key)).collect::<Result<_, _>>()?;
+        let (call, table) = (self.db.call()?, self.table()?);
+        let conditions = Op::ALL.map(|op| call.decider().permitted_rows(table, op));
+        let ops = |answer: Option<Answer>| {
+            // Nothing is told of a hidden row, not even that one like it could be created.
+            let holds = answer
+                .filter(|answer| answer.holds(0))
+                .map(|answer| answer.holds)
+                .unwrap_or_default();
+            Op::ALL.into_iter().zip(holds).filter_map(|(op, holds)| holds.then_some(op)).collect()
+        };
+        Ok(self.ask(&call, &keys, &conditions).await?.into_iter().map(ops).collect())
+    }
+
+    /// The operations that the caller may do to some rows at least. It needs no query.
+    pub fn operations(&self) -> Result<Ops, Error> {
+        let (call, table) = (self.db.call()?, self.table()?);
+        Ok(Op::ALL
+            .into_iter()
+            .filter(|op| !call.decider().permitted_rows(table, *op).is_false())
+            .collect())
+    }
+
+    /// A model as serde writes it, less the fields that are hidden from the caller.
+    ///
+    /// It queries only where fields are hidden row by row. It does not ask whether the caller may
+    /// see the row itself.
+    pub async fn to_json(&self, model: &E::Model) -> Result<Json, Error>
+    where
+        E::Model: Serialize,
+    {
+        Ok(self.to_json_all([model]).await?.pop().unwrap_or_default())
+    }
+
+    /// [`to_json`](Self::to_json) for a page of rows, in at most one query for each 1,000.
+    pub async fn to_json_all<'m>(
+        &self,
+        models: impl IntoIterator<Item = &'m E::Model>,
+    ) -> Result<Vec<Json>, Error>
+    where
+        E::Model: Serialize + 'm,
+    {
+        let models: Vec<_> = models.into_iter().collect();
+        let (call, table) = (self.db.call()?, self.table()?);
+        call.reported(call.decider().visible_for(table, Op::Read).map_err(Error::from))?;
+        let dialect = call.guard.schema.dialect;
+        let field = |name: &str| {
+            E::Column::iter()
+                .find(|own| dialect.fold_column(own.as_str()) == dialect.fold_column(name))
+        };
+
+        let masks = call.decider().masks(table);
+        let conditions: Vec<_> = masks.iter().map(|mask| mask.visible.clone()).collect();
+        let answers = if conditions.iter().all(Condition::is_false) {
+            vec![None; models.len()]
+        } else {
+            let key = |model: &&E::Model| {
+                table.key.iter().filter_map(|key| Some(model.get(field(&key.name)?))).collect()
+            };
+            self.ask(&call, &models.iter().map(key).collect::<Vec<_>>(), &conditions).await?
+        };
+        let json = models.into_iter().zip(answers).map(|(model, answer)| {
+            let hidden = masks
+                .iter()
+                .enumerate()
+                .filter(|(at, _)| !answer.as_ref().is_some_and(|found| found.holds(*at)));
+            without::<E>(model, hidden.filter_map(|(_, mask)| field(&mask.column.name)))
+        });
+        json.collect()
+    }
+
+    async fn ask(
+        &self,
+        call: &Call<'_>,
+        keys: &[Vec<Value>],
+        conditions: &[Condition],
+    ) -> Result<Vec<Option<Answer>>, Error> {
+        let mut all = Vec::with_capacity(keys.len());
+        for keys in keys.chunks(PAGE) {
+            let probe =
+                Probe { table: self.table()?, keys, conditions, columns: &[], locking: false };
+            all.extend(answers(&probe, &self.db.query_unguarded(call.ask(&probe)?).await?)?);
+        }
+        Ok(all)
+    }
+}
+
+/// Removes each column under any spelling that serde's `rename_all` can give it, and under its
+/// own `rename`.
+fn without<E: EntityTrait>(
+    model: &E::Model,
+    hidden: impl Iterator<Item = E::Column>,
+) -> Result<Json, Error>
+where
+    E::Model: Serialize,
+{
+    let letters = |name: &str| name.replace(['_', '-'], "").to_lowercase();
+    let spellings = |column: E::Column| {
+        [letters(column.json_key()), letters(column.as_str()), letters(&format!("{column:?}"))]
+    };
+    let hidden: Vec<_> = hidden.flat_map(spellings).collect();
+    match serde_json::to_value(model) {
+        Ok(Json::Object(mut fields)) => {
+            fields.retain(|name, _| !hidden.contains(&letters(name)));
+            Ok(fields.into())
+        }
+        Ok(_) => Err(Error::Invalid("the model does not serialize as an object".into())),
+        Err(error) => Err(Error::Invalid(format!("the model does not serialize: {error}"))),
+    }
+}

@@ -1,0 +1,335 @@
+//! Sends statements for a caller, on the pool or in a transaction: plan, bind, run.
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+use futures_util::{Stream, StreamExt, stream};
+use sea_orm::{
+    ConnectionTrait, DbBackend, DbErr, ExecResult, QueryResult, Statement, StreamTrait, Value,
+};
+
+use super::atomic::{Atomic, Open};
+use super::reply::{Asked, Reply, number, unexpected};
+use super::{Call, Guard, staged};
+use crate::schema::Dialect;
+use crate::sql::{Plan, Rows, Single, Steps, Want};
+use crate::{Error, Principal};
+
+pub(super) type RowStream<'a> = Pin<Box<dyn Stream<Item = Result<QueryResult, DbErr>> + Send + 'a>>;
+
+/// A borrowed [`GuardedConnection`](crate::GuardedConnection) or
+/// [`GuardedTransaction`](crate::GuardedTransaction), for code that takes either.
+#[derive(Clone, Copy)]
+pub struct Guarded<'a> {
+    pub(crate) guard: &'a Guard,
+    /// `None` for the ambient caller.
+    pub(super) principal: Option<&'a Principal>,
+    pub(super) transaction: Option<&'a Open>,
+}
+
+/// Sends one statement as it is, on the pool or in its turn in the transaction.
+macro_rules! send {
+    ($self:ident, $method:ident, $statement:expr) => {
+        match $self.transaction {
+            None => $self.guard.0.db.$method($statement).await,
+            Some(open) => {
+                let _turn = open.turn().await?;
+                open.inner.$method($statement).await
+            }
+        }
+    };
+}
+
+fn given(statement: &Statement) -> &[Value] {
+    statement.values.as_ref().map_or(&[], |values| &values.0)
+}
+
+/// A statement that is ready to go.
+enum Ready<'a> {
+    Read(Statement),
+    Write(Write<'a>),
+}
+
+struct Write<'a> {
+    call: Call<'a>,
+    plan: Arc<Plan>,
+    statement: Statement,
+}
+
+impl<'a> Guarded<'a> {
+    /// Who is calling, and what is elevated, at this moment.
+    pub(crate) fn call(self) -> Result<Call<'a>, Error> {
+        self.guard.0.call(self.principal)
+    }
+
+    /// Starts work that stands or falls whole.
+    pub(crate) async fn atomic(self) -> Result<Atomic<'a>, DbErr> {
+        match self.transaction {
+            None => Atomic::begin(&self.guard.0.db).await,
+            Some(open) => Atomic::within(open).await,
+        }
+    }
+
+    /// Runs a select that rowguard wrote itself.
+    pub(crate) async fn query_unguarded(
+        self,
+        statement: Statement,
+    ) -> Result<Vec<QueryResult>, DbErr> {
+        send!(self, query_all_raw, statement)
+    }
+
+    pub(super) fn rewrite(self, statement: &Statement) -> Result<Vec<Statement>, Error> {
+        let call = self.call()?;
+        let plan = call.plan(&statement.sql, Want::AsWritten)?;
+        let bindings = call.bindings(given(statement));
+        plan.outline()?.iter().map(|template| template.bind(&bindings)).collect()
+    }
+
+    pub(super) async fn stream(self, statement: Statement) -> Result<RowStream<'a>, DbErr> {
+        Ok(match self.prepare(statement, Want::AsWritten)? {
+            Ready::Read(statement) => match self.transaction {
+                None => self.guard.0.db.stream_raw(statement).await?.boxed(),
+                Some(open) => {
+                    let _turn = open.turn().await?;
+                    open.inner.stream_raw(statement).await?.boxed()
+                }
+            },
+            // No row of a write is shown before all of them have passed.
+            Ready::Write(write) => {
+                stream::iter(self.write(write, Asked::Rows).await?.into_rows().into_iter().map(Ok))
+                    .boxed()
+            }
+        })
+    }
+
+    pub(super) async fn run(self, statement: Statement) -> Result<ExecResult, DbErr> {
+        match self.prepare(statement, Want::AsWritten)? {
+            Ready::Read(statement) => send!(self, execute_raw, statement),
+            Ready::Write(write) => {
+                self.write(write, Asked::Count).await?.into_result(self.backend())
+            }
+        }
+    }
+
+    pub(super) async fn one(
+        self,
+        statement: Statement,
+        want: Want,
+    ) -> Result<Option<QueryResult>, DbErr> {
+        match self.prepare(statement, want)? {
+            Ready::Read(statement) => send!(self, query_one_raw, statement),
+            Ready::Write(write) => {
+                Ok(self.write(write, Asked::Rows).await?.into_rows().into_iter().next())
+            }
+        }
+    }
+
+    pub(super) async fn all(
+        self,
+        statement: Statement,
+        want: Want,
+    ) -> Result<Vec<QueryResult>, DbErr> {
+        match self.prepare(statement, want)? {
+            Ready::Read(statement) => send!(self, query_all_raw, statement),
+            Ready::Write(write) => Ok(self.write(write, Asked::Rows).await?.into_rows()),
+        }
+    }
+
+    pub(super) fn backend(self) -> DbBackend {
+        self.guard.0.schema.dialect.backend()
+    }
+
+    /// Without `RETURNING`, sea-orm reads a written row back with a second statement. That fails
+    /// for a caller who may create but not read, or who has just closed the ticket. So MariaDB is
+    /// said to have it, and rowguard supplies what MariaDB lacks.
+    pub(super) fn has_returning(self) -> bool {
+        self.guard.0.schema.dialect != Dialect::MySql
+    }
+
+    /// What sea-orm expects from a write that it built and now queries.
+    pub(super) fn built(self) -> Want {
+        if self.guard.0.schema.dialect == Dialect::MariaDb { Want::Models } else { Want::AsWritten }
+    }
+
+    fn prepare(self, statement: Statement, want: Want) -> Result<Ready<'a>, Error> {
+        let call = self.call()?;
+        let plan = call.reported(call.plan(&statement.sql, want))?;
+        match &plan.steps {
+            Steps::Read(template) => {
+                template.bind(&call.bindings(given(&statement))).map(Ready::Read)
+            }
+            Steps::Single(_) | Steps::Staged(_) => {
+                Ok(Ready::Write(Write { call, plan, statement }))
+            }
+        }
+    }
+
+    /// Boxed, so that the futures of reads stay small.
+    fn write(
+        self,
+        write: Write<'a>,
+        asked: Asked,
+    ) -> Pin<Box<dyn Future<Output = Result<Reply, Error>> + Send + 'a>> {
+        Box::pin(async move {
+            let Write { call, plan, statement } = write;
+            let result = self.write_planned(&call, &plan, given(&statement), asked).await;
+            call.reported(result.map_err(|error| match &error {
+                Error::Database(cause) => {
+                    plan.raised(&cause.to_string()).cloned().map_or(error, Error::Denied)
+                }
+                _ => error,
+            }))
+        })
+    }
+
+    async fn write_planned(
+        self,
+        call: &Call<'_>,
+        plan: &Plan,
+        given: &[Value],
+        asked: Asked,
+    ) -> Result<Reply, Error> {
+        let bindings = call.bindings(given);
+        match (&plan.steps, self.transaction) {
+            (Steps::Read(_), _) => Err(unexpected()),
+            (Steps::Staged(write), _) => {
+                let tags = staged::new_tags(call, write)?;
+                let atomic = self.atomic().await?;
+                let run =
+                    staged::Run { db: atomic.db(), plan, write, bindings, tags: &tags, asked };
+                let result = run.write().await;
+                atomic.finish(result).await
+            }
+            (Steps::Single(write), None) => {
+                single(&self.guard.0.db, write, write.statement.bind(&bindings)?, asked).await
+            }
+            // A failed check aborts PostgreSQL's whole transaction, and with it the caller's earlier work.
+            (Steps::Single(write), Some(_))
+                if self.backend() == DbBackend::Postgres && !plan.refusals.is_empty() =>
+            {
+                let statement = write.statement.bind(&bindings)?;
+                let atomic = self.atomic().await?;
+                let result = single(atomic.db(), write, statement, asked).await;
+                atomic.finish(result).await
+            }
+            (Steps::Single(write), Some(open)) => {
+                let _turn = open.turn().await?;
+                single(&open.inner, write, write.statement.bind(&bindings)?, asked).await
+            }
+        }
+    }
+}
+
+/// Rows are always read to the end: a check may fail on the last.
+async fn single(
+    db: &impl ConnectionTrait,
+    write: &Single,
+    statement: Statement,
+    asked: Asked,
+) -> Result<Reply, Error> {
+    Ok(match (write.rows, asked) {
+        (Rows::Callers, Asked::Rows) => Reply::Rows(db.query_all_raw(statement).await?),
+        (Rows::Callers | Rows::Checks, _) => Reply::Done(db.execute_raw(statement).await?),
+        (Rows::Counted, _) => {
+            let rows = db.query_all_raw(statement).await?;
+            let last_insert_id = rows.first().and_then(|row| number(row, 1).ok()).unwrap_or(0);
+            Reply::Counted { rows_affected: rows.len() as u64, last_insert_id }
+        }
+    })
+}
+
+/// Implements sea-orm's connection trait for a type that `Guarded::from` takes a reference to.
+macro_rules! connection_trait {
+    ($type:ty) => {
+        #[async_trait::async_trait]
+        impl sea_orm::ConnectionTrait for $type {
+            fn get_database_backend(&self) -> sea_orm::DbBackend {
+                Guarded::from(self).backend()
+            }
+
+            fn support_returning(&self) -> bool {
+                Guarded::from(self).has_returning()
+            }
+
+            async fn execute_raw(
+                &self,
+                statement: sea_orm::Statement,
+            ) -> Result<sea_orm::ExecResult, sea_orm::DbErr> {
+                Guarded::from(self).run(statement).await
+            }
+
+            async fn execute_unprepared(
+                &self,
+                sql: &str,
+            ) -> Result<sea_orm::ExecResult, sea_orm::DbErr> {
+                let db = Guarded::from(self);
+                db.run(sea_orm::Statement::from_string(db.backend(), sql)).await
+            }
+
+            async fn query_one_raw(
+                &self,
+                statement: sea_orm::Statement,
+            ) -> Result<Option<sea_orm::QueryResult>, sea_orm::DbErr> {
+                Guarded::from(self).one(statement, $crate::sql::Want::AsWritten).await
+            }
+
+            async fn query_all_raw(
+                &self,
+                statement: sea_orm::Statement,
+            ) -> Result<Vec<sea_orm::QueryResult>, sea_orm::DbErr> {
+                Guarded::from(self).all(statement, $crate::sql::Want::AsWritten).await
+            }
+
+            async fn query_one<S: sea_orm::StatementBuilder>(
+                &self,
+                builder: &S,
+            ) -> Result<Option<sea_orm::QueryResult>, sea_orm::DbErr> {
+                let db = Guarded::from(self);
+                db.one(db.backend().build(builder), db.built()).await
+            }
+
+            async fn query_all<S: sea_orm::StatementBuilder>(
+                &self,
+                builder: &S,
+            ) -> Result<Vec<sea_orm::QueryResult>, sea_orm::DbErr> {
+                let db = Guarded::from(self);
+                db.all(db.backend().build(builder), db.built()).await
+            }
+        }
+
+        impl sea_orm::StreamTrait for $type {
+            type Stream<'s>
+                = $crate::guard::session::RowStream<'s>
+            where
+                Self: 's;
+
+            fn get_database_backend(&self) -> sea_orm::DbBackend {
+                Guarded::from(self).backend()
+            }
+
+            fn stream_raw<'s>(
+                &'s self,
+                statement: sea_orm::Statement,
+            ) -> std::pin::Pin<
+                Box<dyn Future<Output = Result<Self::Stream<'s>, sea_orm::DbErr>> + 's + Send>,
+            > {
+                Box::pin(Guarded::from(self).stream(statement))
+            }
+        }
+    };
+}
+pub(super) use connection_trait;
+
+connection_trait!(Guarded<'_>);
+
+impl<'a> From<&Guarded<'a>> for Guarded<'a> {
+    fn from(db: &Guarded<'a>) -> Self {
+        *db
+    }
+}
+
+impl std::fmt::Debug for Guarded<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Guarded").field("principal", &self.principal).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,289 @@
+//! Runs a staged write: lock or learn the rows, write, see to their links, verify, return.
+//!
+//! It runs inside a transaction or a savepoint, which any error here undoes.
+
+use std::collections::{HashMap, HashSet};
+
+use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult, Statement};
+
+use super::Call;
+use super::reply::{Asked, Reply, number, text, texts, unexpected};
+use crate::policy::compiled::{Name, PROJECT_MODEL};
+use crate::principal::named_tags;
+use crate::schema::Scalar;
+use crate::schema::links::Link;
+use crate::sql::{
+    Bindings, Finder, Key, KeyLists, Outcome, Plan, Sql, Staged, Step, Template, Verify,
+};
+use crate::store::links;
+use crate::{Denial, Error, Op};
+
+pub(super) struct Run<'a> {
+    pub db: &'a DatabaseTransaction,
+    pub plan: &'a Plan,
+    pub write: &'a Staged,
+    pub bindings: Bindings<'a>,
+    /// For each inserted row.
+    pub tags: &'a [Name],
+    pub asked: Asked,
+}
+
+/// The tags that an insert's rows get. A refusal comes before anything is sent.
+pub(super) fn new_tags(call: &Call<'_>, write: &Staged) -> Result<Vec<Name>, Denial> {
+    match &write.links.tagging {
+        Some(tagging) if write.step.op() == Op::Create => {
+            tagging.of_new_rows(call.caller.policy(), call.caller.tenant.as_deref(), &named_tags())
+        }
+        _ => Ok(Vec::new()),
+    }
+}
+
+impl Run<'_> {
+    pub async fn write(mut self) -> Result<Reply, Error> {
+        for statement in &self.write.prelude {
+            let rows = self.query(statement).await?;
+            self.bindings.earlier = rows.first().map(|row| number(row, 0)).transpose()?;
+        }
+        match &self.write.step {
+            Step::Insert { insert, finder, inserted, updated } => {
+                self.insert(insert, finder, inserted.as_ref(), updated.as_ref()).await
+            }
+            Step::Update { lock, update, updated } => {
+                self.update(lock, update, updated.as_ref()).await
+            }
+            Step::Delete { lock, delete } => self.delete(lock, delete).await,
+        }
+    }
+
+    async fn insert(
+        &self,
+        insert: &Template,
+        finder: &Finder,
+        inserted: Option<&Verify>,
+        updated: Option<&Verify>,
+    ) -> Result<Reply, Error> {
+        let mut rows = self.inserted_rows(insert, finder).await?;
+        rows.retain(|(outcome, _)| *outcome != Outcome::Skipped);
+        let keys = |wanted: fn(Outcome) -> bool| {
+            distinct(
+                rows.iter().filter(|(outcome, _)| wanted(*outcome)).map(|(_, key)| key.clone()),
+            )
+        };
+        let written = keys(|_| true);
+        let new = keys(|outcome| matches!(outcome, Outcome::Inserted | Outcome::Either));
+        let old = keys(|outcome| outcome != Outcome::Inserted);
+
+        self.link_new_rows(&new).await?;
+        self.verify(inserted, KeyLists { subject: &new, written: &written }).await?;
+        self.verify(updated, KeyLists { subject: &old, written: &written }).await?;
+        if let Some(rows) = self.returned(&written).await? {
+            return Ok(Reply::Rows(rows));
+        }
+
+        // As the drivers count: MySQL counts a changed row twice, and names its first new key.
+        let mysql = self.write.dialect.is_mysql();
+        let twice =
+            rows.iter().filter(|(outcome, _)| mysql && *outcome == Outcome::Updated).count();
+        let named = if mysql { new.first().or(old.first()) } else { new.last() };
+        let generated = self
+            .write
+            .key
+            .iter()
+            .zip(named.into_iter().flatten())
+            .find(|(column, _)| column.auto_increment);
+        let last_insert_id = generated.and_then(|(_, text)| text.parse().ok()).unwrap_or(0);
+        Ok(Reply::Counted { rows_affected: (rows.len() + twice) as u64, last_insert_id })
+    }
+
+    async fn inserted_rows(
+        &self,
+        insert: &Template,
+        finder: &Finder,
+    ) -> Result<Vec<(Outcome, Key)>, Error> {
+        let (keys, count): (Vec<Key>, _) = match finder {
+            Finder::Returning => {
+                let outcome = |row| Outcome::parse(&text(row, 0)?).ok_or_else(unexpected);
+                let rows = self.query(insert).await?;
+                return rows.iter().map(|row| Ok((outcome(row)?, self.key(row, 1)?))).collect();
+            }
+            Finder::Generated(step) => {
+                let step: u64 = number(self.query(step).await?.first().ok_or_else(unexpected)?, 0)?;
+                let done = self.db.execute_raw(insert.bind(&self.bindings)?).await?;
+                let key = |n: u64| {
+                    vec![done.last_insert_id().saturating_add(n.saturating_mul(step)).to_string()]
+                };
+                ((0..done.rows_affected()).map(key).collect(), done.rows_affected())
+            }
+            Finder::Listed(listed) => {
+                let before: HashSet<_> =
+                    self.keys(self.query(listed).await?)?.into_iter().collect();
+                let done = self.db.execute_raw(insert.bind(&self.bindings)?).await?;
+                let after = self.keys(self.query(listed).await?)?;
+                (
+                    after.into_iter().filter(|key| !before.contains(key)).collect(),
+                    done.rows_affected(),
+                )
+            }
+        };
+        if keys.len() as u64 != count {
+            return Err(self.lost());
+        }
+        Ok(keys.into_iter().map(|key| (Outcome::Inserted, key)).collect())
+    }
+
+    async fn link_new_rows(&self, keys: &[Key]) -> Result<(), Error> {
+        let owed = &self.write.links;
+        if !owed.concern_new_rows() {
+            return Ok(());
+        }
+        let rows = self.scalars(keys)?;
+        for (link, model) in &owed.stale {
+            links::sweep(self.db, *link, model, &rows).await?;
+        }
+        for tag in self.tags {
+            links::attach(
+                self.db,
+                Link::Tag,
+                &self.write.table.label(),
+                &rows,
+                &[("tag", tag.key().into())],
+            )
+            .await?;
+        }
+        if let Some((flags, founder)) = owed.founder.as_ref().zip(self.bindings.caller.id()) {
+            let mut values = links::flag_values(flags);
+            values.push(("user_id", founder.to_string().into()));
+            links::attach(self.db, Link::Member, PROJECT_MODEL, &rows, &values).await?;
+        }
+        Ok(())
+    }
+
+    async fn update(
+        &self,
+        lock: &Template,
+        update: &Sql,
+        updated: Option<&Verify>,
+    ) -> Result<Reply, Error> {
+        let width = self.write.key.len();
+        let rows = self.lock(lock).await?;
+        let moves: Result<Vec<_>, Error> =
+            rows.iter().map(|row| Ok((self.key(row, 1)?, self.key(row, 1 + width)?))).collect();
+        let (old, new): (Vec<_>, Vec<_>) = distinct(moves?).into_iter().unzip();
+        if old.is_empty() {
+            return Ok(Reply::NOTHING);
+        }
+        let done = self.db.execute_raw(self.keyed(update, KeyLists::of(&old))?).await?;
+        if old != new {
+            // Had the database skipped a row, as `OR IGNORE` may, another would be taken for it.
+            if done.rows_affected() != old.len() as u64 {
+                return Err(self.lost());
+            }
+            for (link, model) in &self.write.links.held {
+                let moves: Vec<_> =
+                    self.scalars(&old)?.into_iter().zip(self.scalars(&new)?).collect();
+                links::rekey(self.db, *link, model, &moves).await?;
+            }
+        }
+        self.verify(updated, KeyLists::of(&new)).await?;
+        Ok(self.returned(&new).await?.map_or(Reply::Done(done), Reply::Rows))
+    }
+
+    async fn delete(&self, lock: &Template, delete: &Sql) -> Result<Reply, Error> {
+        let keys: Result<Vec<_>, Error> =
+            self.lock(lock).await?.iter().map(|row| self.key(row, 1)).collect();
+        let keys = distinct(keys?);
+        if keys.is_empty() {
+            return Ok(Reply::NOTHING);
+        }
+        let returned = self.returned(&keys).await?;
+        let done = self.db.execute_raw(self.keyed(delete, KeyLists::of(&keys))?).await?;
+        for (link, model) in &self.write.links.held {
+            links::detach(self.db, *link, model, &self.scalars(&keys)?, None).await?;
+        }
+        Ok(returned.map_or(Reply::Done(done), Reply::Rows))
+    }
+
+    /// The locked rows, if every one has passed.
+    async fn lock(&self, lock: &Template) -> Result<Vec<QueryResult>, Error> {
+        let rows = self.query(lock).await?;
+        rows.iter().try_for_each(|row| self.judge(number(row, 0)?))?;
+        Ok(rows)
+    }
+
+    async fn verify(&self, verify: Option<&Verify>, lists: KeyLists<'_>) -> Result<(), Error> {
+        let Some(Verify(statement)) = verify.filter(|_| !lists.subject.is_empty()) else {
+            return Ok(());
+        };
+        let row =
+            self.db.query_one_raw(self.keyed(statement, lists)?).await?.ok_or_else(unexpected)?;
+        self.judge(number(&row, 1)?)?;
+        // A row that is not where it was expected has not been checked.
+        if number::<usize>(&row, 0)? == lists.subject.len() { Ok(()) } else { Err(self.lost()) }
+    }
+
+    fn judge(&self, verdict: usize) -> Result<(), Error> {
+        match verdict {
+            0 => Ok(()),
+            _ => Err(self
+                .plan
+                .refusal(verdict)
+                .map_or_else(unexpected, |denial| denial.clone().into())),
+        }
+    }
+
+    /// The caller's `RETURNING`, in the order of `keys`. `None` where it is not wanted.
+    async fn returned(&self, keys: &[Key]) -> Result<Option<Vec<QueryResult>>, Error> {
+        let Some(returning) = self.write.returning.as_ref().filter(|_| self.asked == Asked::Rows)
+        else {
+            return Ok(None);
+        };
+        let rows = self.db.query_all_raw(self.keyed(returning, KeyLists::of(keys))?).await?;
+        if rows.len() < 2 {
+            return Ok(Some(rows));
+        }
+        // sea-orm pairs the rows with the models that it sent, so they go back in the order written.
+        let sorted = self.keys(
+            self.db.query_all_raw(self.keyed(&self.write.sorted_keys, KeyLists::of(keys))?).await?,
+        )?;
+        let order: HashMap<_, _> = keys.iter().zip(0_usize..).collect();
+        let mut rows: Vec<_> = sorted.iter().map(|key| order.get(key)).zip(rows).collect();
+        rows.sort_by_key(|(position, _)| *position);
+        Ok(Some(rows.into_iter().map(|(_, row)| row).collect()))
+    }
+
+    async fn query(&self, statement: &Template) -> Result<Vec<QueryResult>, Error> {
+        Ok(self.db.query_all_raw(statement.bind(&self.bindings)?).await?)
+    }
+
+    fn keyed(&self, statement: &Sql, lists: KeyLists<'_>) -> Result<Statement, Error> {
+        self.write.with_keys(statement, lists)?.bind(&self.bindings)
+    }
+
+    fn key(&self, row: &QueryResult, first: usize) -> Result<Key, Error> {
+        texts(row, first, self.write.key.len())
+    }
+
+    fn keys(&self, rows: Vec<QueryResult>) -> Result<Vec<Key>, Error> {
+        rows.iter().map(|row| self.key(row, 0)).collect()
+    }
+
+    /// One-column keys, as links hold them.
+    fn scalars(&self, keys: &[Key]) -> Result<Vec<Scalar>, Error> {
+        let scalar = |key: &Key| Scalar::from_text(key.first()?, &self.write.key.first()?.ty);
+        let scalars: Option<Vec<_>> = keys.iter().map(scalar).collect();
+        scalars.ok_or_else(|| {
+            Error::unsupported("a key that tags, shares and members cannot refer to")
+        })
+    }
+
+    fn lost(&self) -> Error {
+        let reason = "a written row could not be found again to be checked";
+        Denial::new(self.write.step.op(), self.write.table.label(), reason).into()
+    }
+}
+
+/// In their order, each once.
+fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = HashSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
+}
