@@ -17,6 +17,8 @@ mod store;
 
 mod guard;
 
+pub mod inspect;
+
 pub use base::clock::Clock;
 pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use base::error::{Denial, Error};

@@ -6,4 +6,6 @@
 
 mod support;
 
+#[cfg(feature = "cli")]
+mod cli;
 mod sql_cases;
