@@ -128,7 +128,8 @@ impl Rewriter<'_> {
     fn cte(&mut self, cte: &CteNode) -> Result<Output> {
         let CteNode { alias, query, from, materialized, closing_paren_token } = cte;
         refuse(from.is_some(), "`FROM` after a common table expression")?;
-        let materialized = match materialized {
+        let end = closing_paren_token.0.span.start;
+        let materialized = match materialized.as_ref().or(self.asides.materialized.get(&end)) {
             None => "",
             Some(CteAsMaterialized::Materialized) => "MATERIALIZED ",
             Some(CteAsMaterialized::NotMaterialized) => "NOT MATERIALIZED ",
@@ -136,7 +137,7 @@ impl Rewriter<'_> {
         let body = self.inner_query(query)?;
         let mut sql =
             sql![self.alias_column_list(alias)?, " AS ", materialized, "(", body.sql, ")"];
-        let traversals = self.asides.traversals.get(&closing_paren_token.0.span.start);
+        let traversals = self.asides.traversals.get(&end);
         for (keyword, columns) in traversals.into_iter().flatten().flatten() {
             sql.push(sql![" ", *keyword, " ", names::listed(columns, self.dialect)?]);
         }

@@ -4,7 +4,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use sqlparser::ast::{Expr, Ident};
+use sqlparser::ast::{CteAsMaterialized, Expr, Ident};
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
@@ -28,6 +28,10 @@ pub(in crate::sql) struct Asides {
     pub conflict_targets: HashMap<Location, Vec<Expr>>,
     /// PostgreSQL's `SEARCH` and `CYCLE`, under the parenthesis that closes their query.
     pub traversals: HashMap<Location, Vec<Traversal>>,
+    /// SQLite's `MATERIALIZED` and `NOT MATERIALIZED`, under that parenthesis too.
+    pub materialized: HashMap<Location, CteAsMaterialized>,
+    /// SQLite's `INSERT INTO t AS alias`.
+    pub insert_alias: Option<Ident>,
 }
 
 pub(in crate::sql) struct RowLock {
@@ -101,7 +105,8 @@ impl Pass {
             self.put(place, &["FOR", "UPDATE", "OF", "marker"]);
         } else if self.peek("ON CONFLICT") && self.token_is(2, &Token::LParen) {
             self.done.extend(self.ahead.drain(..3));
-            let mut parser = parse::parser(self.until_closed(), self.dialect);
+            let mut parser =
+                parse::parser(self.ahead.drain(..self.closing()).collect(), self.dialect);
             let target = parser.parse_comma_separated(Parser::parse_expr);
             self.asides
                 .conflict_targets
@@ -115,9 +120,46 @@ impl Pass {
             && self.eat("AS BINARY")
         {
             self.put(place, &["AS", BINARY_TYPE]);
+        } else if self.dialect.is_mysql()
+            && ["LEADING FROM", "TRAILING FROM", "BOTH FROM"].iter().any(|side| self.peek(side))
+        {
+            // sqlparser needs to be told what `TRIM` removes.
+            self.done.extend(self.ahead.pop_front());
+            self.done.push(TokenWithSpan::at(Token::SingleQuotedString(" ".into()), place, place));
+        } else if self.dialect == Dialect::Postgres && self.done.is_empty() && self.eat("TABLE") {
+            self.put(place, &["SELECT"]);
+            self.done.push(TokenWithSpan::at(Token::Mul, place, place));
+            self.put(place, &["FROM"]);
+        } else if self.dialect == Dialect::Sqlite {
+            return self.sqlite_clause(place);
         } else {
             return self.traversal();
         }
+        Ok(true)
+    }
+
+    fn sqlite_clause(&mut self, place: Location) -> Result<bool> {
+        for (phrase, words, hint) in [
+            ("AS MATERIALIZED", 2, CteAsMaterialized::Materialized),
+            ("AS NOT MATERIALIZED", 3, CteAsMaterialized::NotMaterialized),
+        ] {
+            if self.token_is(words, &Token::LParen) && self.eat(phrase) {
+                self.put(place, &["AS"]);
+                self.done.extend(self.ahead.pop_front());
+                let closing = self.ahead.get(self.closing());
+                self.asides.materialized.extend(closing.map(|closing| (closing.span.start, hint)));
+                return Ok(true);
+            }
+        }
+        // After `INTO` comes `t` or `main.t`.
+        let name = if self.token_is(2, &Token::Period) { 3 } else { 1 };
+        if !(self.peek("INTO") && self.ahead.get(name + 1).is_some_and(|next| is_word(next, "AS")))
+        {
+            return Ok(false);
+        }
+        self.done.extend(self.ahead.drain(..=name));
+        self.eat("AS");
+        self.asides.insert_alias = self.names()?.pop();
         Ok(true)
     }
 
@@ -188,8 +230,8 @@ impl Pass {
         }
     }
 
-    /// Takes the tokens up to the parenthesis that closes the open one.
-    fn until_closed(&mut self) -> Vec<TokenWithSpan> {
+    /// The position of the parenthesis that closes the open one, or of the end.
+    fn closing(&self) -> usize {
         let mut depth = 1_usize;
         let closes = |each: &TokenWithSpan| {
             match each.token {
@@ -199,7 +241,6 @@ impl Pass {
             }
             depth == 0
         };
-        let end = self.ahead.iter().position(closes).unwrap_or(self.ahead.len());
-        self.ahead.drain(..end).collect()
+        self.ahead.iter().position(closes).unwrap_or(self.ahead.len())
     }
 }

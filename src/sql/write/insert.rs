@@ -82,8 +82,9 @@ impl Rewriter<'_> {
         refuse(*ignore && on.is_some(), "`INSERT IGNORE` with `ON DUPLICATE KEY`")?;
 
         let reference = Reference { parts: names::parts(name)?, ..Reference::default() };
-        let mut target =
-            self.target(reference, table_alias.as_ref().map(|alias| &alias.alias), Op::Create)?;
+        let alias =
+            table_alias.as_ref().map(|alias| &alias.alias).or(self.asides.insert_alias.as_ref());
+        let mut target = self.target(reference, alias, Op::Create)?;
         let demanded = self.decider.decide(&target.table, Op::Create)?.rows;
         let verb = match (*replace_into && or.is_none(), *ignore) {
             (true, _) => self.may_replace(&target).map(|()| sql!["REPLACE"])?,
