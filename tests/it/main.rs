@@ -8,4 +8,8 @@ mod support;
 
 #[cfg(feature = "cli")]
 mod cli;
+mod elevation;
+mod orm;
 mod sql_cases;
+mod statements;
+mod transactions;

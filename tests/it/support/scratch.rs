@@ -28,14 +28,20 @@ impl Scratch {
 }
 
 /// Runs `test` on SQLite and on each server that is named, in a database that is dropped after it.
+/// A failure on one does not hide how the others fare.
 pub async fn on_each_database(test: impl AsyncFn(&Scratch)) {
+    let mut outcomes = Vec::new();
     if cfg!(feature = "sqlite") {
         println!("on SQLite");
         let folder = tempfile::tempdir().unwrap();
-        test(&Scratch { url: format!("sqlite://{}/db?mode=rwc", folder.path().display()) }).await;
+        let scratch = Scratch { url: format!("sqlite://{}/db?mode=rwc", folder.path().display()) };
+        outcomes.push(AssertUnwindSafe(test(&scratch)).catch_unwind().await);
     }
     for variable in ["ROWGUARD_TEST_POSTGRES", "ROWGUARD_TEST_MYSQL"] {
-        on_server(variable, &test).await;
+        outcomes.push(AssertUnwindSafe(on_server(variable, &test)).catch_unwind().await);
+    }
+    if let Some(panic) = outcomes.into_iter().find_map(Result::err) {
+        resume_unwind(panic);
     }
 }
 
