@@ -84,7 +84,7 @@ impl Decider<'_> {
                     .then(|| fixed("is the row's owner, which cannot be changed")),
             );
             parts.extend(self.locks(model, column));
-            parts.push(self.movable(model, column));
+            parts.extend(self.movable(table, column));
             destination = self.settle(&self.destination(model, column), table);
         }
         FieldRule { visible, changeable: self.settle(&Condition::all(parts), table), destination }
@@ -122,16 +122,5 @@ impl Decider<'_> {
                 lock.when.clone().negated().labelled(label, Some(message))
             })
             .collect()
-    }
-
-    /// Moving a row to another project must not be a way to see its personal information.
-    fn movable(&self, model: &Model, column: &Arc<Column>) -> Condition {
-        let sees = self.member_with(model, &[Flag::ReadPersonalInfo]);
-        if model.personal_info.is_empty() || !sees.own_columns().contains(&column) {
-            return Condition::TRUE;
-        }
-        let message =
-            format!("moving the row to another project needs `{}`", Flag::ReadPersonalInfo);
-        sees.labelled("personal information", Some(message))
     }
 }

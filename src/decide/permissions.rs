@@ -27,7 +27,7 @@ pub struct Permissions {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AccessRights {
-    /// The operations that are granted, on some rows at least.
+    /// The operations that are granted. Walls and rules may still leave them no row.
     pub operations: Ops,
     /// The fields on which access is less than `operations` would suggest.
     pub attribute_access: BTreeMap<String, FieldAccess>,
@@ -85,7 +85,7 @@ impl Permissions {
         self.has_feature(feature) || rights.is_some_and(|rights| holds(&rights.features, feature))
     }
 
-    /// The operations that the caller may do on some rows at least, for each table that has any.
+    /// The operations that are granted, for each table that has any.
     pub fn model_access(&self) -> &BTreeMap<String, Ops> {
         &self.model_access
     }
@@ -149,10 +149,10 @@ impl Decider<'_> {
         }
         for column in &table.columns {
             let lacks = |op| operations.contains(op) && !self.reaches(model, column, op);
-            if lacks(Op::Read) {
-                rights.attribute_access.insert(column.name.clone(), FieldAccess::None);
-            } else if lacks(Op::Update) || lacks(Op::Create) {
-                rights.attribute_access.insert(column.name.clone(), FieldAccess::Read);
+            if [Op::Read, Op::Create, Op::Update].into_iter().any(lacks) {
+                let readable = operations.contains(Op::Read) && !lacks(Op::Read);
+                let access = if readable { FieldAccess::Read } else { FieldAccess::None };
+                rights.attribute_access.insert(column.name.clone(), access);
             }
         }
         let by_groups = self.standing(model) == Standing::Ordinary

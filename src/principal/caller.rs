@@ -193,7 +193,7 @@ impl Variables<'_> {
         if !need.list && ids.len() != 1 {
             return None;
         }
-        ids.into_iter().map(|id| Scalar::from_id(id, &need.ty)).collect()
+        ids.into_iter().map(|id| Scalar::from_id(id, &need.ty).filter(is_known)).collect()
     }
 
     /// A user with no active company lacks `cids`, so that `nin cids` does not match every row.
@@ -226,7 +226,7 @@ impl Variables<'_> {
 }
 
 fn fitting<'a>(ids: impl IntoIterator<Item = &'a Id>, need: &Need) -> Vec<Scalar> {
-    ids.into_iter().filter_map(|id| Scalar::from_id(id, &need.ty)).collect()
+    ids.into_iter().filter_map(|id| Scalar::from_id(id, &need.ty).filter(is_known)).collect()
 }
 
 fn attribute(value: &Json, need: &Need) -> Option<Vec<Scalar>> {
@@ -234,5 +234,10 @@ fn attribute(value: &Json, need: &Need) -> Option<Vec<Scalar>> {
         Json::Array(values) if need.list => values,
         value => std::slice::from_ref(value),
     };
-    values.iter().map(|value| Scalar::from_json(value, &need.ty)).collect()
+    values.iter().map(|value| Scalar::from_json(value, &need.ty).filter(is_known)).collect()
+}
+
+/// Empty text is how a form or a header says "none", and every text starts with it.
+fn is_known(value: &Scalar) -> bool {
+    !matches!(value, Scalar::Text(text) if text.is_empty())
 }

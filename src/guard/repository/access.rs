@@ -1,8 +1,9 @@
 //! What the caller may do to a row, and see of it.
 
+use rust_decimal::Decimal;
 use sea_orm::{ColumnTrait, EntityTrait, IdenStatic, Iterable, ModelTrait, Value};
 use serde::Serialize;
-use serde_json::Value as Json;
+use serde_json::{Map, Value as Json};
 
 use super::{KeyOf, Repository};
 use crate::guard::Call;
@@ -117,8 +118,8 @@ impl<E: EntityTrait> Repository<'_, E> {
     }
 }
 
-/// Removes each column under any spelling that serde's `rename_all` can give it, and under its
-/// own `rename`.
+/// Removes each column under any spelling that serde's `rename_all` can give it, under its own
+/// `rename`, and under any other key whose value turns out to depend on it.
 fn without<E: EntityTrait>(
     model: &E::Model,
     hidden: impl Iterator<Item = E::Column>,
@@ -127,15 +128,40 @@ where
     E::Model: Serialize,
 {
     let letters = |name: &str| name.replace(['_', '-'], "").to_lowercase();
-    let spellings = |column: E::Column| {
-        [letters(column.json_key()), letters(column.as_str()), letters(&format!("{column:?}"))]
-    };
-    let hidden: Vec<_> = hidden.flat_map(spellings).collect();
+    let mut spellings = Vec::new();
+    let mut altered = None;
+    for column in hidden {
+        spellings.extend([column.json_key(), column.as_str(), &format!("{column:?}")].map(letters));
+        let altered = altered.get_or_insert_with(|| model.clone());
+        // An enum takes no such value, and is found by its name alone.
+        let _ = altered.try_set(column, another(model.get(column)));
+    }
+    let mut fields = object(model)?;
+    if let Some(altered) = altered.as_ref().map(object).transpose()? {
+        fields.retain(|name, value| {
+            !spellings.contains(&letters(name)) && altered.get(name) == Some(value)
+        });
+    }
+    Ok(fields.into())
+}
+
+/// A value of the same type that differs from `value`, or else is the type's zero.
+fn another(value: Value) -> Value {
+    match value {
+        Value::Bool(Some(false)) => true.into(),
+        Value::SmallInt(Some(0)) => 1_i16.into(),
+        Value::Int(Some(0)) => 1_i32.into(),
+        Value::BigInt(Some(0)) => 1_i64.into(),
+        Value::Double(Some(0.0)) => 1_f64.into(),
+        Value::Decimal(Some(number)) if number.is_zero() => Decimal::ONE.into(),
+        Value::String(Some(text)) if text.is_empty() => "-".into(),
+        other => other.dummy_value(),
+    }
+}
+
+fn object(model: &impl Serialize) -> Result<Map<String, Json>, Error> {
     match serde_json::to_value(model) {
-        Ok(Json::Object(mut fields)) => {
-            fields.retain(|name, _| !hidden.contains(&letters(name)));
-            Ok(fields.into())
-        }
+        Ok(Json::Object(fields)) => Ok(fields),
         Ok(_) => Err(Error::Invalid("the model does not serialize as an object".into())),
         Err(error) => Err(Error::Invalid(format!("the model does not serialize: {error}"))),
     }

@@ -9,7 +9,6 @@ use crate::guard::Call;
 use crate::guard::answers::answers;
 use crate::policy::compiled::{Grantee, Model};
 use crate::policy::{ShareAccess, Tier};
-use crate::principal::Lifted;
 use crate::schema::Scalar;
 use crate::schema::links::Link;
 use crate::sql::Probe;
@@ -73,6 +72,18 @@ struct Row<'a> {
     /// The id of the tenant whose tags, groups and users it can be linked to: its own where its
     /// table has tenants, and otherwise the caller's.
     tenant: Option<Id>,
+    /// The row has no tenant, and the caller is behind no tenant's wall.
+    open_to_all_tenants: bool,
+}
+
+/// How a user stands to a row's tenant.
+#[derive(PartialEq, Eq)]
+enum Standing {
+    Fellow,
+    Foreign,
+    /// The policy has no `User` record with the id. Such a share is still listed and can be
+    /// ended, since it gives access to a principal that the application builds.
+    Unrecorded,
 }
 
 impl<E: EntityTrait> Repository<'_, E> {
@@ -183,7 +194,12 @@ impl<E: EntityTrait> Repository<'_, E> {
                         Grantee::User(id) => ShareWith::user(id),
                         Grantee::Group(name) => ShareWith::group(&name.identifier),
                     };
-                    let own = row.grantee(&with).is_ok_and(|found| found == grantee);
+                    let own = match &grantee {
+                        Grantee::User(id) => row.user(id)? != Standing::Foreign,
+                        Grantee::Group(name) => {
+                            row.group(&name.identifier).is_ok_and(|found| found == grantee)
+                        }
+                    };
                     listing.shares.extend(own.then_some(Share { with, access }));
                 }
             }
@@ -195,14 +211,16 @@ impl<E: EntityTrait> Repository<'_, E> {
                 links::attach(db, Link::Share, label, keys, &values).await?;
             }
             Task::Unshare(with) => {
-                links::detach(
-                    db,
-                    Link::Share,
-                    label,
-                    keys,
-                    Some(("grantee", &row.grantee(with)?.key())),
-                )
-                .await?;
+                let grantee = match with {
+                    ShareWith::Group(identifier) => row.group(identifier)?,
+                    // As for any other user with whom the row is not shared.
+                    ShareWith::User(id) if row.user(id)? == Standing::Foreign => {
+                        return Ok(listing);
+                    }
+                    ShareWith::User(id) => Grantee::User(id.clone()),
+                };
+                links::detach(db, Link::Share, label, keys, Some(("grantee", &grantee.key())))
+                    .await?;
             }
         }
         Ok(listing)
@@ -244,7 +262,9 @@ impl<E: EntityTrait> Repository<'_, E> {
             Some(own) => own.map(|id| Id::from(id.to_string())),
             None => call.caller.profile.as_ref().and_then(|user| user.tenant.clone()),
         };
-        Ok(Row { call, key, tenant })
+        let open_to_all_tenants = tenant.is_none()
+            && (call.caller.shape.tier == Tier::System || call.lifted.covers(table));
+        Ok(Row { call, key, tenant, open_to_all_tenants })
     }
 }
 
@@ -255,28 +275,34 @@ impl Row<'_> {
 
     /// Another tenant's user or group is not found, exactly as one that does not exist.
     fn grantee(&self, with: &ShareWith) -> Result<Grantee, Error> {
-        let caller = &self.call.caller;
-        match with {
-            ShareWith::Group(identifier) => {
-                let group = caller.policy().group(self.tenant_name(), identifier);
-                let group =
-                    group.ok_or_else(|| Error::NotFound(format!("group `{identifier}`")))?;
-                Ok(Grantee::Group(group.name.clone()))
-            }
-            ShareWith::User(id) => {
-                let everyone = self.tenant.is_none()
-                    && (caller.shape.tier == Tier::System || self.call.lifted != Lifted::Nothing);
-                let known = match self.call.guard.store.snapshot()?.users.get(id) {
-                    Some(user) => everyone || user.tenant == self.tenant,
-                    // An application that keeps its own users answers for the id itself.
-                    None => caller.profile.as_ref().is_none_or(|user| user.identifier.is_none()),
-                };
-                if known {
-                    Ok(Grantee::User(id.clone()))
-                } else {
-                    Err(Error::NotFound(format!("user `{id}`")))
-                }
+        let id = match with {
+            ShareWith::Group(identifier) => return self.group(identifier),
+            ShareWith::User(id) => id,
+        };
+        // An application that keeps its own users answers for the id itself.
+        let vouched = self.call.caller.profile.as_ref().is_none_or(|own| own.identifier.is_none());
+        match self.user(id)? {
+            Standing::Fellow => Ok(Grantee::User(id.clone())),
+            Standing::Unrecorded if vouched => Ok(Grantee::User(id.clone())),
+            Standing::Unrecorded | Standing::Foreign => {
+                Err(Error::NotFound(format!("user `{id}`")))
             }
         }
+    }
+
+    fn group(&self, identifier: &str) -> Result<Grantee, Error> {
+        let group = self.call.caller.policy().group(self.tenant_name(), identifier);
+        let group = group.ok_or_else(|| Error::NotFound(format!("group `{identifier}`")))?;
+        Ok(Grantee::Group(group.name.clone()))
+    }
+
+    fn user(&self, id: &Id) -> Result<Standing, Error> {
+        Ok(match self.call.guard.store.snapshot()?.users.get(id) {
+            Some(user) if self.open_to_all_tenants || user.tenant == self.tenant => {
+                Standing::Fellow
+            }
+            Some(_) => Standing::Foreign,
+            None => Standing::Unrecorded,
+        })
     }
 }
