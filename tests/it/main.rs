@@ -9,7 +9,16 @@ mod support;
 #[cfg(feature = "cli")]
 mod cli;
 mod elevation;
+mod field_access;
+mod group_merging;
+mod levels;
 mod orm;
+mod projects;
+mod repository;
+mod rule_lookups;
+mod rule_paths;
 mod sql_cases;
 mod statements;
+mod tags;
+mod tenants;
 mod transactions;

@@ -1,5 +1,6 @@
 //! What the tests share: scratch databases, a guard over one, and rows as text.
 
+mod reach;
 mod scratch;
 
 use std::fmt::Debug;
@@ -11,6 +12,7 @@ use sea_orm::{
     ConnectionTrait, DatabaseConnection, DbBackend, DbErr, QueryResult, Statement, TryGetable,
 };
 
+pub use reach::*;
 pub use scratch::*;
 
 /// A database with some tables in it, and a guard over them.
