@@ -17,7 +17,13 @@ mod store;
 
 mod guard;
 
+pub mod admin;
+
 pub mod inspect;
+
+#[cfg(test)]
+#[path = "../tests/it/support/scratch.rs"]
+mod scratch;
 
 pub use base::clock::Clock;
 pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};

@@ -13,7 +13,7 @@ pub struct Model {
     pub occurred_at: DateTimeUtc,
     /// The caller's id.
     pub actor: Option<String>,
-    /// The `id` of the caller's tenant.
+    /// The `id` of the caller's tenant or, for a policy change, of the one that owns what changed.
     pub tenant: Option<String>,
     /// `denied`, `unsupported`, `elevated` or `policy_changed`.
     pub kind: String,

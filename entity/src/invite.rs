@@ -18,7 +18,9 @@ pub struct Model {
     pub role: String,
     /// The inviting user's id, or `None` for an elevated call.
     pub inviter: Option<String>,
-    /// The `id` of the inviter's tenant.
+    /// Whether the inviter had a `User` record, which they must then still have at acceptance.
+    pub inviter_stored: bool,
+    /// The `id` of the projects' tenant or, where they have none, of the inviter's.
     pub tenant: Option<String>,
     /// When it was made.
     pub created_at: DateTimeUtc,

@@ -76,6 +76,7 @@ fn tables(backend: DbBackend) -> [NewTable; 9] {
             .column("email", Type::Key)
             .column("role", Type::Key)
             .nullable("inviter", Type::Key)
+            .column("inviter_stored", Type::Boolean)
             .nullable("tenant", Type::Key)
             .column("created_at", Type::Moment)
             .column("expires_at", Type::Moment)

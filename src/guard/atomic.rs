@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, DbErr,
-    SqliteTransactionMode, TransactionOptions, TransactionTrait,
+    SqliteTransactionMode, TransactionOptions,
 };
 use tokio::sync::{Mutex, MutexGuard};
 
@@ -76,13 +76,7 @@ impl<'a> Atomic<'a> {
             sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
             ..TransactionOptions::default()
         };
-        // In a task of its own: a `BEGIN` that is cancelled can leave its connection in the pool
-        // with the transaction open.
-        let db = db.clone();
-        let begun = tokio::spawn(async move { db.begin_with_options(options).await }).await;
-        let transaction = begun
-            .map_err(|error| DbErr::Custom(format!("a transaction could not begin: {error}")))??;
-        Ok(Atomic(Scope::Transaction(transaction)))
+        Ok(Atomic(Scope::Transaction(crate::store::begin(db, options).await?)))
     }
 
     pub(super) async fn within(open: &'a Open) -> Result<Atomic<'a>, DbErr> {

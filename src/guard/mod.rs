@@ -14,6 +14,7 @@ mod session;
 mod staged;
 mod transaction;
 
+pub(crate) use atomic::Atomic;
 pub use builder::GuardBuilder;
 pub use cache::CacheStats;
 pub(crate) use call::Call;

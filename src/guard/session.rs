@@ -62,6 +62,10 @@ impl<'a> Guarded<'a> {
         self.guard.0.call(self.principal)
     }
 
+    pub(crate) fn in_transaction(self) -> bool {
+        self.transaction.is_some()
+    }
+
     /// Starts work that stands or falls whole.
     pub(crate) async fn atomic(self) -> Result<Atomic<'a>, DbErr> {
         match self.transaction {

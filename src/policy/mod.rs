@@ -14,7 +14,7 @@ mod terms;
 mod tests;
 
 pub use collection::Policy;
-pub(crate) use compile::{Loaded, compile, compile_user};
+pub(crate) use compile::{Loaded, builtin, compile, compile_user};
 pub use json_schema::json_schema;
 pub use records::{
     AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,

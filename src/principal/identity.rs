@@ -174,7 +174,7 @@ impl fmt::Debug for Principal {
 /// have denies every statement, with that name as the reason.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct PrincipalBuilder(Profile);
+pub struct PrincipalBuilder(pub(crate) Profile);
 
 impl PrincipalBuilder {
     /// Adds groups.

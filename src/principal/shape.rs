@@ -14,9 +14,9 @@ use crate::schema::ColumnType;
 pub(crate) struct Edition {
     pub policy: Arc<Compiled>,
     /// Sorted. A need's position is its slot.
-    pub(super) needs: Vec<Need>,
+    pub needs: Vec<Need>,
     /// The tenants with access, rules or locks of their own. All others share plans.
-    pub(super) particular_tenants: BTreeSet<String>,
+    pub particular_tenants: BTreeSet<String>,
 }
 
 /// A variable, in the form in which a condition uses it.
@@ -36,7 +36,7 @@ pub(crate) struct Shape {
     hash: u64,
 }
 
-#[derive(Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Rights {
     /// Why the caller is denied everything, if they are.
     pub refusal: Option<String>,
@@ -52,7 +52,7 @@ pub(crate) struct Rights {
     pub holds_a_scope: bool,
     pub has_request_scope: bool,
     /// For each slot, how many values the caller has; `None` where that is unknown.
-    pub(super) sizes: Vec<Option<Size>>,
+    pub sizes: Vec<Option<Size>>,
 }
 
 impl Edition {
@@ -99,7 +99,7 @@ impl Need {
 }
 
 impl Shape {
-    pub(super) fn new(edition: Arc<Edition>, rights: Rights) -> Shape {
+    pub fn new(edition: Arc<Edition>, rights: Rights) -> Shape {
         let mut hasher = DefaultHasher::new();
         rights.hash(&mut hasher);
         Shape { edition, rights, hash: hasher.finish() }

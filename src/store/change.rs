@@ -10,12 +10,15 @@ use super::entry::{Body, Entry, is_fact};
 use super::version::{Entries, Version};
 use super::writer::Writer;
 use super::{Store, templates};
+use crate::Error;
 use crate::policy::compiled::Profile;
 use crate::policy::{Kind, Policy, Record, RecordKey, Snapshot, compile};
-use crate::{AuditKind, Error};
 
-/// A change being drafted. It holds the store's write lock and a connection, so all database work
-/// meanwhile must go through [`Change::db`]. Dropping it changes nothing.
+/// The stored records at one revision, whether or not they load.
+pub(crate) struct Records(Arc<Version>);
+
+/// A change being drafted. It holds the store's write lock and a connection, so nothing may wait
+/// for another meanwhile. Dropping it changes nothing.
 pub(crate) struct Change<'s> {
     writer: Writer<'s>,
     before: Arc<Version>,
@@ -41,49 +44,30 @@ impl Store {
         Ok(Change { writer, before, drafts: BTreeMap::new() })
     }
 
-    /// The stored records of one kind, each with its revision, read without the write lock.
-    pub async fn records(&self, kind: Kind) -> Result<Vec<(Record, i64)>, Error> {
-        let version = self.read_latest().await?;
-        Ok(live(&version, kind).map(|(record, revision)| (record.clone(), revision)).collect())
+    /// The records as stored, read without the write lock.
+    pub async fn stored(&self) -> Result<Records, Error> {
+        self.read_latest().await.map(Records)
+    }
+}
+
+impl Records {
+    /// A record with its revision.
+    pub fn get(&self, key: &RecordKey) -> Option<(&Record, i64)> {
+        let entry = self.0.entry(key)?;
+        Some((entry.record()?, entry.revision))
     }
 
-    /// One stored record with its revision, read without the write lock.
-    pub async fn record(&self, key: &RecordKey) -> Result<Option<(Record, i64)>, Error> {
-        let version = self.read_latest().await?;
-        Ok(version.entry(key).and_then(|entry| Some((entry.record()?.clone(), entry.revision))))
+    /// The records of one kind with their revisions, by tenant and then by identifier.
+    pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = (&Record, i64)> {
+        self.0.of_kind(kind).filter_map(|(_, entry)| Some((entry.record()?, entry.revision)))
     }
 }
 
 impl<'s> Change<'s> {
-    /// The change's own transaction.
-    pub fn db(&self) -> &DatabaseTransaction {
-        &self.writer.db
-    }
-
     /// The policy as stored, in which to look up the caller's rights. An error where it does not
     /// load, though a change can still mend it.
     pub fn before(&self) -> Result<&Arc<Snapshot>, Error> {
         self.before.snapshot()
-    }
-
-    /// A record as stored, with its revision.
-    pub fn get(&self, key: &RecordKey) -> Option<(&Record, i64)> {
-        let entry = self.before.entry(key)?;
-        Some((entry.record()?, entry.revision))
-    }
-
-    /// The records of one kind as stored, with their revisions.
-    pub fn records(&self, kind: Kind) -> impl Iterator<Item = (&Record, i64)> {
-        live(&self.before, kind)
-    }
-
-    /// A record as stored, provided that nobody has changed it since `revision`.
-    pub fn get_at(&self, key: &RecordKey, revision: i64) -> Result<&Record, Error> {
-        match self.get(key) {
-            Some((record, stored)) if stored == revision => Ok(record),
-            Some(_) => Err(Error::Conflict(key.to_string())),
-            None => Err(Error::NotFound(key.to_string())),
-        }
     }
 
     /// Creates a record, or replaces the one with its key.
@@ -97,10 +81,9 @@ impl<'s> Change<'s> {
         self.drafts.insert(key, None);
     }
 
-    /// Audits a write made through [`Change::db`], which is rolled back unless the change audits
-    /// or alters something.
-    pub fn audit(&mut self, event: AuditKind) {
-        self.writer.audit(event);
+    /// The records as stored, which outlive the change.
+    pub fn stored(&self) -> Records {
+        Records(self.before.clone())
     }
 
     /// Checks the whole policy that would result.
@@ -176,6 +159,13 @@ impl ValidChange<'_> {
         &self.snapshot
     }
 
+    /// What the policy would be if the change also made `extra`, which is never stored.
+    pub fn supposing(&self, extra: Record) -> Result<Arc<Snapshot>, Error> {
+        let others = self.after.entries.iter().filter(|(key, _)| key.kind != Kind::User);
+        let policy: Policy = others.filter_map(|(_, entry)| entry.record().cloned()).collect();
+        Ok(Arc::new(compile(&policy.with(extra), &self.writer.store.schema)?.snapshot))
+    }
+
     /// Each record that would change, before and after. Seeded templates are among them.
     pub fn changes(&self) -> impl Iterator<Item = (&RecordKey, Option<&Record>, Option<&Record>)> {
         self.changes.iter().map(|(key, new)| (key, self.before.record(key), new.record()))
@@ -187,8 +177,4 @@ impl ValidChange<'_> {
         self.writer.write(&self.before, &self.changes, self.after).await?;
         self.writer.finish(actor).await
     }
-}
-
-fn live(version: &Version, kind: Kind) -> impl Iterator<Item = (&Record, i64)> {
-    version.of_kind(kind).filter_map(|(_, entry)| Some((entry.record()?, entry.revision)))
 }

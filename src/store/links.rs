@@ -142,9 +142,7 @@ pub(crate) async fn shares<C: ConnectionTrait>(
 ) -> Result<Vec<(Grantee, ShareAccess)>, DbErr> {
     let mut shares = Vec::new();
     for (grantee, found) in links_of(db, Link::Share, model, row).await? {
-        let word: String = found.try_get("", "access")?;
-        let access = ShareAccess::ALL.iter().copied().find(|each| each.as_str() == word);
-        shares.extend(Grantee::from_key(&grantee).zip(access));
+        shares.extend(Grantee::from_key(&grantee).zip(read_access(&found)?));
     }
     Ok(shares)
 }
@@ -156,6 +154,50 @@ pub(crate) async fn members<C: ConnectionTrait>(
 ) -> Result<Vec<(Id, Flags)>, DbErr> {
     let found = links_of(db, Link::Member, PROJECT_MODEL, project).await?;
     found.iter().map(|(user, row)| Ok((user.into(), read_flags(row)?))).collect()
+}
+
+/// A project's members as they are now, in the order of their ids as text. They stay locked.
+pub(crate) async fn lock_members<C: ConnectionTrait>(
+    db: &C,
+    project: &Scalar,
+) -> Result<Vec<(Id, Flags)>, DbErr> {
+    let mut select = select_links(Link::Member, PROJECT_MODEL, project);
+    let found = db.query_all(select.lock(LockType::Update)).await?;
+    let member =
+        |row: &QueryResult| Ok((row.try_get::<String>("", "user_id")?.into(), read_flags(row)?));
+    found.iter().map(member).collect()
+}
+
+/// The `row_key` and terms of each of a model's links to one subject, in the keys' order.
+pub(super) async fn linked_to<C: ConnectionTrait>(
+    db: &C,
+    link: Link,
+    model: &str,
+    subject: &str,
+) -> Result<Vec<(String, QueryResult)>, DbErr> {
+    let mut select = Query::select();
+    select
+        .from(link.table_name())
+        .column("row_key")
+        .columns(term_columns(link))
+        .and_where(Expr::col("model").eq(model))
+        .and_where(Expr::col(subject_column(link)).eq(subject))
+        .order_by("row_key", Order::Asc);
+    let found = db.query_all(&select).await?;
+    found.into_iter().map(|row| Ok((row.try_get("", "row_key")?, row))).collect()
+}
+
+/// The keys of the rows that are shared with a user or a group, and what each share gives.
+pub(crate) async fn shared_with<C: ConnectionTrait>(
+    db: &C,
+    model: &str,
+    grantee: &Grantee,
+) -> Result<Vec<(String, ShareAccess)>, DbErr> {
+    let mut shares = Vec::new();
+    for (key, found) in linked_to(db, Link::Share, model, &grantee.key()).await? {
+        shares.extend(read_access(&found)?.map(|access| (key, access)));
+    }
+    Ok(shares)
 }
 
 /// The seven flag columns, for [`attach`].
@@ -260,17 +302,20 @@ pub(super) async fn delete<C: ConnectionTrait>(
 }
 
 /// A row's links, each with its subject, in the subjects' order.
-async fn links_of<C: ConnectionTrait>(
+pub(super) async fn links_of<C: ConnectionTrait>(
     db: &C,
     link: Link,
     model: &str,
     row: &Scalar,
 ) -> Result<Vec<(String, QueryResult)>, DbErr> {
+    let found = db.query_all(&select_links(link, model, row)).await?;
+    found.into_iter().map(|row| Ok((row.try_get("", subject_column(link))?, row))).collect()
+}
+
+fn select_links(link: Link, model: &str, row: &Scalar) -> SelectStatement {
     let subject = subject_column(link);
     let mut select = select(link, model, &row_keys([row]));
-    select.column(subject).columns(term_columns(link)).order_by(subject, Order::Asc);
-    let found = db.query_all(&select).await?;
-    found.into_iter().map(|row| Ok((row.try_get("", subject)?, row))).collect()
+    select.column(subject).columns(term_columns(link)).order_by(subject, Order::Asc).take()
 }
 
 fn select(link: Link, model: &str, keys: &[String]) -> SelectStatement {
@@ -287,7 +332,12 @@ fn row_keys<'a>(rows: impl IntoIterator<Item = &'a Scalar>) -> Vec<String> {
     keys.collect::<BTreeSet<_>>().into_iter().collect()
 }
 
-fn read_flags(row: &QueryResult) -> Result<Flags, DbErr> {
+fn read_access(row: &QueryResult) -> Result<Option<ShareAccess>, DbErr> {
+    let word: String = row.try_get("", "access")?;
+    Ok(ShareAccess::ALL.iter().copied().find(|each| each.as_str() == word))
+}
+
+pub(super) fn read_flags(row: &QueryResult) -> Result<Flags, DbErr> {
     let held = |flag: &Flag| Ok(row.try_get::<bool>("", flag.as_str())?.then_some(*flag));
     Flag::ALL.iter().map(held).filter_map(Result::transpose).collect()
 }

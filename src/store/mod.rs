@@ -7,11 +7,12 @@ mod current;
 mod entry;
 mod facts;
 mod handle;
+pub(crate) mod invites;
 pub(crate) mod links;
 mod purge;
 mod refresh;
 mod report;
-mod rows;
+pub(crate) mod rows;
 mod sync;
 mod tables;
 mod templates;
@@ -21,6 +22,7 @@ mod writer;
 pub(crate) use audit::Audit;
 pub(crate) use handle::{Settings, Store};
 pub use report::SyncReport;
+pub(crate) use writer::begin;
 
 #[cfg(test)]
 mod tests;

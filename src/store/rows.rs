@@ -32,6 +32,15 @@ pub(super) async fn existing(
     Ok(found)
 }
 
+/// A key that a link can hold, as a parameter.
+pub(crate) fn key_value(row: &Scalar) -> Value {
+    match row {
+        Scalar::Integer(number) => Value::from(*number),
+        Scalar::Uuid(uuid) => (*uuid).into(),
+        other => other.to_string().into(),
+    }
+}
+
 fn select(
     backend: DbBackend,
     table: &Table,
@@ -40,11 +49,7 @@ fn select(
     rows: &[&Scalar],
 ) -> Statement {
     let column = || Expr::col(key.to_owned());
-    let values = rows.iter().map(|row| match row {
-        Scalar::Integer(number) => Value::from(*number),
-        Scalar::Uuid(uuid) => (*uuid).into(),
-        other => other.to_string().into(),
-    });
+    let values = rows.iter().copied().map(key_value);
     let mut select = Query::select();
     select.and_where(column().is_in(values)).expr(match (ty, backend) {
         (ColumnType::Uuid, _) => column(),

@@ -5,15 +5,16 @@ use std::time::Instant;
 
 use chrono::{DateTime, Utc};
 use sea_orm::{
-    ConnectionTrait, DatabaseTransaction, DbBackend, IsolationLevel, SqliteTransactionMode,
-    TransactionOptions, TransactionTrait,
+    DatabaseConnection, DatabaseTransaction, DbBackend, DbErr, IsolationLevel,
+    SqliteTransactionMode, TransactionOptions, TransactionTrait,
 };
 
 use super::entry::{Body, Entry};
 use super::version::{Entries, Position, Version};
 use super::{Store, audit, purge, tables};
+use crate::policy::Record;
 use crate::policy::compiled::Profile;
-use crate::{AuditEvent, AuditKind, Error};
+use crate::{AuditEvent, AuditKind, Error, Id};
 
 /// Holds the store's write lock. Dropping it rolls back.
 pub(super) struct Writer<'s> {
@@ -24,7 +25,8 @@ pub(super) struct Writer<'s> {
     pub now: DateTime<Utc>,
     /// When the lock was taken, from which time nobody else can have changed the policy.
     locked: Instant,
-    events: Vec<AuditKind>,
+    /// Each with the id of the tenant in whose log it belongs.
+    events: Vec<(AuditKind, Option<Id>)>,
     written: bool,
     /// The version that it started from, and the one to publish.
     versions: Option<(Arc<Version>, Arc<Version>)>,
@@ -40,7 +42,7 @@ impl<'s> Writer<'s> {
             access_mode: None,
             sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
         };
-        let db = store.db.begin_with_options(options).await?;
+        let db = begin(&store.db, options).await?;
         let position = tables::bump(&db).await?;
         let (now, locked) = (store.settings.clock.now(), Instant::now());
         let events = Vec::new();
@@ -63,11 +65,15 @@ impl<'s> Writer<'s> {
     ) -> Result<(), Error> {
         tables::write(&self.db, changes).await?;
         purge::purge(&self.db, before, changes, after.snapshot()?, self.now).await?;
+        let tenants = &after.snapshot()?.policy.tenants;
         for (key, new) in changes {
             let old = before.entry(key);
             if old.and_then(Entry::json) != new.json() {
+                let owner = owner(old.and_then(Entry::record), new.record());
+                let tenant = owner.and_then(|name| tenants.get(name)).map(|it| it.id.clone());
                 let old = old.and_then(|old| old.body.as_ref()).map(Body::to_value);
-                self.audit(AuditKind::changed(key, old, new.body.as_ref().map(Body::to_value)));
+                let event = AuditKind::changed(key, old, new.body.as_ref().map(Body::to_value));
+                self.events.push((event, tenant));
             }
             self.touch();
         }
@@ -76,7 +82,7 @@ impl<'s> Writer<'s> {
     }
 
     pub fn audit(&mut self, event: AuditKind) {
-        self.events.push(event);
+        self.events.push((event, None));
         self.touch();
     }
 
@@ -92,10 +98,10 @@ impl<'s> Writer<'s> {
             self.db.rollback().await?;
             return Ok(self.position.revision - 1);
         }
-        let event = |kind| AuditEvent {
+        let event = |(kind, tenant)| AuditEvent {
             time: self.now,
             actor: actor.map(|actor| actor.id.clone()),
-            tenant: actor.and_then(|actor| actor.tenant.clone()),
+            tenant,
             kind,
         };
         let events: Vec<_> = self.events.into_iter().map(event).collect();
@@ -108,5 +114,25 @@ impl<'s> Writer<'s> {
         }
         events.into_iter().for_each(|event| self.store.settings.audit.emit(event));
         Ok(self.position.revision)
+    }
+}
+
+/// Begins in a task of its own: a `BEGIN` that is cancelled can leave its connection in the pool
+/// with the transaction open.
+pub(crate) async fn begin(
+    db: &DatabaseConnection,
+    options: TransactionOptions,
+) -> Result<DatabaseTransaction, DbErr> {
+    let db = db.clone();
+    let begun = tokio::spawn(async move { db.begin_with_options(options).await }).await;
+    begun.map_err(|error| DbErr::Custom(format!("a transaction could not begin: {error}")))?
+}
+
+/// The tenant whose administrators may read of a change. It is the record's and not the actor's,
+/// who may reach several. A user who moves between tenants is neither's to read.
+fn owner<'r>(old: Option<&'r Record>, new: Option<&'r Record>) -> Option<&'r str> {
+    match (old, new) {
+        (Some(old), Some(new)) if old.tenant() != new.tenant() => None,
+        _ => new.or(old)?.tenant(),
     }
 }

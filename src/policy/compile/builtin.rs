@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::policy::compiled::{ADMIN_GROUP, PUBLIC_GROUP, USER_TYPE};
 use crate::policy::{Flag, Flags, Group};
 
-pub(super) fn groups() -> [Group; 5] {
+pub(crate) fn groups() -> [Group; 5] {
     [
         Group::new("core_internal").name("Internal User").category(USER_TYPE),
         Group::new("core_portal").name("Portal").category(USER_TYPE),

@@ -3,7 +3,7 @@
 //! Each step reports what is wrong and goes on with what is left, so that every error is told at
 //! once. What is left can grant too much, and is thrown away if there was any error.
 
-mod builtin;
+pub(crate) mod builtin;
 mod can;
 mod catalog;
 mod facts;

@@ -4,43 +4,22 @@ mod catalogs;
 mod entities;
 
 use std::fmt::Write;
-use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use futures_util::FutureExt;
-use sea_orm::{ConnectOptions, ConnectionTrait, Database, DatabaseConnection, DbBackend};
+use sea_orm::{DatabaseConnection, DbBackend};
 
 use super::{Column, Schema};
+use crate::scratch::{Scratch, on_server};
 
-/// A pool of one connection, on which loading must not wait for itself.
-async fn connect(url: &str) -> DatabaseConnection {
-    let mut options = ConnectOptions::new(url);
-    options.max_connections(1);
-    Database::connect(options).await.unwrap()
-}
-
-/// Runs `test` on an empty database, which is dropped whether or not the test passes.
-async fn on(backend: DbBackend, test: impl AsyncFnOnce(&DatabaseConnection)) {
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
-    let variable = match backend {
-        DbBackend::Postgres => "ROWGUARD_TEST_POSTGRES",
-        DbBackend::MySql => "ROWGUARD_TEST_MYSQL",
-        _ if cfg!(feature = "sqlite") => return test(&connect("sqlite::memory:").await).await,
-        _ => return,
-    };
-    let Some(url) = std::env::var(variable).ok().filter(|url| !url.is_empty()) else { return };
-    let name = format!("schema_{}_{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
-    let server = connect(&url).await;
-    server.execute_unprepared(&format!("CREATE DATABASE {name}")).await.unwrap();
-
-    let (path, query) = url.split_at(url.find('?').unwrap_or(url.len()));
-    let host = path.splitn(4, '/').take(3).collect::<Vec<_>>().join("/");
-    let db = connect(&format!("{host}/{name}{query}")).await;
-    let outcome = AssertUnwindSafe(test(&db)).catch_unwind().await;
-    db.close().await.unwrap();
-    server.execute_unprepared(&format!("DROP DATABASE {name}")).await.unwrap();
-    outcome.unwrap_or_else(|panic| resume_unwind(panic));
+/// Runs `test` on an empty database and a pool of one, on which loading must not wait for itself.
+async fn on(backend: DbBackend, test: impl AsyncFn(&DatabaseConnection)) {
+    let test = async |scratch: &Scratch| test(&scratch.connect().await).await;
+    match backend {
+        DbBackend::Postgres => on_server("ROWGUARD_TEST_POSTGRES", test).await,
+        DbBackend::MySql => on_server("ROWGUARD_TEST_MYSQL", test).await,
+        _ if cfg!(feature = "sqlite") => test(&Scratch { url: "sqlite::memory:".into() }).await,
+        _ => {}
+    }
 }
 
 fn names(columns: &[Arc<Column>]) -> String {

@@ -14,7 +14,7 @@ pub struct AuditEvent {
     pub time: DateTime<Utc>,
     /// The caller's id. `None` for an anonymous caller, a job without one, and `sync`.
     pub actor: Option<Id>,
-    /// The id of the caller's tenant.
+    /// The id of the caller's tenant or, for a policy change, of the tenant that owns what changed.
     pub tenant: Option<Id>,
     /// What happened.
     #[serde(flatten)]

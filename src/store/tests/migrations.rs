@@ -113,6 +113,7 @@ async fn an_invite_keeps_its_times_to_the_microsecond() {
             email: "zoë@example.com".into(),
             role: "guest".into(),
             inviter: Some("7".into()),
+            inviter_stored: true,
             tenant: None,
             created_at: time,
             expires_at: time,

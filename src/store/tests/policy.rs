@@ -130,7 +130,7 @@ async fn run_time_edits_last_until_the_file_changes() {
         assert_eq!(restarted.sync(&changed).await.unwrap().updated, 1);
         assert_eq!(groups_of_ann(&restarted), 2);
         restarted.sync(&Policy::new()).await.unwrap();
-        assert_eq!(restarted.records(Kind::Group).await.unwrap().len(), 1);
+        assert_eq!(restarted.stored().await.unwrap().of_kind(Kind::Group).count(), 1);
         assert!(restarted.snapshot().unwrap().users.is_empty());
     })
     .await;
@@ -284,7 +284,8 @@ async fn concurrent_changes_lose_nothing() {
         let ann = key(Kind::User, "ann");
         join_all((0..10).zip(stores.iter().cycle()).map(async |(scope, store)| {
             let mut change = store.change().await.unwrap();
-            let Some((Record::User(user), _)) = change.get(&ann) else { panic!() };
+            let stored = change.stored();
+            let Some((Record::User(user), _)) = stored.get(&ann) else { panic!() };
             let mut user = user.clone();
             user.scopes.push(scope.into());
             change.put(user);
@@ -296,8 +297,7 @@ async fn concurrent_changes_lose_nothing() {
         .await;
         let change = stores[0].change().await.unwrap();
         assert_eq!(change.before().unwrap().users[&"ann".into()].scopes.len(), 10);
-        assert!(matches!(change.get_at(&ann, 10), Err(Error::Conflict(_))));
-        assert!(change.get_at(&ann, 11).is_ok());
+        assert_eq!(change.stored().get(&ann).unwrap().1, 11);
     })
     .await;
 }
@@ -353,7 +353,8 @@ async fn templates_come_and_go_with_tenants() {
         let shared = "- {data_type: AccessGroupTemplate, identifier: editor}\n";
         let acme = "- {data_type: Tenant, identifier: acme, id: 1}
 - {data_type: Group, identifier: readers, tenant: acme, template: viewer}";
-        let count = async || store.records(Kind::AccessGroupTemplate).await.unwrap().len();
+        let count =
+            async || store.stored().await.unwrap().of_kind(Kind::AccessGroupTemplate).count();
         store.sync(&files(&[shared, acme])).await.unwrap();
         assert_eq!(count().await, 3);
         assert!(!store.sync(&files(&[shared, acme])).await.unwrap().changed());
@@ -361,10 +362,9 @@ async fn templates_come_and_go_with_tenants() {
         put(&store, Tenant::new("bolt", 2)).await.unwrap();
         put(&store, Group::new("readers").tenant("bolt").template("viewer")).await.unwrap();
         let readers = RecordKey::new(Kind::Group, Some("bolt"), "readers");
-        let Some((Record::Group(group), _)) = store.record(&readers).await.unwrap() else {
-            panic!()
-        };
-        assert_eq!(group.features.unwrap(), ["doc.view"]);
+        let stored = store.stored().await.unwrap();
+        let Some((Record::Group(group), _)) = stored.get(&readers) else { panic!() };
+        assert_eq!(group.features.clone().unwrap(), ["doc.view"]);
         assert_eq!(count().await, 5);
 
         store.sync(&files(&[shared])).await.unwrap();

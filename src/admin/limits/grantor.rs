@@ -1,0 +1,142 @@
+//! What the caller holds, and whether someone's gain goes beyond it.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use chrono::{DateTime, Utc};
+
+use super::formula::Formula;
+use super::holder::{Era, Holder, Variables};
+use crate::admin::actor::Reach;
+use crate::admin::resource::{administers, groups_of, has_feature};
+use crate::admin::{Action, Resource};
+use crate::policy::compiled::{Model, Name, Profile};
+
+/// The caller, under the policy as it is before the change.
+pub(super) struct Grantor<'a> {
+    pub profile: &'a Profile,
+    pub reach: &'a Reach,
+    pub era: &'a Era,
+    pub time: DateTime<Utc>,
+    pub now: Holder,
+    /// From each moment at which one of their assignments will start or lapse, in order.
+    later: Vec<(DateTime<Utc>, Holder)>,
+    /// The groups that someone gains and the caller lacks. Rows may be shared with them.
+    pub passed_on: RefCell<BTreeSet<Name>>,
+}
+
+/// What someone would hold, and what they hold already.
+pub(super) struct Gain<'a> {
+    pub after: &'a Holder,
+    pub before: Option<&'a Holder>,
+    /// The tables on which the two may differ.
+    pub models: &'a [&'a Model],
+    pub variables: Variables,
+}
+
+/// `now`, and each later moment at which an assignment of one of these users starts or lapses.
+pub(super) fn moments<'p>(
+    users: impl IntoIterator<Item = &'p Profile>,
+    now: DateTime<Utc>,
+) -> BTreeSet<DateTime<Utc>> {
+    let assignments = users.into_iter().flat_map(|user| &user.assignments);
+    let edges = assignments.flat_map(|each| [each.valid_from, each.valid_until]).flatten();
+    edges.filter(|edge| *edge > now).chain([now]).collect()
+}
+
+impl<'a> Grantor<'a> {
+    pub fn new(profile: &'a Profile, reach: &'a Reach, era: &'a Era, time: DateTime<Utc>) -> Self {
+        let later = moments([profile], time).into_iter().skip(1);
+        let later = later.map(|moment| (moment, era.user(profile, moment))).collect();
+        let (now, passed_on) = (era.user(profile, time), RefCell::default());
+        Grantor { profile, reach, era, time, now, later, passed_on }
+    }
+
+    /// The start of the stretch around `moment` in which the caller's groups stay the same.
+    pub fn stretch(&self, moment: DateTime<Utc>) -> DateTime<Utc> {
+        self.then(moment).map_or(self.time, |(start, _)| *start)
+    }
+
+    fn then(&self, moment: DateTime<Utc>) -> Option<&(DateTime<Utc>, Holder)> {
+        self.later.iter().rfind(|(start, _)| *start <= moment)
+    }
+
+    /// Checks a gain that holds at `moment`. The caller must hold it now, and still hold it then:
+    /// a right that is lent cannot be given for longer. The error is the reason for denying.
+    pub fn check(&self, gain: &Gain<'_>, moment: DateTime<Utc>) -> Result<(), String> {
+        if let Some(right) = gain.beyond(Some(&self.now)) {
+            return Err(format!("it would give {right}, beyond what the caller holds"));
+        }
+        if let Some((start, then)) = self.then(moment)
+            && let Some(right) = gain.beyond(Some(then))
+        {
+            return Err(format!(
+                "it would give {right} after {start}, when the caller's has lapsed"
+            ));
+        }
+        let held = |name: &&Name| {
+            gain.before.into_iter().chain([&self.now]).any(|it| it.shape.groups.contains(name))
+        };
+        let gained = gain.after.shape.groups.iter().filter(|name| !held(name));
+        self.passed_on.borrow_mut().extend(gained.cloned());
+        Ok(())
+    }
+}
+
+impl Gain<'_> {
+    /// The first right that is gained and that `limit` does not hold, as a phrase.
+    pub fn beyond(&self, limit: Option<&Holder>) -> Option<String> {
+        let covers: Vec<_> = limit.into_iter().chain(self.before).collect();
+        let on_rows = |model: &&Model| self.on_rows(model, &covers);
+        self.models.iter().find_map(on_rows).or_else(|| self.feature(&covers))
+    }
+
+    fn on_rows(&self, model: &Model, covers: &[&Holder]) -> Option<String> {
+        let gained = self.after.abilities(model, self.variables);
+        if gained.is_empty() {
+            return None;
+        }
+        let held = |holder: &&Holder| {
+            let own = holder.shape.edition.policy.models.get(&model.table.id)?;
+            Some(holder.abilities(own, self.variables))
+        };
+        let held: Vec<_> = covers.iter().filter_map(held).collect();
+        let (ability, _) = gained.iter().find(|(ability, rows)| {
+            let held = || held.iter().filter_map(|abilities| abilities.get(ability));
+            !held().any(|held| rows.implies(held)) && !rows.implies(&Formula::any(held().cloned()))
+        })?;
+        Some(ability.describe(model))
+    }
+
+    fn feature(&self, covers: &[&Holder]) -> Option<String> {
+        let after = &self.after.shape;
+        // `core_admin` stands for these without holding them.
+        let mut administered = BTreeSet::new();
+        for resource in Resource::ALL {
+            for action in Action::ALL {
+                let feature = format!("{resource}.{action}");
+                if covers.iter().any(|holder| administers(&holder.shape, *action, *resource)) {
+                    administered.insert(feature);
+                } else if administers(after, *action, *resource) {
+                    return Some(format!("the feature `{feature}`"));
+                }
+            }
+        }
+        // An entry that names a resource hides the `*` entry there, so each name is a case.
+        let shapes = covers.iter().map(|holder| &holder.shape).chain([after]);
+        let named = shapes.flat_map(groups_of).flat_map(|group| group.rights.keys());
+        let places: BTreeSet<_> = named.map(|name| Some(name.as_str())).chain([None]).collect();
+        let stated = groups_of(after).flat_map(|group| {
+            let entries = group.rights.values().map(|entry| &entry.features);
+            entries.chain([&group.features]).flat_map(|features| &features.0)
+        });
+        let is_gained = |feature: &&String| {
+            places.iter().any(|place| {
+                has_feature(after, feature, *place)
+                    && !covers.iter().any(|holder| has_feature(&holder.shape, feature, *place))
+            })
+        };
+        let gained = stated.filter(|feature| !administered.contains(*feature)).find(is_gained)?;
+        Some(format!("the feature `{gained}`"))
+    }
+}

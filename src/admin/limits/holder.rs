@@ -1,0 +1,192 @@
+//! Someone, real or supposed, and all that a policy lets them do.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+use super::formula::{Formula, Meaning};
+use crate::decide::Decider;
+use crate::policy::compiled::{Compiled, Model, Name, Profile};
+use crate::policy::{Flag, Level, Mechanism, Snapshot, Tier};
+use crate::principal::{Caller, Edition, Lifted, Rights, Shape};
+use crate::rule::{Condition, Size, Variable};
+use crate::schema::TableId;
+use crate::{Op, PrincipalBuilder};
+
+/// The policy before a change, or after it.
+pub(super) struct Era {
+    pub snapshot: Arc<Snapshot>,
+    pub edition: Arc<Edition>,
+    /// Every licence that it names: what is granted now holds once the licence is there.
+    licenses: Rc<BTreeSet<String>>,
+}
+
+/// Walls are left out, because they are compared apart.
+pub(super) struct Holder {
+    pub shape: Shape,
+    /// For tables that groups govern, where the level and the role are made to limit nothing.
+    /// Those are compared when they are given, and must not keep groups from being given.
+    by_groups: Shape,
+    /// `None` for someone who is supposed, and has every variable.
+    caller: Option<Arc<Caller>>,
+    licenses: Rc<BTreeSet<String>>,
+    known: RefCell<HashMap<(TableId, Variables), Rc<Abilities>>>,
+}
+
+/// How two holders' variables are compared. `uid` always goes by name: the right to one's own
+/// rows is the same right for everyone.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Variables {
+    ByName,
+    ByValue,
+}
+
+/// Something that can be done to some of a table's rows.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Ability {
+    Rows(Op),
+    /// The same, even while it is idle for want of the read right.
+    Granted(Op),
+    /// Leaving a row in some state after an update.
+    Outcome,
+    Field(Op, String),
+}
+
+/// The rows for each ability. One that is missing has none.
+pub(super) type Abilities = BTreeMap<Ability, Formula>;
+
+impl Era {
+    pub fn new(snapshot: &Arc<Snapshot>) -> Era {
+        let models = snapshot.policy.models.values();
+        let licenses = models.flat_map(|it| it.license.iter().chain(it.field_licenses.values()));
+        Era {
+            snapshot: snapshot.clone(),
+            edition: Edition::new(snapshot.policy.clone()),
+            licenses: Rc::new(licenses.cloned().collect()),
+        }
+    }
+
+    pub fn policy(&self) -> &Compiled {
+        &self.snapshot.policy
+    }
+
+    /// A user at one moment, with no request to narrow them.
+    pub fn user(&self, user: &Profile, at: DateTime<Utc>) -> Holder {
+        let principal = PrincipalBuilder(user.clone()).build();
+        let caller = principal.resolve(&self.snapshot, &move || at, || self.edition.clone());
+        self.holder(Rights::clone(&caller.shape), Some(caller))
+    }
+
+    /// Anyone of a tenant and a level who is assigned these groups.
+    pub fn anyone(&self, tenant: Option<&str>, groups: &BTreeSet<Name>, level: Level) -> Holder {
+        let groups = groups.iter().filter_map(|name| self.policy().groups.get(name));
+        let rights = Rights {
+            signed_in: true,
+            level,
+            tenant: tenant.map(str::to_owned),
+            groups: groups.flat_map(|it| it.implied.iter().chain([&it.name])).cloned().collect(),
+            role: Flag::ALL.iter().copied().collect(),
+            holds_a_scope: true,
+            sizes: vec![Some(Size::of(1)); self.edition.needs.len()],
+            ..Rights::default()
+        };
+        self.holder(rights, None)
+    }
+
+    fn holder(&self, rights: Rights, caller: Option<Arc<Caller>>) -> Holder {
+        let rights = Rights { tier: Tier::System, ..rights };
+        let by_groups = Rights {
+            level: rights.level.max(Level::Admin),
+            role: Flag::ALL.iter().copied().collect(),
+            ..rights.clone()
+        };
+        Holder {
+            shape: Shape::new(self.edition.clone(), rights),
+            by_groups: Shape::new(self.edition.clone(), by_groups),
+            caller,
+            licenses: self.licenses.clone(),
+            known: RefCell::default(),
+        }
+    }
+}
+
+impl Holder {
+    pub fn decider(&self, table: TableId) -> Decider<'_> {
+        let model = self.shape.edition.policy.models.get(&table);
+        let governed = model.is_some_and(|model| model.mechanisms.contains(&Mechanism::Groups));
+        let shape = if governed { &self.by_groups } else { &self.shape };
+        Decider { shape, lifted: &Lifted::Nothing, licenses: &self.licenses }
+    }
+
+    pub fn abilities(&self, model: &Model, variables: Variables) -> Rc<Abilities> {
+        let mut known = self.known.borrow_mut();
+        let work_out = || {
+            let open = self.conditions(model).into_iter().filter(|(_, rows)| !rows.is_false());
+            let slot = |at| self.meaning(at, variables);
+            Rc::new(open.map(|(ability, rows)| (ability, Formula::of(&rows, &slot))).collect())
+        };
+        known.entry((model.table.id, variables)).or_insert_with(work_out).clone()
+    }
+
+    /// It asks the decider that statements ask, so a new way of granting cannot go unseen.
+    fn conditions(&self, model: &Model) -> Vec<(Ability, Condition)> {
+        let (table, decider) = (&model.table, self.decider(model.table.id));
+        let mut all = Vec::new();
+        for op in Op::ALL {
+            let Ok(alone) = decider.decide(table, op) else { continue };
+            let Ok(rows) = decider.permitted(table, op).map(|decision| decision.rows) else {
+                all.push((Ability::Granted(op), alone.rows));
+                continue;
+            };
+            for column in table.columns.iter().filter(|_| op != Op::Delete) {
+                let cells = match op {
+                    Op::Read => decider.mask(table, column).visible,
+                    Op::Create => Condition::Constant(decider.settable(table, column)),
+                    Op::Update | Op::Delete => {
+                        let rule = decider.field_rule(table, column);
+                        Condition::all([rule.visible, rule.changeable])
+                    }
+                };
+                let field = Ability::Field(op, column.name.clone());
+                all.push((field, Condition::all([rows.clone(), cells])));
+            }
+            if op == Op::Update {
+                all.extend(decider.updated_rows(table).map(|rows| (Ability::Outcome, rows)));
+            }
+            all.extend([(Ability::Granted(op), rows.clone()), (Ability::Rows(op), rows)]);
+        }
+        all
+    }
+
+    fn meaning(&self, slot: usize, variables: Variables) -> Meaning<'_> {
+        let need = self.shape.edition.needs.get(slot);
+        let by_value = need.is_some_and(|need| match need.variable {
+            Variable::UserId | Variable::Grantees => false,
+            Variable::Scopes => true,
+            _ => variables == Variables::ByValue,
+        });
+        match &self.caller {
+            Some(caller) if by_value => Meaning::Values(caller.slot(slot)),
+            _ => Meaning::Name(format!("{need:?}")),
+        }
+    }
+}
+
+impl Ability {
+    pub fn describe(&self, model: &Model) -> String {
+        let table = model.table.label();
+        match self {
+            Ability::Rows(op) | Ability::Granted(op) => {
+                format!("the right to {op} rows of `{table}`")
+            }
+            Ability::Outcome => {
+                format!("the right to move rows of `{table}` out of a rule's reach")
+            }
+            Ability::Field(Op::Read, field) => format!("the right to read `{table}.{field}`"),
+            Ability::Field(_, field) => format!("the right to set `{table}.{field}`"),
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! Changes to groups, access, rules, locks and tags: who may gain by them, and what.
+
+use std::collections::BTreeSet;
+
+use chrono::{DateTime, Utc};
+
+use super::grantor::{Gain, Grantor, moments};
+use super::holder::{Era, Holder, Variables};
+use super::models;
+use crate::admin::actor::Reach;
+use crate::admin::edit::Edit;
+use crate::policy::compiled::{Model, Name, Profile};
+use crate::policy::{Level, Record};
+use crate::rule::Condition;
+
+/// Everyone who is alike as far as the change goes.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Subject {
+    /// When the caller must still hold what they gain. `None` where they reach a tenant that the
+    /// caller does not, in which the caller has nothing to give.
+    moment: Option<DateTime<Utc>>,
+    tenant: Option<String>,
+    groups: BTreeSet<Name>,
+    level: Level,
+}
+
+/// What a change can have an effect on.
+struct Extent<'a> {
+    after: &'a Era,
+    /// The tenant whose callers it holds for. `None` for all.
+    tenant: Option<&'a str>,
+    /// The groups whose holders it concerns, with those that imply them. `None` for everyone.
+    groups: Option<BTreeSet<Name>>,
+    models: Vec<&'a Model>,
+}
+
+/// The error is the reason for denying.
+pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(), String> {
+    let extent = Extent::new(edit, grantor.era, after);
+    let mut subjects = extent.supposed(grantor);
+    for user in after.snapshot.users.values().map(|user| &**user).chain([grantor.profile]) {
+        subjects.extend(extent.as_subjects(user, grantor));
+    }
+    for Subject { moment, tenant, groups, level } in &subjects {
+        let holder = |era: &Era| era.anyone(tenant.as_deref(), groups, *level);
+        let (before, after) = (holder(grantor.era), holder(after));
+        let gain = gain(&before, &after, &extent.models);
+        match (moment, gain) {
+            (Some(moment), gain) => grantor.check(&gain, *moment)?,
+            (None, gain) if gain.beyond(None).is_none() => {}
+            (None, _) => {
+                return Err("it would give more to a user who reaches other tenants".into());
+            }
+        }
+    }
+    match edit.written() {
+        Some(Record::Group(group)) => {
+            check_lifting(grantor, &Name::new(group.tenant.as_deref(), &group.identifier), after)
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Checks what a group gives to someone who holds no other.
+pub(super) fn check_alone(
+    grantor: &Grantor<'_>,
+    group: &Name,
+    before: &Era,
+    after: &Era,
+) -> Result<(), String> {
+    let groups = BTreeSet::from([group.clone()]);
+    let holder = |era: &Era| era.anyone(group.tenant.as_deref(), &groups, Level::Admin);
+    grantor.check(&gain(&holder(before), &holder(after), &models(after)), grantor.time)
+}
+
+/// Where a group grants nothing itself it can still lift other groups' limits, with
+/// `full_filter_access` or an empty `tag_scopes`. It must not lift the caller's.
+fn check_lifting(grantor: &Grantor<'_>, group: &Name, after: &Era) -> Result<(), String> {
+    let own = &grantor.now.shape;
+    let mut groups = BTreeSet::from([group.clone()]);
+    let alone = after.anyone(group.tenant.as_deref(), &groups, Level::Admin);
+    let mut models = models(after);
+    models.retain(|model| alone.abilities(model, Variables::ByName).is_empty());
+    groups.extend(own.groups.iter().cloned());
+    let holder = |era: &Era| era.anyone(own.tenant.as_deref(), &groups, own.level);
+    grantor.check(&gain(&holder(grantor.era), &holder(after), &models), grantor.time)
+}
+
+fn gain<'a>(before: &'a Holder, after: &'a Holder, models: &'a [&'a Model]) -> Gain<'a> {
+    Gain { after, before: Some(before), models, variables: Variables::ByName }
+}
+
+impl<'a> Extent<'a> {
+    fn new(edit: &'a Edit, before: &Era, after: &'a Era) -> Self {
+        let (policy, tenant) = (after.policy(), edit.subject().tenant());
+        let mut named = Some(BTreeSet::new());
+        let mut tables = BTreeSet::new();
+        for record in edit.old().into_iter().chain(edit.written()) {
+            let (model, groups) = match record {
+                Record::Group(group) => (None, std::slice::from_ref(&group.identifier)),
+                Record::ModelAccess(it) => (Some(&it.model), std::slice::from_ref(&it.group)),
+                Record::RecordRule(rule) => (Some(&rule.model), &*rule.groups),
+                Record::FieldLock(lock) => (Some(&lock.model), &[][..]),
+                _ => continue,
+            };
+            tables.extend(model);
+            named = named.filter(|_| !groups.is_empty()).map(|mut named| {
+                let groups = groups.iter().filter_map(|group| policy.group(tenant, group));
+                named.extend(groups.map(|group| &group.name));
+                named
+            });
+        }
+        // A tag has its effect through the scopes that take in its descendants.
+        let rescoped = policy.groups.values().filter(|group| {
+            before
+                .policy()
+                .groups
+                .get(&group.name)
+                .is_some_and(|old| old.tag_scopes != group.tag_scopes)
+        });
+        let groups = named.map(|mut named| {
+            named.extend(rescoped.map(|group| &group.name));
+            let holders = policy.groups.values().filter(|group| {
+                group.implied.iter().chain([&group.name]).any(|name| named.contains(name))
+            });
+            holders.map(|group| group.name.clone()).collect()
+        });
+        let mut models = models(after);
+        models.retain(|it| tables.is_empty() || tables.contains(&it.table.label()) || asks_can(it));
+        Extent { after, tenant, groups, models }
+    }
+
+    fn concerns(&self, groups: &BTreeSet<Name>) -> bool {
+        self.groups.as_ref().is_none_or(|concerned| !concerned.is_disjoint(groups))
+    }
+
+    /// Someone with no group, and someone with each group alone, in each tenant that differs.
+    ///
+    /// Where the application keeps its own users, the store cannot say who holds what. Any two
+    /// groups may then be held together, and for ever.
+    fn supposed(&self, grantor: &Grantor<'_>) -> BTreeSet<Subject> {
+        let is_blind = grantor.profile.identifier.is_none();
+        let groups = &self.after.policy().groups;
+        let particular = self.after.edition.particular_tenants.iter();
+        let particular = particular.chain(&grantor.era.edition.particular_tenants);
+        let owners = groups.keys().filter_map(|name| name.tenant.as_ref());
+        let tenants: BTreeSet<_> = match self.tenant {
+            Some(tenant) => [Some(tenant)].into(),
+            None => particular.chain(owners).map(|it| Some(it.as_str())).chain([None]).collect(),
+        };
+        let moments = moments(is_blind.then_some(grantor.profile), grantor.time);
+        let mut subjects = BTreeSet::new();
+        for tenant in tenants {
+            let usable =
+                groups.keys().filter(|it| it.tenant.is_none() || it.tenant.as_deref() == tenant);
+            let firsts = usable.clone().map(Some).chain([None]);
+            for first in
+                firsts.filter(|first| self.concerns(&first.iter().copied().cloned().collect()))
+            {
+                let seconds = usable.clone().filter(|_| is_blind).map(Some).chain([None]);
+                for second in seconds {
+                    subjects.extend(moments.iter().map(|moment| Subject {
+                        moment: Some(*moment),
+                        tenant: tenant.map(str::to_owned),
+                        groups: first.into_iter().chain(second).cloned().collect(),
+                        level: Level::Admin,
+                    }));
+                }
+            }
+        }
+        subjects
+    }
+
+    /// A user as they are now and at each later moment, active or not.
+    fn as_subjects(&self, user: &Profile, grantor: &Grantor<'_>) -> Vec<Subject> {
+        let policy = self.after.policy();
+        let tenant = user.tenant.as_ref().and_then(|id| policy.tenant_identifier(id));
+        if self.tenant.is_some() && self.tenant != tenant {
+            return Vec::new();
+        }
+        let is_inside = grantor.reach.includes(&Reach::of_user(user, policy));
+        let at = |moment| {
+            let active = user.assignments.iter().filter(|each| {
+                each.valid_from.is_none_or(|from| from <= moment)
+                    && each.valid_until.is_none_or(|until| moment < until)
+            });
+            let groups = active.filter_map(|each| policy.group(tenant, &each.group));
+            Subject {
+                moment: is_inside.then(|| grantor.stretch(moment)),
+                tenant: tenant.map(str::to_owned),
+                groups: groups.map(|group| group.name.clone()).collect(),
+                level: user.level.max(Level::SimpleUser),
+            }
+        };
+        let subjects = moments([user, grantor.profile], grantor.time).into_iter().map(at);
+        subjects.filter(|subject| self.concerns(&subject.groups)).collect()
+    }
+}
+
+/// Whether a table's rows or locks follow what the caller may do to another's.
+fn asks_can(model: &Model) -> bool {
+    let rules = model.rules.iter().map(|rule| &rule.condition);
+    let mut found = false;
+    for condition in rules.chain(model.locks.iter().map(|lock| &lock.when)) {
+        condition.walk(&mut |node| found |= matches!(node, Condition::Can(_)));
+    }
+    found
+}

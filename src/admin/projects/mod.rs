@@ -1,0 +1,14 @@
+//! Who is in a project: members and invites.
+
+mod acceptance;
+mod flags;
+mod invite;
+mod invites;
+mod members;
+mod project;
+mod work;
+
+pub use acceptance::InviteError;
+pub use flags::FlagChoices;
+pub use invite::{Invite, InviteStatus, InviteToken, IssuedInvite, NewInvite, ProjectFlags};
+pub use members::Member;
