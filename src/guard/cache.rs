@@ -8,7 +8,7 @@ use quick_cache::{Equivalent, Weighter};
 
 use crate::Error;
 use crate::principal::{Lifted, Shape};
-use crate::sql::{Plan, Want};
+use crate::sql::{Plan, Request, Want};
 
 /// The size of a guard's plan cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,10 +24,9 @@ pub(super) struct PlanCache(Cache<Key, Arc<Plan>, Bytes>);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Lookup<'a> {
-    pub statement: &'a str,
+    pub request: Request<'a>,
     pub shape: &'a Arc<Shape>,
     pub lifted: &'a Lifted,
-    pub want: Want,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -36,6 +35,7 @@ struct Key {
     shape: Arc<Shape>,
     lifted: Lifted,
     want: Want,
+    batch: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -58,9 +58,14 @@ impl PlanCache {
             return Ok(plan);
         }
         let plan = Arc::new(plan()?);
-        let Lookup { statement, shape, lifted, want } = lookup;
-        let key =
-            Key { statement: statement.into(), shape: shape.clone(), lifted: lifted.clone(), want };
+        let Lookup { request: Request { statement, want, batch }, shape, lifted } = lookup;
+        let key = Key {
+            statement: statement.into(),
+            shape: shape.clone(),
+            lifted: lifted.clone(),
+            want,
+            batch,
+        };
         self.0.insert(key, plan.clone());
         Ok(plan)
     }
@@ -76,12 +81,8 @@ impl PlanCache {
 
 impl Key {
     fn lookup(&self) -> Lookup<'_> {
-        Lookup {
-            statement: &self.statement,
-            shape: &self.shape,
-            lifted: &self.lifted,
-            want: self.want,
-        }
+        let request = Request { statement: &self.statement, want: self.want, batch: self.batch };
+        Lookup { request, shape: &self.shape, lifted: &self.lifted }
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use sea_orm::Value;
+use sea_orm::{Statement, Value};
 
 use super::cache::Lookup;
 use super::handle::Inner;
 use crate::decide::Decider;
 use crate::principal::{Caller, Lift, Lifted};
-use crate::sql::{self, Bindings, Plan, Want};
+use crate::sql::{self, Batch, Bindings, Plan, Request, Want};
 use crate::{AuditEvent, AuditKind, Error, Id, Principal};
 
 pub(crate) struct Call<'g> {
@@ -47,10 +47,27 @@ impl Call<'_> {
     }
 
     pub fn plan(&self, statement: &str, want: Want) -> Result<Arc<Plan>, Error> {
-        let lookup = Lookup { statement, shape: &self.caller.shape, lifted: &self.lifted, want };
-        self.guard.cache.get_or_plan(lookup, || {
-            sql::plan(statement, want, self.decider(), &self.guard.functions)
-        })
+        self.cached(Request { statement, want, batch: None })
+    }
+
+    /// The plan for a statement with its values, which a batch of any size shares.
+    pub fn plan_bound(&self, statement: &Statement, want: Want) -> Result<Arc<Plan>, Error> {
+        let values = statement.values.as_ref().map_or(0, |values| values.0.len());
+        // Whatever is wrong with a batch is found again, and reported, from its whole text.
+        if let Some(Batch { statement, width }) =
+            &Batch::of(&statement.sql, values, self.guard.schema.dialect)
+            && let Ok(plan) = self.cached(Request { statement, want, batch: Some(*width) })
+        {
+            return Ok(plan);
+        }
+        self.plan(&statement.sql, want)
+    }
+
+    fn cached(&self, request: Request<'_>) -> Result<Arc<Plan>, Error> {
+        let lookup = Lookup { request, shape: &self.caller.shape, lifted: &self.lifted };
+        self.guard
+            .cache
+            .get_or_plan(lookup, || sql::plan(request, self.decider(), &self.guard.functions))
     }
 
     pub fn bindings<'a>(&'a self, given: &'a [Value]) -> Bindings<'a> {

@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::cache::PlanCache;
+use super::density::Densities;
 use super::{CacheStats, GuardBuilder, GuardedConnection, Jobs};
 use crate::policy::Policy;
 use crate::policy::compiled::Compiled;
@@ -55,6 +56,7 @@ pub(crate) struct Inner {
     pub(super) number: u64,
     edition: ArcSwapOption<Edition>,
     pub(super) cache: PlanCache,
+    pub(super) densities: Densities,
     /// The caller of an ambient connection that has none.
     pub(super) nobody: Principal,
     pub(super) tasks: TaskTracker,
@@ -74,6 +76,7 @@ impl Guard {
             number: GUARDS.fetch_add(1, Ordering::Relaxed),
             edition: ArcSwapOption::empty(),
             cache: PlanCache::new(cache_bytes),
+            densities: Densities::new(),
             nobody: Principal::nobody(),
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),

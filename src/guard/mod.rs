@@ -6,6 +6,7 @@ mod builder;
 mod cache;
 mod call;
 mod connection;
+mod density;
 mod handle;
 mod jobs;
 mod reply;

@@ -2,6 +2,7 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::time::Instant;
 
 use futures_util::{Stream, StreamExt, stream};
 use sea_orm::{
@@ -9,10 +10,11 @@ use sea_orm::{
 };
 
 use super::atomic::{Atomic, Open};
+use super::density::{Density, SLOW};
 use super::reply::{Asked, Reply, number, unexpected};
 use super::{Call, Guard, staged};
 use crate::schema::Dialect;
-use crate::sql::{Plan, Rows, Single, Steps, Want};
+use crate::sql::{Plan, Read, Rows, Single, Steps, Template, Want};
 use crate::{Error, Principal};
 
 pub(super) type RowStream<'a> = Pin<Box<dyn Stream<Item = Result<QueryResult, DbErr>> + Send + 'a>>;
@@ -46,7 +48,8 @@ fn given(statement: &Statement) -> &[Value] {
 
 /// A statement that is ready to go.
 enum Ready<'a> {
-    Read(Statement),
+    /// With a watch, if it gathers the keys of a caller who has not been sampled.
+    Read(Statement, Option<Watch<'a>>),
     Write(Write<'a>),
 }
 
@@ -54,6 +57,12 @@ struct Write<'a> {
     call: Call<'a>,
     plan: Arc<Plan>,
     statement: Statement,
+}
+
+struct Watch<'a> {
+    call: Call<'a>,
+    plan: Arc<Plan>,
+    started: Instant,
 }
 
 impl<'a> Guarded<'a> {
@@ -84,14 +93,17 @@ impl<'a> Guarded<'a> {
 
     pub(super) fn rewrite(self, statement: &Statement) -> Result<Vec<Statement>, Error> {
         let call = self.call()?;
-        let plan = call.plan(&statement.sql, Want::AsWritten)?;
+        let plan = call.plan_bound(statement, Want::AsWritten)?;
         let bindings = call.bindings(given(statement));
+        if let Steps::Read(read) = &plan.steps {
+            return Ok(vec![read.statement.bind(&bindings)?]);
+        }
         plan.outline()?.iter().map(|template| template.bind(&bindings)).collect()
     }
 
     pub(super) async fn stream(self, statement: Statement) -> Result<RowStream<'a>, DbErr> {
         Ok(match self.prepare(statement, Want::AsWritten)? {
-            Ready::Read(statement) => match self.transaction {
+            Ready::Read(statement, _) => match self.transaction {
                 None => self.guard.0.db.stream_raw(statement).await?.boxed(),
                 Some(open) => {
                     let _turn = open.turn().await?;
@@ -108,7 +120,7 @@ impl<'a> Guarded<'a> {
 
     pub(super) async fn run(self, statement: Statement) -> Result<ExecResult, DbErr> {
         match self.prepare(statement, Want::AsWritten)? {
-            Ready::Read(statement) => send!(self, execute_raw, statement),
+            Ready::Read(statement, _) => send!(self, execute_raw, statement),
             Ready::Write(write) => {
                 self.write(write, Asked::Count).await?.into_result(self.backend())
             }
@@ -121,7 +133,9 @@ impl<'a> Guarded<'a> {
         want: Want,
     ) -> Result<Option<QueryResult>, DbErr> {
         match self.prepare(statement, want)? {
-            Ready::Read(statement) => send!(self, query_one_raw, statement),
+            Ready::Read(statement, watch) => {
+                self.watched(send!(self, query_one_raw, statement), watch).await
+            }
             Ready::Write(write) => {
                 Ok(self.write(write, Asked::Rows).await?.into_rows().into_iter().next())
             }
@@ -134,7 +148,9 @@ impl<'a> Guarded<'a> {
         want: Want,
     ) -> Result<Vec<QueryResult>, DbErr> {
         match self.prepare(statement, want)? {
-            Ready::Read(statement) => send!(self, query_all_raw, statement),
+            Ready::Read(statement, watch) => {
+                self.watched(send!(self, query_all_raw, statement), watch).await
+            }
             Ready::Write(write) => Ok(self.write(write, Asked::Rows).await?.into_rows()),
         }
     }
@@ -157,15 +173,40 @@ impl<'a> Guarded<'a> {
 
     fn prepare(self, statement: Statement, want: Want) -> Result<Ready<'a>, Error> {
         let call = self.call()?;
-        let plan = call.reported(call.plan(&statement.sql, want))?;
-        match &plan.steps {
-            Steps::Read(template) => {
-                template.bind(&call.bindings(given(&statement))).map(Ready::Read)
-            }
-            Steps::Single(_) | Steps::Staged(_) => {
-                Ok(Ready::Write(Write { call, plan, statement }))
-            }
+        let plan = call.reported(call.plan_bound(&statement, want))?;
+        let Steps::Read(read) = &plan.steps else {
+            return Ok(Ready::Write(Write { call, plan, statement }));
+        };
+        let bind = |template: &Template| template.bind(&call.bindings(given(&statement)));
+        let Some(dense) = &read.dense else { return Ok(Ready::Read(bind(&read.statement)?, None)) };
+        let density = call.guard.densities.of(&plan, call.caller.id());
+        let statement =
+            bind(if density == Some(Density::Dense) { &dense.statement } else { &read.statement })?;
+        Ok(Ready::Read(
+            statement,
+            density.is_none().then(|| Watch { call, plan, started: Instant::now() }),
+        ))
+    }
+
+    /// After a slow read, samples the table for the next one. That is done on the pool only, where
+    /// a sample that fails harms nothing.
+    async fn watched<T>(
+        self,
+        result: Result<T, DbErr>,
+        watch: Option<Watch<'a>>,
+    ) -> Result<T, DbErr> {
+        if let Some(Watch { call, plan, started }) = watch
+            && started.elapsed() > SLOW
+            && self.transaction.is_none()
+            && result.is_ok()
+            && let Steps::Read(Read { dense: Some(dense), .. }) = &plan.steps
+            && let Ok(sample) = dense.sample.bind(&call.bindings(&[]))
+        {
+            let row = call.guard.db.query_one_raw(sample).await.ok().flatten();
+            let share = row.and_then(|row| number(&row, 0).ok());
+            call.guard.densities.note(&plan, call.caller.id(), share.unwrap_or(0.0));
         }
+        result
     }
 
     /// Boxed, so that the futures of reads stay small.

@@ -99,7 +99,7 @@ fn kind(sql: &str, dialect: Dialect) -> Kind {
 /// The statement of the plan whose rows the caller gets.
 fn giving_rows(call: &Call<'_>, sql: &str) -> Result<Statement, Error> {
     let template = match &call.plan(sql, Want::AsWritten)?.steps {
-        Steps::Read(statement) => statement.clone(),
+        Steps::Read(read) => read.statement.clone(),
         Steps::Single(write) => write.statement.clone(),
         Steps::Staged(write) => {
             write.with_keys(&write.returning.clone().unwrap_or_default(), KeyLists::of(&[]))?

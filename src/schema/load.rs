@@ -82,6 +82,7 @@ fn register(catalog: &mut Catalog, entity: &EntityInfo) -> Result<Address, Error
     }
     if table.key.is_empty() {
         table.key.clone_from(&entity.key);
+        table.traits.key_unenforced = true;
     }
     Ok(address)
 }

@@ -40,6 +40,8 @@ pub(crate) struct Traits {
     pub no_system_columns: bool,
     /// A SQLite constraint declared `ON CONFLICT REPLACE`, which makes a plain write delete rows.
     pub replaces_on_conflict: bool,
+    /// Two rows could have one key: only an entity declares it, or other tables inherit this one.
+    pub key_unenforced: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -8,6 +8,7 @@
 #[macro_use]
 mod text;
 
+mod batch;
 mod param;
 mod plan;
 mod policy;
@@ -18,8 +19,9 @@ mod write;
 
 use std::collections::BTreeSet;
 
+pub(crate) use batch::Batch;
 pub(crate) use param::Bindings;
-pub(crate) use plan::{Finder, Outcome, Plan, Rows, Single, Staged, Step, Steps, Verify};
+pub(crate) use plan::{Finder, Outcome, Plan, Read, Rows, Single, Staged, Step, Steps, Verify};
 pub(crate) use policy::keys::{Key, KeyLists};
 pub(crate) use policy::probe::{Probe, condition_sql, probe};
 pub(crate) use text::{Sql, Template};
@@ -37,15 +39,23 @@ pub(crate) enum Want {
     Models,
 }
 
-/// Plans `statement` for a shape of caller. `functions` are those that the application allows.
+/// What a plan is made for, besides the caller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Request<'a> {
+    pub statement: &'a str,
+    pub want: Want,
+    /// The statement is a [`Batch`] cut to two rows, of this many parameters each.
+    pub batch: Option<usize>,
+}
+
+/// Plans a statement for a shape of caller. `functions` are those that the application allows.
 pub(crate) fn plan(
-    statement: &str,
-    want: Want,
+    request: Request<'_>,
     decider: Decider<'_>,
     functions: &BTreeSet<String>,
 ) -> Result<Plan, Error> {
     let dialect = decider.policy().schema.dialect;
-    syntax::parse::with_tree(statement, dialect, |tree, asides| {
-        Rewriter::new(decider, functions, asides, want).statement(tree)
+    syntax::parse::with_tree(request.statement, dialect, |statement, asides| {
+        Rewriter::new(decider, functions, asides, request).statement(statement)
     })
 }

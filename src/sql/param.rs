@@ -6,6 +6,7 @@ use chrono::{DateTime, Months, TimeDelta, Utc};
 use sea_orm::Value;
 use serde_json::Value as Json;
 
+use super::Sql;
 use super::policy::keys::KeyList;
 use crate::Error;
 use crate::principal::Caller;
@@ -24,6 +25,12 @@ pub(crate) enum Param {
     /// Not a value, but the test that the row called `row` has one of a staged write's keys. It
     /// is spelt out once the keys are known.
     Keys { row: Arc<str>, list: KeyList },
+    /// Not a value, but the rest of a batch's rows: its second row again, as often as the
+    /// statement's values fill one. Each takes `width` of them.
+    MoreRows { second: Arc<Sql>, width: usize },
+    /// Not a value, but a mark that the statement walks a tree. MariaDB would stop 1,000 levels
+    /// down with only a warning, and a negated condition would then grant what lies below.
+    Recursion,
     /// The integer that a staged write's first statement returned.
     Earlier,
 }
@@ -140,13 +147,17 @@ impl Param {
                 Own::Clock(moment, form) => form.value(&[at(*moment, bindings.now)?]),
             },
             Param::Earlier => Ok(bindings.earlier.into()),
-            Param::Keys { .. } => Err(unsettled()),
+            Param::Keys { .. } | Param::MoreRows { .. } | Param::Recursion => Err(unsettled()),
         }
     }
 
     /// About how many bytes it holds.
     pub(super) fn weight(&self) -> usize {
-        let Param::Own(own) = self else { return size_of::<Param>() };
+        let own = match self {
+            Param::Own(own) => own,
+            Param::MoreRows { second, .. } => return size_of::<Param>() + second.weight(),
+            _ => return size_of::<Param>(),
+        };
         let text = match &**own {
             Own::Fixed(Value::String(Some(text))) => text.capacity(),
             _ => 0,

@@ -17,11 +17,26 @@ pub(crate) struct Plan {
 
 #[derive(Debug)]
 pub(crate) enum Steps {
-    Read(Template),
+    Read(Read),
     /// A write whose checks are inside it, and make the database abort it.
     Single(Single),
     /// A write that takes several statements, and so a transaction or a savepoint.
     Staged(Box<Staged>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Read {
+    pub statement: Template,
+    /// Present where `statement` gathers the caller's keys.
+    pub dense: Option<Dense>,
+}
+
+/// The same read for a caller who sees much of the table.
+#[derive(Debug)]
+pub(crate) struct Dense {
+    pub statement: Template,
+    /// Gives the share of the table that the caller sees, in a hundred.
+    pub sample: Template,
 }
 
 #[derive(Debug)]
@@ -145,7 +160,7 @@ impl Plan {
     /// Its statements in order, with `...` for the keys that only running it would tell.
     pub fn outline(&self) -> Result<Vec<Template>, Error> {
         let staged = match &self.steps {
-            Steps::Read(statement) | Steps::Single(Single { statement, .. }) => {
+            Steps::Read(Read { statement, .. }) | Steps::Single(Single { statement, .. }) => {
                 return Ok(vec![statement.clone()]);
             }
             Steps::Staged(staged) => staged,
@@ -176,7 +191,13 @@ impl Plan {
         let refusals =
             self.refusals.iter().map(|each| 128 + each.resource.len() + each.reason.len());
         let steps = match &self.steps {
-            Steps::Read(statement) | Steps::Single(Single { statement, .. }) => statement.weight(),
+            Steps::Read(Read { statement, dense }) => {
+                statement.weight()
+                    + dense
+                        .as_ref()
+                        .map_or(0, |dense| dense.statement.weight() + dense.sample.weight())
+            }
+            Steps::Single(Single { statement, .. }) => statement.weight(),
             Steps::Staged(staged) => staged.weight(),
         };
         size_of::<Plan>() + steps + refusals.sum::<usize>()

@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 
 use sqlparser::ast::{Query, SetExpr, Statement};
 
+use super::plan::Dense;
 use super::policy::condition::Conditions;
 use super::read::scope::{Cte, Relation, Veil};
-use super::syntax::parse::Tree;
+
 use super::syntax::tokens::Asides;
 use super::write::Written;
-use super::{Plan, Rows, Single, Sql, Steps, Want};
+use super::{Plan, Read, Request, Rows, Single, Sql, Steps, Want};
 use crate::decide::Decider;
 use crate::schema::Dialect;
 use crate::{Denial, Error};
@@ -23,6 +24,9 @@ pub(super) struct Rewriter<'a> {
     pub functions: &'a BTreeSet<String>,
     pub asides: &'a Asides,
     pub want: Want,
+    /// The width of a batch's rows, until they have been found.
+    pub batch: Option<usize>,
+    pub gathering: Gathering,
     pub conditions: Conditions,
     pub refusals: Vec<Denial>,
     /// The common table expressions in scope, innermost last.
@@ -32,6 +36,14 @@ pub(super) struct Rewriter<'a> {
     /// The target of the write that is being rewritten, where it has hidden columns.
     pub veil: Option<Veil>,
     pub seen: Seen,
+}
+
+/// Whether a read's conditions may take their gathering form.
+pub(super) enum Gathering {
+    Never,
+    Allowed,
+    /// One has. This select tells how much of its table the caller sees.
+    Used(Sql),
 }
 
 /// Running counts. The difference across an expression tells what is in it.
@@ -63,7 +75,7 @@ impl<'a> Rewriter<'a> {
         decider: Decider<'a>,
         functions: &'a BTreeSet<String>,
         asides: &'a Asides,
-        want: Want,
+        request: Request<'_>,
     ) -> Self {
         let dialect = decider.policy().schema.dialect;
         Rewriter {
@@ -71,7 +83,9 @@ impl<'a> Rewriter<'a> {
             dialect,
             functions,
             asides,
-            want,
+            want: request.want,
+            batch: request.batch,
+            gathering: Gathering::Never,
             conditions: Conditions::new(dialect),
             refusals: Vec::new(),
             ctes: Vec::new(),
@@ -81,24 +95,47 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    pub fn statement(mut self, tree: &Tree) -> Result<Plan> {
-        let steps = match &tree.statement {
+    pub fn statement(mut self, statement: &Statement) -> Result<Plan> {
+        let steps = match statement {
             Statement::Query(query) => match as_write(query) {
                 Some(write) => {
                     let with = self.with(query.with.as_ref())?;
                     self.top_write(write, &with)?
                 }
-                None => {
-                    let statement = self.top_query(query)?.finish(self.dialect)?;
-                    match self.seen.nested_writes {
-                        0 => Steps::Read(statement),
-                        _ => Steps::Single(Single { statement, rows: Rows::Callers }),
-                    }
-                }
+                None => self.top_read(query)?,
             },
             write => self.top_write(write, &Sql::default())?,
         };
+        refuse(self.batch.is_some(), "a batch whose rows were not found")?;
         Ok(Plan { steps, refusals: self.refusals })
+    }
+
+    fn top_read(&mut self, query: &Query) -> Result<Steps> {
+        let dialect = self.dialect;
+        // A locked row is checked again when it has changed, which gathered keys would not show.
+        if self.asides.locks.is_empty() {
+            self.gathering = Gathering::Allowed;
+        }
+        let statement = self.top_query(query)?.finish(dialect)?;
+        let (statement, plain) = match std::mem::replace(&mut self.gathering, Gathering::Never) {
+            Gathering::Never | Gathering::Allowed => (statement, None),
+            Gathering::Used(sample) => {
+                self.refusals.clear();
+                let plain = self.top_query(query)?.finish(dialect)?;
+                if self.seen.nested_writes > 0 {
+                    (plain, None)
+                } else {
+                    (statement, Some((plain, sample.finish(dialect)?)))
+                }
+            }
+        };
+        Ok(match self.seen.nested_writes {
+            0 => Steps::Read(Read {
+                statement,
+                dense: plain.map(|(statement, sample)| Dense { statement, sample }),
+            }),
+            _ => Steps::Single(Single { statement, rows: Rows::Callers }),
+        })
     }
 
     fn top_write(&mut self, write: &Statement, with: &Sql) -> Result<Steps> {

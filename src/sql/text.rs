@@ -35,6 +35,8 @@ pub(crate) struct Template {
     dialect: Dialect,
     text: String,
     params: Vec<Param>,
+    /// Instead of those, for an insert whose text depends on how many rows it is given.
+    batch: Option<Box<Sql>>,
 }
 
 pub(crate) trait Part {
@@ -105,11 +107,21 @@ impl Sql {
         if self.text.len() > limits::REWRITTEN_BYTES {
             return Err(too_large());
         }
+        if self.params.iter().any(|(_, param)| matches!(param, Param::MoreRows { .. })) {
+            let batch = Some(Box::new(self.clone()));
+            return Ok(Template { dialect, text: String::new(), params: Vec::new(), batch });
+        }
         let mut text = String::with_capacity(self.text.len() + 3 * self.params.len());
+        if self.params.iter().any(|(_, param)| matches!(param, Param::Recursion)) {
+            text.push_str("SET STATEMENT max_recursive_iterations = 4294967295 FOR ");
+        }
         let mut params = Vec::new();
         let mut numbers = HashMap::new();
         let rest = self.split(|before, param| {
             text.push_str(before);
+            if matches!(param, Param::Recursion) {
+                return;
+            }
             if dialect != Dialect::Postgres {
                 text.push('?');
                 params.push(param.clone());
@@ -119,7 +131,7 @@ impl Sql {
             let identity = match param {
                 Param::Given(index) => (0, *index),
                 Param::Own(own) => (1, Arc::as_ptr(own).addr()),
-                Param::Keys { .. } | Param::Earlier => (2, params.len()),
+                _ => (2, params.len()),
             };
             let number = *numbers.entry(identity).or_insert_with(|| {
                 params.push(param.clone());
@@ -128,7 +140,28 @@ impl Sql {
             let _ = write!(text, "${number}");
         });
         text.push_str(rest);
-        Ok(Template { dialect, text, params })
+        text.shrink_to_fit();
+        params.shrink_to_fit();
+        Ok(Template { dialect, text, params, batch: None })
+    }
+
+    /// The insert with a row for each of `values`.
+    fn with_all_rows(&self, values: usize) -> Sql {
+        self.replacing(|param| {
+            let Param::MoreRows { second, width } = param else { return None };
+            let mut rows = Sql::default();
+            for shift in (*width..values.saturating_sub(*width)).step_by((*width).max(1)) {
+                let first = rows.params.len();
+                rows.push(", ");
+                rows.push(&**second);
+                for (_, param) in rows.params.iter_mut().skip(first) {
+                    if let Param::Given(index) = param {
+                        *index += shift;
+                    }
+                }
+            }
+            Some(rows)
+        })
     }
 
     /// Calls `each` with every parameter and the text before it, and returns the text after all.
@@ -149,6 +182,9 @@ pub(super) fn too_large() -> Error {
 
 impl Template {
     pub fn bind(&self, bindings: &Bindings<'_>) -> Result<Statement, Error> {
+        if let Some(batch) = &self.batch {
+            return batch.with_all_rows(bindings.given.len()).finish(self.dialect)?.bind(bindings);
+        }
         let mut values = Vec::with_capacity(self.params.len());
         for param in &self.params {
             values.push(param.value(bindings)?);
@@ -159,7 +195,9 @@ impl Template {
 
     /// About how many bytes it holds.
     pub fn weight(&self) -> usize {
-        self.text.capacity() + self.params.iter().map(Param::weight).sum::<usize>()
+        self.batch.as_ref().map_or(0, |batch| batch.weight())
+            + self.text.capacity()
+            + self.params.iter().map(Param::weight).sum::<usize>()
     }
 }
 

@@ -17,6 +17,7 @@ mod projects;
 mod repository;
 mod rule_lookups;
 mod rule_paths;
+mod plans;
 mod sql_cases;
 mod statements;
 mod tags;

@@ -12,13 +12,14 @@ use crate::schema::{Column, ColumnType, Dialect, OnChange, TableKind};
 const WITH_TABLES: &str = "
     WITH RECURSIVE t AS (
         SELECT c.oid, n.nspname::text AS namespace, c.relname::text AS name, c.relkind,
-            c.relispartition
+            c.relispartition, c.relhassubclass
         FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
         WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^pg_'
             AND n.nspname <> 'information_schema'
             AND pg_catalog.has_schema_privilege(n.oid, 'USAGE'))";
 
-const TABLES: &str = "SELECT namespace, name, relkind::text, relispartition::text FROM t";
+const TABLES: &str =
+    "SELECT namespace, name, relkind::text, relispartition::text, relhassubclass::text FROM t";
 
 /// A cast to `native` must keep its value whole. So a domain gives way to its base type, whose
 /// cast applies no length and no check; and `format_type` is told that there is no length, for
@@ -82,11 +83,12 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     })?;
     let mut catalog = Catalog::new(Dialect::Postgres, namespace);
 
-    for [namespace, name, kind, partition] in about_tables(db, TABLES).await? {
+    for [namespace, name, kind, partition, inherited] in about_tables(db, TABLES).await? {
         let stored = matches!(kind.as_str(), "r" | "p");
         let mut table = Draft::new(name, if stored { TableKind::Table } else { TableKind::View });
         table.discoverable = partition != "true";
         table.traits.no_system_columns = kind != "r";
+        table.traits.key_unenforced = kind == "r" && inherited == "true";
         catalog.add(&namespace, table);
     }
 

@@ -203,6 +203,7 @@ impl Conditions {
             None => sql![roots, " UNION ", below],
         };
         Ok(sql![
+            (dialect == Dialect::MariaDb).then_some(Param::Recursion),
             "WITH RECURSIVE ",
             &found,
             " (id) AS (",

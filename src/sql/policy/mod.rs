@@ -3,6 +3,7 @@
 pub(super) mod check;
 mod compare;
 pub(super) mod condition;
+pub(super) mod gather;
 pub(super) mod keys;
 pub(super) mod mask;
 pub(super) mod probe;

@@ -9,6 +9,7 @@ use sqlparser::ast::{
     TableFactor, TableFunctionArgs, TableWithJoins,
 };
 
+use super::pins::Pin;
 use super::scope::{Columns, Relation};
 use crate::Error;
 use crate::schema::Dialect;
@@ -32,11 +33,13 @@ pub(in crate::sql) struct Placing<'a> {
     pub grouped: bool,
     /// The select's row locks.
     pub locks: &'a Sql,
+    /// For the first table of a select, which must find its own rows: what the `WHERE` pins.
+    pub leading: Option<&'a [Pin<'a>]>,
 }
 
 impl Default for Placing<'_> {
     fn default() -> Self {
-        Placing { in_subquery: false, grouped: false, locks: Sql::EMPTY }
+        Placing { in_subquery: false, grouped: false, locks: Sql::EMPTY, leading: None }
     }
 }
 
@@ -82,6 +85,7 @@ impl Rewriter<'_> {
             // An `ON` sees only the tables of its own join.
             let earlier = this.relations().len();
             let first = this.factor(relation, placing)?;
+            placing.leading = None;
             let rest = this.joins(joins, placing, earlier)?;
             filters.extend(first.filters.into_iter().chain(rest.filters));
             Ok(sql![first.sql, rest.sql])

@@ -3,6 +3,7 @@
 mod call;
 mod expr;
 pub(super) mod from;
+mod pins;
 pub(super) mod query;
 pub(super) mod scope;
 pub(super) mod select;

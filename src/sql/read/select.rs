@@ -7,6 +7,7 @@ use sqlparser::ast::{
 };
 
 use super::from::Placing;
+use super::pins::pins;
 use super::query::Output;
 use super::scope::{Columns, Relation};
 use crate::Error;
@@ -125,8 +126,13 @@ impl Rewriter<'_> {
         };
 
         self.scoped(|this| {
-            let placing =
-                Placing { locks: setting.locks, grouped: !groups.is_empty(), ..Placing::default() };
+            let pins = pins(selection.as_ref(), this.scopes.iter().any(|scope| !scope.is_empty()));
+            let placing = Placing {
+                locks: setting.locks,
+                grouped: !groups.is_empty(),
+                leading: Some(&pins),
+                in_subquery: false,
+            };
             let mut from = this.from(from, placing)?;
             let mut sql = sql![
                 "SELECT ",

@@ -9,13 +9,15 @@ use sqlparser::ast::{
 };
 
 use super::from::{Filtered, Placing};
+use super::pins::is_pinned;
 use super::query::Output;
 use super::scope::{Relation, columns_of};
 use crate::decide::Mask;
+use crate::rule::Condition;
 use crate::schema::{Dialect, Table};
 use crate::sql::Sql;
 use crate::sql::policy::condition::Row;
-use crate::sql::rewriter::{Result, Rewriter, refuse};
+use crate::sql::rewriter::{Gathering, Result, Rewriter, refuse};
 use crate::sql::syntax::literal::literal;
 use crate::sql::syntax::names;
 use crate::{Denial, Error, Op};
@@ -122,11 +124,12 @@ impl Rewriter<'_> {
         // Under `AS t (a, b)` a condition's columns would be other columns.
         let wrap =
             !masks.is_empty() || (!rows.is_true() && (placing.in_subquery || !renamed.is_empty()));
+        let leads = placing.leading.is_some_and(|pins| !is_pinned(pins, &table, &key, dialect));
         let mut filters = Vec::new();
         let sql = if wrap {
             let inner = self.conditions.alias();
             let items = self.visible_columns(&table, &masks, &inner, placing)?;
-            let filter = Sql::clause("WHERE", self.conditions.filter(&rows, Row::named(&inner))?);
+            let filter = Sql::clause("WHERE", self.row_filter(&table, &rows, &inner, leads)?);
             // MySQL's locks do not reach into a subquery; PostgreSQL's do.
             let locks = dialect.is_mysql().then_some(placing.locks);
             sql![
@@ -134,7 +137,7 @@ impl Rewriter<'_> {
                 ") AS ", &name, &renamed
             ]
         } else {
-            filters.extend(self.conditions.filter(&rows, Row::named(&name))?);
+            filters.extend(self.row_filter(&table, &rows, &name, leads)?);
             sql![before, source, alias.map(|_| sql![" AS ", &name, &renamed]), after]
         };
         let own = columns_of(&table, dialect);
@@ -145,6 +148,26 @@ impl Rewriter<'_> {
         let wrapped = (wrap && renamed.is_empty()).then_some(table);
         self.declare(Relation { key: Some(key), name, columns, wrapped })?;
         Ok(Filtered { sql, filters })
+    }
+
+    /// The predicate for the row called `name`, gathering keys if the table `leads` its select.
+    fn row_filter(
+        &mut self,
+        table: &Table,
+        rows: &Condition,
+        name: &str,
+        leads: bool,
+    ) -> Result<Option<Sql>> {
+        if leads
+            && matches!(self.gathering, Gathering::Allowed | Gathering::Used(_))
+            && let Some(gathering) = self.conditions.gathering(table, rows, Row::named(name))?
+        {
+            if matches!(self.gathering, Gathering::Allowed) {
+                self.gathering = Gathering::Used(self.conditions.sample(table, rows)?);
+            }
+            return Ok(Some(gathering));
+        }
+        self.conditions.filter(rows, Row::named(name))
     }
 
     /// A common table expression, or MySQL's `DUAL`.

@@ -16,16 +16,12 @@ use crate::sql::rewriter::{Result, refuse};
 const STARTS: [&str; 8] =
     ["SELECT", "WITH", "VALUES", "TABLE", "INSERT", "REPLACE", "UPDATE", "DELETE"];
 
-pub(in crate::sql) struct Tree {
-    pub statement: Statement,
-}
-
 /// Parses `text` and hands the tree to `work`. The tree is built and dropped in here, on a stack
 /// that is deep enough for it.
 pub(in crate::sql) fn with_tree<T>(
     text: &str,
     dialect: Dialect,
-    work: impl FnOnce(&Tree, &Asides) -> Result<T>,
+    work: impl FnOnce(&Statement, &Asides) -> Result<T>,
 ) -> Result<T> {
     let tokens = tokenize(text, dialect)?;
     let stack = stack_needed(&tokens)?;
@@ -35,7 +31,7 @@ pub(in crate::sql) fn with_tree<T>(
         let mut statement = parser.parse_statement().map_err(|error| unparsed(&error))?;
         update_tail(&mut statement, &mut parser).map_err(|error| unparsed(&error))?;
         end(&parser)?;
-        work(&Tree { statement }, &asides)
+        work(&statement, &asides)
     })
 }
 

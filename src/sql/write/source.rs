@@ -9,6 +9,7 @@ use super::target::Target;
 use crate::decide::Fill;
 use crate::schema::{Column, Dialect};
 use crate::sql::Sql;
+use crate::sql::param::Param;
 use crate::sql::read::select::Setting;
 use crate::sql::rewriter::{Result, Rewriter, refuse};
 use crate::{Error, Op};
@@ -162,8 +163,16 @@ impl Rewriter<'_> {
                 };
             }
         }
+        let batch = self.batch.take_if(|_| rows.len() == 2);
         let list = |rows: &[Vec<Cell>]| {
-            Sql::list(rows.iter().map(|row| sql!["(", Sql::list(row.iter().map(Cell::sql)), ")"]))
+            let rows: Vec<_> = rows
+                .iter()
+                .map(|row| sql!["(", Sql::list(row.iter().map(Cell::sql)), ")"])
+                .collect();
+            let more = batch
+                .zip(rows.last())
+                .map(|(width, row)| Param::MoreRows { second: Arc::new(row.clone()), width });
+            sql![Sql::list(rows), more]
         };
         // SQLite takes few parameters, so a long insert binds what is filled in only once.
         let sql = if self.dialect == Dialect::Sqlite && rows.len() > 1 && !appended.is_empty() {

@@ -109,6 +109,7 @@ impl Rewriter<'_> {
             alias.map_or_else(|| Ok(own_name.clone()), |alias| names::alias(alias, dialect))?;
         let known_as = alias.map(|alias| names::meaning(alias, dialect)).into_iter();
         let known_as = known_as.chain([table.name.clone(), "old".into(), "new".into()]);
+        let links = self.decider.links(&table, op);
         Ok(Target {
             op,
             clause: sql![
@@ -119,8 +120,8 @@ impl Rewriter<'_> {
             ],
             returned_name: if dialect == Dialect::Sqlite { own_name } else { name.clone() },
             known_as: known_as.map(|name| name.to_lowercase()).collect(),
-            key: row_key(&table, dialect),
-            links: self.decider.links(&table, op),
+            key: row_key(&table, &links, dialect),
+            links,
             name,
             source,
             table,
@@ -183,10 +184,14 @@ pub(super) fn has_system_columns(table: &Table) -> bool {
         && !table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(ROWID))
 }
 
-/// The primary key, or else SQLite's `rowid`.
-fn row_key(table: &Table, dialect: Dialect) -> Vec<Arc<Column>> {
-    if !table.key.is_empty() || dialect != Dialect::Sqlite || !has_system_columns(table) {
+/// The primary key, or else SQLite's `rowid`. A key that the database does not enforce will not
+/// do: a hidden row could have the key of a visible one. Links need the key itself.
+fn row_key(table: &Table, links: &Links, dialect: Dialect) -> Vec<Arc<Column>> {
+    if !table.key.is_empty() && !table.traits.key_unenforced {
         return table.key.clone();
+    }
+    if dialect != Dialect::Sqlite || !has_system_columns(table) || !links.held.is_empty() {
+        return Vec::new();
     }
     let (name, native) = (ROWID.to_owned(), "integer".to_owned());
     vec![Arc::new(Column {
