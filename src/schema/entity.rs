@@ -119,9 +119,10 @@ fn column_type(declared: &Declared) -> ColumnType {
         | Declared::BigUnsigned => ColumnType::Integer,
         Declared::Float | Declared::Double => ColumnType::Float,
         Declared::Decimal(_) | Declared::Money(_) => ColumnType::Decimal,
-        // Only the catalog can tell that an enum is one in the database too.
-        Declared::Char(_) | Declared::String(_) | Declared::Text | Declared::Enum { .. } => {
-            ColumnType::Text
+        Declared::Char(_) | Declared::String(_) | Declared::Text => ColumnType::Text,
+        // It counts on SQLite alone, whose catalog has no enums.
+        Declared::Enum { variants, .. } => {
+            ColumnType::Enum(variants.iter().map(ToString::to_string).collect())
         }
         Declared::Uuid => ColumnType::Uuid,
         Declared::Date => ColumnType::Date,

@@ -17,6 +17,11 @@ fn is_text(column: &Column) -> bool {
     matches!(column.ty, ColumnType::Text | ColumnType::Enum(_))
 }
 
+/// MySQL widens a `FLOAT` to compare it, after which it equals hardly any decimal fraction.
+fn is_single(column: &Column) -> bool {
+    column.ty == ColumnType::Float && column.native.starts_with("float")
+}
+
 fn is_moment(column: &Column) -> bool {
     matches!(
         column.ty,
@@ -176,7 +181,7 @@ impl Conditions {
     fn compared(&self, cell: &Sql, column: &Column) -> Sql {
         match (self.dialect, &column.ty) {
             (Dialect::Postgres, ColumnType::Enum(_)) => sql!["CAST(", cell, " AS text)"],
-            (Dialect::Sqlite, ColumnType::Text) if column.native != EXACT_TEXT => {
+            (Dialect::Sqlite, _) if is_text(column) && column.native != EXACT_TEXT => {
                 sql![cell, " COLLATE BINARY"]
             }
             (Dialect::Sqlite, ColumnType::Decimal) => sql!["CAST(", cell, " AS REAL)"],
@@ -191,6 +196,9 @@ impl Conditions {
         Ok(match self.dialect {
             Dialect::Postgres => sql!["CAST(", param, " AS ", postgres_type(column), ")"],
             Dialect::Sqlite if is_moment(column) => sql!["julianday(", param, ")"],
+            dialect if dialect.is_mysql() && is_single(column) => {
+                sql!["CAST(", param, " AS FLOAT)"]
+            }
             _ => sql![param],
         })
     }
@@ -225,6 +233,7 @@ impl Conditions {
                 let text = format!("VARCHAR({PACKED_TEXT}) CHARACTER SET utf8mb4");
                 let (ty, item) = match column.ty {
                     ColumnType::Integer | ColumnType::Boolean => ("BIGINT", item.to_owned()),
+                    ColumnType::Float if is_single(column) => ("FLOAT", item.to_owned()),
                     ColumnType::Float => ("DOUBLE", item.to_owned()),
                     ColumnType::Decimal => ("DECIMAL(65, 30)", item.to_owned()),
                     ColumnType::Date => ("DATE", item.to_owned()),

@@ -36,7 +36,11 @@ impl Conditions {
         // A `CASE` has no affinity in SQLite, so `salary = '100'` would stop matching.
         Ok(match (self.dialect, &column.ty) {
             (Dialect::Sqlite, ColumnType::Integer) => sql!["CAST(", cell, " AS INTEGER)"],
-            (Dialect::Sqlite, ColumnType::Text) => sql!["CAST(", cell, " AS TEXT)"],
+            (Dialect::Sqlite, ColumnType::Float) => sql!["CAST(", cell, " AS REAL)"],
+            (Dialect::Sqlite, ColumnType::Decimal) => sql!["CAST(", cell, " AS NUMERIC)"],
+            (Dialect::Sqlite, ColumnType::Text | ColumnType::Enum(_)) => {
+                sql!["CAST(", cell, " AS TEXT)"]
+            }
             _ => cell,
         })
     }

@@ -13,7 +13,7 @@ use crate::schema::Dialect;
 use crate::sql::Sql;
 use crate::sql::rewriter::{Result, Rewriter, deeper, refuse};
 use crate::sql::syntax::names;
-use crate::sql::syntax::tokens::RowLock;
+use crate::sql::syntax::tokens::{QUERY_MARKER, RowLock};
 use crate::sql::write::Written;
 
 /// A rewritten query, and the names of the columns that it gives.
@@ -89,6 +89,9 @@ impl Rewriter<'_> {
         let Some(With { with_token: _, recursive, cte_tables }) = with else {
             return Ok(Sql::default());
         };
+        if matches!(cte_tables.as_slice(), [only] if only.alias.name.value == QUERY_MARKER) {
+            return Ok(Sql::default());
+        }
         let dialect = self.dialect;
         let mut declared = Vec::new();
         for cte in cte_tables {

@@ -1,6 +1,6 @@
 //! Parses one statement, within limits.
 
-use sqlparser::ast::{SetExpr, Statement, Update};
+use sqlparser::ast::{Delete, SetExpr, Statement, Update};
 use sqlparser::dialect::{self, MySqlDialect, PostgreSqlDialect, SQLiteDialect};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError, ParserOptions};
@@ -29,7 +29,7 @@ pub(in crate::sql) fn with_tree<T>(
         let (tokens, asides) = tokens::prepare(tokens, dialect)?;
         let mut parser = parser(tokens, dialect);
         let mut statement = parser.parse_statement().map_err(|error| unparsed(&error))?;
-        update_tail(&mut statement, &mut parser).map_err(|error| unparsed(&error))?;
+        write_tail(&mut statement, &mut parser).map_err(|error| unparsed(&error))?;
         end(&parser)?;
         work(&statement, &asides)
     })
@@ -192,31 +192,30 @@ fn too_deep() -> Error {
     Error::unsupported(format!("nesting more than {} levels deep", limits::STATEMENT_DEPTH))
 }
 
-/// Reads an update's `ORDER BY`, `LIMIT` and `RETURNING`, in the orders that sqlparser does not.
-fn update_tail(
+/// Reads a write's `ORDER BY`, `LIMIT` and `RETURNING`, in the orders that sqlparser does not.
+fn write_tail(
     statement: &mut Statement,
     parser: &mut Parser<'_>,
 ) -> std::result::Result<(), ParserError> {
-    let Some(update) = as_update(statement) else { return Ok(()) };
-    if update.order_by.is_empty() && parser.parse_keywords(&[Keyword::ORDER, Keyword::BY]) {
-        update.order_by = parser.parse_comma_separated(Parser::parse_order_by_expr)?;
+    let (order_by, limit, returning) = match statement {
+        Statement::Update(Update { order_by, limit, returning, .. })
+        | Statement::Delete(Delete { order_by, limit, returning, .. }) => {
+            (order_by, limit, returning)
+        }
+        Statement::Query(query) => match &mut *query.body {
+            SetExpr::Update(write) | SetExpr::Delete(write) => return write_tail(write, parser),
+            _ => return Ok(()),
+        },
+        _ => return Ok(()),
+    };
+    if order_by.is_empty() && parser.parse_keywords(&[Keyword::ORDER, Keyword::BY]) {
+        *order_by = parser.parse_comma_separated(Parser::parse_order_by_expr)?;
     }
-    if update.limit.is_none() && parser.parse_keyword(Keyword::LIMIT) {
-        update.limit = Some(parser.parse_expr()?);
+    if limit.is_none() && parser.parse_keyword(Keyword::LIMIT) {
+        *limit = Some(parser.parse_expr()?);
     }
-    if update.returning.is_none() && parser.parse_keyword(Keyword::RETURNING) {
-        update.returning = Some(parser.parse_comma_separated(Parser::parse_select_item)?);
+    if returning.is_none() && parser.parse_keyword(Keyword::RETURNING) {
+        *returning = Some(parser.parse_comma_separated(Parser::parse_select_item)?);
     }
     Ok(())
-}
-
-fn as_update(statement: &mut Statement) -> Option<&mut Update> {
-    match statement {
-        Statement::Update(update) => Some(update),
-        Statement::Query(query) => match &mut *query.body {
-            SetExpr::Update(Statement::Update(update)) => Some(update),
-            _ => None,
-        },
-        _ => None,
-    }
 }

@@ -18,6 +18,9 @@ use crate::sql::rewriter::Result;
 /// a cast around the whole comparison, and the two must be told apart.
 pub(in crate::sql) const BINARY_TYPE: &str = "rowguard_binary";
 
+/// Names an empty common table expression, which is there only to make sqlparser expect a query.
+pub(in crate::sql) const QUERY_MARKER: &str = "rowguard_query";
+
 const ROW_LOCKS: [&str; 5] =
     ["FOR UPDATE", "FOR NO KEY UPDATE", "FOR SHARE", "FOR KEY SHARE", "LOCK IN SHARE MODE"];
 
@@ -64,8 +67,14 @@ pub(super) fn prepare(
     }
     let done = Vec::with_capacity(tokens.len());
     let mut pass = Pass { dialect, ahead: tokens.into(), done, asides: Asides::default() };
+    if dialect.is_mysql() && pass.peek("UPDATE") {
+        pass.update_list();
+    }
     while let Some(next) = pass.ahead.front() {
-        if !(matches!(next.token, Token::Word(_)) && pass.clause()?) {
+        let place = next.span.start;
+        if next.token == Token::LParen {
+            pass.parenthesis(place);
+        } else if !(matches!(next.token, Token::Word(_)) && pass.clause(place)?) {
             pass.done.extend(pass.ahead.pop_front());
         }
     }
@@ -95,9 +104,47 @@ fn mend(each: &mut TokenWithSpan, dialect: Dialect, placeholders: &mut usize) {
 }
 
 impl Pass {
+    /// As a value, `((SELECT 1) UNION SELECT 2)` is read as a bracketed value with a stray `UNION`.
+    fn parenthesis(&mut self, place: Location) {
+        self.done.extend(self.ahead.pop_front());
+        let Some(inner) = self.ahead.pop_front_if(|next| next.token == Token::LParen) else {
+            return;
+        };
+        let after = self.ahead.get(self.closing() + 1);
+        let joined = after.is_some_and(|next| {
+            ["UNION", "EXCEPT", "INTERSECT"].iter().any(|word| is_word(next, word))
+        });
+        self.ahead.push_front(inner);
+        if joined {
+            self.put(place, &["WITH", QUERY_MARKER, "AS"]);
+            let body = [
+                Token::LParen,
+                Token::make_keyword("SELECT"),
+                Token::make_keyword("NULL"),
+                Token::RParen,
+            ];
+            self.done.extend(body.map(|token| TokenWithSpan::at(token, place, place)));
+        }
+    }
+
+    /// MySQL's `UPDATE a, b SET` is a cross join.
+    fn update_list(&mut self) {
+        let mut depth = 0_usize;
+        while let Some(next) = self.ahead.pop_front_if(|next| !is_word(next, "SET")) {
+            depth = (depth + usize::from(next.token == Token::LParen))
+                .saturating_sub(usize::from(next.token == Token::RParen));
+            match next.token {
+                Token::Comma if depth == 0 => self.put(next.span.start, &["CROSS", "JOIN"]),
+                _ => self.done.push(next),
+            }
+        }
+        while let Some(token) = self.done.pop() {
+            self.ahead.push_front(token);
+        }
+    }
+
     /// Deals with a clause that starts at the next token, if one does.
-    fn clause(&mut self) -> Result<bool> {
-        let place = self.ahead.front().map_or(Location::empty(), |next| next.span.start);
+    fn clause(&mut self, place: Location) -> Result<bool> {
         if let Some(strength) = self.eat_one_of(&ROW_LOCKS) {
             let of = if self.eat("OF") { self.names()? } else { Vec::new() };
             let wait = self.eat_one_of(&["NOWAIT", "SKIP LOCKED"]);

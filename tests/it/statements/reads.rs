@@ -28,6 +28,7 @@ const PLACES: &[(&[DbBackend], &str)] = &[
     (ALL, "SELECT team_id FROM doc EXCEPT SELECT id FROM team"),
     (ALL, "SELECT id FROM doc INTERSECT SELECT id FROM person ORDER BY id LIMIT 5"),
     (PM,  "(SELECT id FROM doc ORDER BY id DESC LIMIT 1) UNION ALL (SELECT id FROM team)"),
+    (PM,  "SELECT COALESCE(((SELECT size FROM doc) UNION SELECT 1 ORDER BY 1 DESC LIMIT 1), 0) AS n FROM ((SELECT id FROM team) EXCEPT SELECT 1) t"),
     (PM,  "SELECT id FROM doc WHERE size >= ALL (SELECT size FROM doc) OR id = ANY (SELECT id FROM team)"),
     (P,   "SELECT cardinality(ARRAY(SELECT id FROM doc)), (ARRAY[1, 2])[(SELECT COUNT(*) FROM flag)]"),
     (PS,  "VALUES ((SELECT COUNT(*) FROM doc))"),
