@@ -13,7 +13,7 @@ use crate::principal::named_tags;
 use crate::schema::Scalar;
 use crate::schema::links::Link;
 use crate::sql::{
-    Bindings, Finder, Key, KeyLists, Outcome, Plan, Sql, Staged, Step, Template, Verify,
+    Bindings, Finder, Key, KeyLists, Lock, Outcome, Plan, Sql, Staged, Step, Template, Verify,
 };
 use crate::store::links;
 use crate::{Denial, Error, Op};
@@ -160,7 +160,7 @@ impl Run<'_> {
 
     async fn update(
         &self,
-        lock: &Template,
+        lock: &Lock,
         update: &Sql,
         updated: Option<&Verify>,
     ) -> Result<Reply, Error> {
@@ -188,7 +188,7 @@ impl Run<'_> {
         Ok(self.returned(&new).await?.map_or(Reply::Done(done), Reply::Rows))
     }
 
-    async fn delete(&self, lock: &Template, delete: &Sql) -> Result<Reply, Error> {
+    async fn delete(&self, lock: &Lock, delete: &Sql) -> Result<Reply, Error> {
         let keys: Result<Vec<_>, Error> =
             self.lock(lock).await?.iter().map(|row| self.key(row, 1)).collect();
         let keys = distinct(keys?);
@@ -204,8 +204,13 @@ impl Run<'_> {
     }
 
     /// The locked rows, if every one has passed.
-    async fn lock(&self, lock: &Template) -> Result<Vec<QueryResult>, Error> {
-        let rows = self.query(lock).await?;
+    async fn lock(&self, lock: &Lock) -> Result<Vec<QueryResult>, Error> {
+        let mut rows = self.query(&lock.statement).await?;
+        if let Some(again) = lock.again.as_ref().filter(|_| !rows.is_empty()) {
+            let keys =
+                distinct(rows.iter().map(|row| self.key(row, 1)).collect::<Result<Vec<_>, _>>()?);
+            rows = self.db.query_all_raw(self.keyed(again, KeyLists::of(&keys))?).await?;
+        }
         rows.iter().try_for_each(|row| self.judge(number(row, 0)?))?;
         Ok(rows)
     }

@@ -84,15 +84,29 @@ pub(crate) enum Step {
     },
     /// `lock` returns each row's verdict, its key and its new key.
     Update {
-        lock: Template,
+        lock: Lock,
         update: Sql,
         updated: Option<Verify>,
     },
     /// `lock` returns each row's verdict and its key.
     Delete {
-        lock: Template,
+        lock: Lock,
         delete: Sql,
     },
+}
+
+/// Finds and locks the rows of an update or a delete.
+#[derive(Debug)]
+pub(crate) struct Lock {
+    pub statement: Template,
+    /// Gives the same for the locked rows, from a snapshot that is newer than the wait for them.
+    pub again: Option<Sql>,
+}
+
+impl Lock {
+    fn weight(&self) -> usize {
+        self.statement.weight() + self.again.as_ref().map_or(0, Sql::weight)
+    }
 }
 
 /// How the keys of inserted rows are learnt.
@@ -171,12 +185,14 @@ impl Plan {
         let returning = staged.returning.as_ref();
         let (first, rest) = match &staged.step {
             Step::Insert { insert, finder: _, inserted, updated } => {
-                (insert, [sql(inserted), sql(updated), returning])
+                (insert, [sql(inserted), sql(updated), returning, None])
             }
             Step::Update { lock, update, updated } => {
-                (lock, [Some(update), sql(updated), returning])
+                (&lock.statement, [lock.again.as_ref(), Some(update), sql(updated), returning])
             }
-            Step::Delete { lock, delete } => (lock, [returning, Some(delete), None]),
+            Step::Delete { lock, delete } => {
+                (&lock.statement, [lock.again.as_ref(), returning, Some(delete), None])
+            }
         };
         let rest = rest.into_iter().flatten().map(|statement| staged.with_keys_elided(statement));
         std::iter::once(Ok(first.clone())).chain(rest).collect()

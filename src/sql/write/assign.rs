@@ -7,7 +7,7 @@ use sqlparser::ast::{Assignment, AssignmentTarget, Expr, ObjectName, Value};
 use super::target::Target;
 use crate::decide::FieldRule;
 use crate::rule::{Condition, Predicate};
-use crate::schema::{Column, Dialect};
+use crate::schema::{Column, Dialect, Table};
 use crate::sql::Sql;
 use crate::sql::policy::check::Checks;
 use crate::sql::policy::condition::Row;
@@ -31,8 +31,8 @@ pub(super) struct Demands {
     pub before: Checks,
     /// Of the row as it is left.
     pub after: Condition,
-    /// Something in `before` reads other rows of the target.
-    pub reads_target: bool,
+    /// The tables whose other rows `before` reads.
+    pub reads: Vec<Arc<Table>>,
 }
 
 pub(super) fn is_default(expr: &Expr) -> bool {
@@ -140,7 +140,7 @@ impl Rewriter<'_> {
         let permitted = self.decider.permitted(table, Op::Update)?.rows.given(known);
         let mut demands = Demands {
             before: self.checks(&permitted, row, target.old_row(Op::Update))?,
-            reads_target: target.is_read_by(&permitted),
+            reads: permitted.tables().into_iter().cloned().collect(),
             after: Condition::TRUE,
         };
         // A row that met a condition still meets it if nothing that it reads has changed.
@@ -174,7 +174,7 @@ impl Rewriter<'_> {
         let checked = target.old_row(Op::Update);
         let column = assigned.column.clone();
         let cell = row.column(&column, self.dialect);
-        demands.reads_target |= target.is_read_by(&visible) || target.is_read_by(&changeable);
+        demands.reads.extend(visible.tables().into_iter().chain(changeable.tables()).cloned());
 
         // Not even to the value that it has: that would confirm a guess, or save a stand-in.
         let hidden = checked.denial(format!("`{}` is hidden from the caller", column.name));
@@ -251,7 +251,7 @@ impl Rewriter<'_> {
 }
 
 /// Whether the assignments, or what the database does because of them, can change the answer.
-fn disturbs(target: &Target, assigned: &[Assigned], condition: &Condition) -> bool {
+pub(super) fn disturbs(target: &Target, assigned: &[Assigned], condition: &Condition) -> bool {
     let changes = |column: &Arc<Column>| {
         column.computed || assigned.iter().any(|each| each.column == *column)
     };

@@ -67,7 +67,10 @@ impl Rewriter<'_> {
         let others = (!rows.others.is_empty()).then(|| sql![" USING ", &rows.others]);
         let head = sql![with, "DELETE FROM ", &target.clause, others];
 
-        let needs_stages = !target.links.held.is_empty()
+        let rechecked =
+            self.rechecks(&target, !visible.tables().is_empty() || !demanded.tables().is_empty());
+        let needs_stages = rechecked
+            || !target.links.held.is_empty()
             || match dialect {
                 Dialect::Postgres => !rows.tail.is_empty(),
                 // Its `RETURNING` runs after cascades, when the related rows may be gone.
@@ -93,9 +96,17 @@ impl Rewriter<'_> {
 
         self.can_stage(&target)?;
         let row = Row::latest(&target.name);
-        rows.filters.splice(..0, self.conditions.filter(&visible, row)?);
+        let visible = self.conditions.filter(&visible, row)?;
+        rows.filters.splice(..0, visible.clone());
         let checks = self.checks(&demanded, row, target.old_row(Op::Delete))?;
-        let lock = self.lock(&target, with, &rows, &checks, None)?;
+        let lock = self.lock(
+            &target,
+            with,
+            &rows,
+            &checks,
+            None,
+            rechecked.then_some(visible.as_slice()),
+        )?;
         // The rows are chosen and locked, so the tables of `USING` have done their part.
         let keys = among_keys(&target.name);
         let step =

@@ -13,7 +13,7 @@ use crate::sql::policy::condition::{Reading, Row};
 use crate::sql::policy::keys::{among_keys, as_text, key_columns, key_texts};
 use crate::sql::read::from::{Filtered, Placing};
 use crate::sql::rewriter::{Result, Rewriter, refuse};
-use crate::sql::{Sql, Staged, Step, Template, Verify};
+use crate::sql::{Lock, Sql, Staged, Step, Template, Verify};
 
 /// The rows that an update or a delete is about.
 pub(super) struct Selection {
@@ -32,8 +32,8 @@ impl Selection {
 
     /// The `WHERE` of the write that follows the lock. The keys stand in for the caller's own
     /// condition, which need not pick the same rows twice, unless it also joins.
-    pub fn locked_rows(&self, target: &Target) -> Sql {
-        let joining = self.filters.iter().filter(|_| self.has_other_tables()).cloned();
+    pub fn locked_rows(&self, target: &Target, more: &[Sql]) -> Sql {
+        let joining = self.filters.iter().filter(|_| self.has_other_tables()).chain(more).cloned();
         Sql::clause("WHERE", joining.chain([among_keys(&target.name)]))
     }
 }
@@ -56,7 +56,19 @@ impl Rewriter<'_> {
         Ok(Selection { joins: joined.sql, others: others.sql, filters, tail })
     }
 
-    /// Locks the selected rows, and returns for each its verdict, its key and `more`.
+    /// Whether rows must be judged again once they are locked. When PostgreSQL has waited for a
+    /// row, it takes that row as it is now but its related rows as they were, and so could write a
+    /// version that was never the caller's. Where stages are not possible, that is left as row
+    /// security leaves it.
+    pub(super) fn rechecks(&self, target: &Target, reads_other_rows: bool) -> bool {
+        self.dialect == Dialect::Postgres
+            && reads_other_rows
+            && !target.key.is_empty()
+            && self.seen.nested_writes == 0
+    }
+
+    /// Locks the selected rows, and returns for each its verdict, its key and `more`. `recheck` is
+    /// what makes a row visible, where they are to be judged again.
     pub(super) fn lock(
         &self,
         target: &Target,
@@ -64,7 +76,8 @@ impl Rewriter<'_> {
         selection: &Selection,
         checks: &Checks,
         more: Option<Sql>,
-    ) -> Result<Template> {
+        recheck: Option<&[Sql]>,
+    ) -> Result<Lock> {
         let dialect = self.dialect;
         let items =
             [as_text(checks.verdict(), dialect), key_texts(&target.key, &target.name, dialect)];
@@ -79,17 +92,12 @@ impl Rewriter<'_> {
         };
         let others = (!selection.others.is_empty()).then(|| sql![", ", &selection.others]);
         let from = sql![" FROM ", &target.clause, &selection.joins, others];
+        let select = sql![with, "SELECT ", Sql::list(items.into_iter().chain(more)), from];
         let filters = Sql::clause("WHERE", selection.filters.iter().cloned());
-        sql![
-            with,
-            "SELECT ",
-            Sql::list(items.into_iter().chain(more)),
-            from,
-            filters,
-            &selection.tail,
-            lock
-        ]
-        .finish(dialect)
+        Ok(Lock {
+            again: recheck.map(|visible| sql![&select, selection.locked_rows(target, visible)]),
+            statement: sql![select, filters, &selection.tail, lock].finish(dialect)?,
+        })
     }
 
     /// Checks written rows as they are stored.

@@ -62,7 +62,10 @@ impl Rewriter<'_> {
             target.must_roll_back()?;
         }
         let rekeyed = assigned.iter().any(|each| target.key.contains(&each.column));
-        let needs_stages = (rekeyed && !target.links.held.is_empty())
+        let rechecked =
+            self.rechecks(&target, !demands.reads.is_empty() || !visible.tables().is_empty());
+        let needs_stages = rechecked
+            || (rekeyed && !target.links.held.is_empty())
             || match dialect {
                 Dialect::Postgres => {
                     !rows.tail.is_empty()
@@ -70,7 +73,7 @@ impl Rewriter<'_> {
                 }
                 Dialect::Sqlite => {
                     !rows.tail.is_empty()
-                        || demands.reads_target
+                        || demands.reads.contains(&target.table)
                         || target.is_read_by(&demands.after)
                         || (!demands.after.is_true() && !target.table.traits.triggers.is_empty())
                 }
@@ -78,7 +81,7 @@ impl Rewriter<'_> {
                 Dialect::MariaDb | Dialect::MySql => {
                     !demands.after.is_true()
                         || returning.is_some()
-                        || demands.reads_target
+                        || demands.reads.contains(&target.table)
                         || target.is_read_by(&visible)
                         || (checked && rows.has_other_tables())
                 }
@@ -103,19 +106,16 @@ impl Rewriter<'_> {
         }
 
         self.can_stage(&target)?;
-        rows.filters.splice(..0, self.conditions.filter(&visible, Row::latest(&target.name))?);
+        let visible = self.conditions.filter(&visible, Row::latest(&target.name))?;
+        rows.filters.splice(..0, visible.clone());
+        let new_key = self.new_key(&target, &assigned)?;
+        let recheck = rechecked.then_some(visible.as_slice());
         // Rows of other tables are not locked, and a new value may come from one.
         let set = carried.filter(|_| rows.has_other_tables() && dialect == Dialect::Postgres);
         let set = set.or_else(|| self.set_list(&target, &assigned, None));
         let step = Step::Update {
-            lock: self.lock(
-                &target,
-                with,
-                &rows,
-                &demands.before,
-                Some(self.new_key(&target, &assigned)?),
-            )?,
-            update: sql![head, &rows.joins, " SET ", set, others, rows.locked_rows(&target)],
+            lock: self.lock(&target, with, &rows, &demands.before, Some(new_key), recheck)?,
+            update: sql![head, &rows.joins, " SET ", set, others, rows.locked_rows(&target, &[])],
             updated: self.verify(&target, &demands.after, Op::Update)?,
         };
         self.staged(target, with, step, Vec::new(), returning)

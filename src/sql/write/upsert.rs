@@ -8,7 +8,7 @@ use sqlparser::ast::{
     OnConflictAction, OnInsert,
 };
 
-use super::assign::Assigned;
+use super::assign::{Assigned, disturbs};
 use super::target::Target;
 use crate::rule::Condition;
 use crate::schema::Dialect;
@@ -149,14 +149,19 @@ impl Rewriter<'_> {
         assignments: &[Assignment],
         only_if: Option<&Expr>,
     ) -> Result<Action> {
-        self.decider.permitted(&target.table, Op::Update)?;
+        let permitted = self.decider.permitted(&target.table, Op::Update)?.rows;
         self.draw_veil(target, &target.name, self.decider.masks(&target.table));
         let mut assigned = self.assignments(target, assignments)?;
         let only_if = only_if.map(|condition| self.expr(condition)).transpose()?;
         let pinned = if target.links.held.is_empty() { &[][..] } else { &target.key };
         let demands =
             self.demands(target, &mut assigned, &Condition::TRUE, pinned, target.row())?;
-        Ok(Action::Update { assigned, before: demands.before, after: demands.after, only_if })
+        // The row was not locked beforehand, so what it still has to meet is asked again afterwards.
+        let again = permitted.conjuncts().iter().filter(|part| {
+            self.rechecks(target, !part.tables().is_empty()) && !disturbs(target, &assigned, part)
+        });
+        let after = Condition::all(again.cloned().chain([demands.after]));
+        Ok(Action::Update { assigned, before: demands.before, after, only_if })
     }
 
     /// The whole clause. With `reporting`, MariaDB's leaves each row's outcome in [`OUTCOME`].
