@@ -112,7 +112,7 @@ async fn permitted_answers_any_number_of_keys_and_tells_nothing_of_hidden_rows()
     on_each_database(async |scratch| {
         let world = World::new(scratch, SEATS, SEAT_POLICY).await;
         let (ann, bob, nobody) = (world.user("ann"), world.user("bob"), world.guard.ambient());
-        assert_eq!(Seats::new(&ann).permitted(vec![key("a", 1); 0]).await.unwrap(), []);
+        assert_eq!(Seats::new(&ann).permitted(Vec::<(i32, String)>::new()).await.unwrap(), []);
         let many =
             Seats::new(&ann).permitted((-2500..=3).map(|place| key("a", place))).await.unwrap();
         let found: Vec<_> =

@@ -205,3 +205,21 @@ async fn rules_built_in_rust_match_their_rows() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn child_of_reaches_the_bottom_of_a_deep_tree() {
+    on_each_database(async |scratch| {
+        let raw = scratch.connect().await;
+        run_script(&raw, SCHEMA).await;
+        let chain: Vec<_> = (10..1200).map(|id| format!("({id}, {})", id - 1)).collect();
+        let script = format!(
+            "INSERT INTO dept (id, parent_id) VALUES (9, NULL), {};
+            UPDATE team SET dept_id = 1199 WHERE id = 4",
+            chain.join(", ")
+        );
+        run_script(&raw, &script).await;
+        let teams = Rules { raw: &raw, table: "team", caller: Principal::builder(7) };
+        teams.split(&[("Q(dept__child_of=9)", &[4])]).await;
+    })
+    .await;
+}
