@@ -6,6 +6,7 @@
 
 mod support;
 
+mod admin;
 #[cfg(feature = "cli")]
 mod cli;
 mod elevation;
