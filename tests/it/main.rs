@@ -19,7 +19,6 @@ mod projects;
 mod repository;
 mod rule_lookups;
 mod rule_paths;
-mod plans;
 mod rule_values;
 mod sql_cases;
 mod stand_ins;
