@@ -29,6 +29,7 @@ pub enum Severity {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 pub struct Diagnostic {
     severity: Severity,
+    code: Option<&'static str>,
     message: String,
     file: Option<String>,
     line: Option<usize>,
@@ -53,6 +54,7 @@ impl Diagnostic {
     pub(crate) fn new(severity: Severity, message: impl AsRef<str>) -> Self {
         Diagnostic {
             severity,
+            code: None,
             message: one_line(message.as_ref()),
             file: None,
             line: None,
@@ -70,6 +72,10 @@ impl Diagnostic {
 
     pub(crate) fn with_hint(self, hint: Option<impl AsRef<str>>) -> Self {
         Diagnostic { hint: hint.map(|hint| one_line(hint.as_ref())), ..self }
+    }
+
+    pub(crate) fn with_code(self, code: &'static str) -> Self {
+        Diagnostic { code: Some(code), ..self }
     }
 
     pub(crate) fn in_file(self, file: &str) -> Self {
@@ -106,6 +112,11 @@ impl Diagnostic {
     /// Whether it keeps the policy from loading.
     pub fn severity(&self) -> Severity {
         self.severity
+    }
+
+    /// The name of a warning's [`Lint`](crate::inspect::Lint), such as `missing-index`.
+    pub fn code(&self) -> Option<&str> {
+        self.code
     }
 
     /// What is wrong, in one line.
@@ -163,7 +174,9 @@ impl Diagnostic {
             (None, Some(record), None) => format!("{}, in {record}", self.message),
             _ => self.message.clone(),
         };
-        let mut group = Group::with_title(level.primary_title(title));
+        let title =
+            self.code.iter().fold(level.primary_title(title), |title, code| title.id(*code));
+        let mut group = Group::with_title(title);
         let mut snippet = self.excerpt.as_ref().map(|excerpt| {
             Snippet::source(&excerpt.line)
                 .line_start(self.line.unwrap_or(1))

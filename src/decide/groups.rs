@@ -14,7 +14,7 @@ use crate::schema::links::{Link, text_column};
 use crate::schema::{Column, Scalar};
 
 /// All that one of the caller's groups says about one table.
-pub(super) struct Said<'a> {
+pub(crate) struct Said<'a> {
     pub group: &'a Group,
     pub grants: Vec<&'a Grant>,
 }
@@ -85,7 +85,7 @@ impl<'a> Decider<'a> {
 }
 
 /// Whether the groups' filters narrow `op`.
-pub(super) fn filtered(said: &[Said<'_>], op: Op) -> bool {
+pub(crate) fn filtered(said: &[Said<'_>], op: Op) -> bool {
     !said.iter().any(|said| {
         said.grants.iter().any(|grant| grant.all_rows)
             || (said.grants(op) && said.grants.iter().all(|grant| grant.filter.is_none()))
@@ -93,7 +93,7 @@ pub(super) fn filtered(said: &[Said<'_>], op: Op) -> bool {
 }
 
 /// The tags of which a row needs one for `op`, or `None` where any row will do.
-pub(super) fn tag_limit<'a>(
+pub(crate) fn tag_limit<'a>(
     model: &Model,
     said: &[Said<'a>],
     op: Op,
@@ -114,7 +114,7 @@ pub(super) fn tag_limit<'a>(
 }
 
 /// Whether the groups let `op` reach a column.
-pub(super) fn reaches_field(said: &[Said<'_>], column: &Column, op: Op) -> bool {
+pub(crate) fn reaches_field(said: &[Said<'_>], column: &Column, op: Op) -> bool {
     let needed = if op == Op::Read { FieldAccess::Read } else { FieldAccess::Write };
     said.iter().any(|said| {
         let stated = said.grants.iter().filter_map(|grant| grant.fields.get(&column.name)).max();

@@ -2,7 +2,7 @@
 //! the fields. Each mechanism has a file, and all lower to the same [`Condition`].
 
 mod fields;
-mod groups;
+pub(crate) mod groups;
 mod levels;
 mod links;
 mod permissions;

@@ -27,7 +27,7 @@ pub struct GuardBuilder {
     stored: bool,
     migrate: bool,
     assume_mysql: bool,
-    settings: Settings,
+    pub(crate) settings: Settings,
     licenses: BTreeSet<String>,
     functions: BTreeSet<String>,
     cache_bytes: u64,

@@ -69,7 +69,7 @@ impl Guard {
         GuardBuilder::new(connection)
     }
 
-    pub(super) fn new(setup: Setup, cache_bytes: u64) -> Guard {
+    pub(crate) fn new(setup: Setup, cache_bytes: u64) -> Guard {
         static GUARDS: AtomicU64 = AtomicU64::new(1);
         Guard(Arc::new(Inner {
             setup,

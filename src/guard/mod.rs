@@ -21,6 +21,7 @@ pub use cache::CacheStats;
 pub(crate) use call::Call;
 pub use connection::GuardedConnection;
 pub use handle::Guard;
+pub(crate) use handle::Setup;
 pub use jobs::{Job, Jobs};
 pub use repository::{Repository, Share, ShareWith};
 pub use session::Guarded;

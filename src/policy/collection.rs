@@ -2,7 +2,7 @@ use std::fmt;
 use std::path::Path;
 
 use super::Record;
-use super::load::{Format, Loader};
+use super::load::{Document, Format, Loader};
 use super::place::{Origin, Place};
 use super::report::Report;
 use crate::Diagnostics;
@@ -69,6 +69,11 @@ impl Policy {
 
     pub(crate) fn from_yaml_lenient(text: &str) -> Self {
         Policy::load(|loader| loader.text("<policy>".to_owned(), text, Format::Yaml))
+    }
+
+    /// The records in a part of a file. It is lenient too.
+    pub(crate) fn from_document(document: &Document) -> Self {
+        Policy::load(|loader| loader.document(document))
     }
 
     fn load(read: impl FnOnce(&mut Loader)) -> Self {

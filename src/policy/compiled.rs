@@ -69,10 +69,7 @@ pub(crate) struct Rights {
     /// Held on this resource only, with all that they depend on.
     pub features: Features,
     pub methods: Ops,
-    pub fields: BTreeMap<String, FieldAccess>,
-    pub all_fields: bool,
     pub filters: BTreeMap<String, Vec<serde_json::Value>>,
-    pub all_rows: bool,
 }
 
 #[derive(Debug)]
@@ -181,8 +178,6 @@ pub(crate) struct Profile {
     pub id: Id,
     /// The `User` record's, where there is one.
     pub identifier: Option<String>,
-    pub name: Option<String>,
-    pub email: Option<String>,
     pub active: bool,
     /// From `groups` and from `data_access`.
     pub assignments: Vec<Assignment>,

@@ -14,8 +14,11 @@ mod terms;
 mod tests;
 
 pub use collection::Policy;
-pub(crate) use compile::{Loaded, builtin, compile, compile_user};
+pub(crate) use compile::{
+    ADMINISTRATION, Loaded, builtin, compile, compile_user, extend, find_table, for_column,
+};
 pub use json_schema::json_schema;
+pub(crate) use load::Document;
 pub use records::{
     AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,
     MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Role, RowShare,

@@ -72,8 +72,6 @@ impl Principal {
         PrincipalBuilder(Profile {
             id: id.into(),
             identifier: None,
-            name: None,
-            email: None,
             active: true,
             assignments: Vec::new(),
             level: Level::default(),

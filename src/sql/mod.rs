@@ -20,12 +20,13 @@ mod write;
 use std::collections::BTreeSet;
 
 pub(crate) use batch::Batch;
-pub(crate) use param::Bindings;
+pub(crate) use param::{Bindings, Wire};
 pub(crate) use plan::{
     Finder, Lock, Outcome, Plan, Read, Rows, Single, Staged, Step, Steps, Verify,
 };
 pub(crate) use policy::keys::{Key, KeyLists};
 pub(crate) use policy::probe::{Probe, condition_sql, probe};
+pub(crate) use syntax::names::table as table_name;
 pub(crate) use text::{Sql, Template};
 
 use crate::Error;

@@ -64,7 +64,7 @@ pub(super) enum Pick {
 /// The type that a value is sent in. It depends on the column alone, because sqlx keeps a prepared
 /// statement by its text, and so one text must always get the same types.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Wire {
+pub(crate) enum Wire {
     Native,
     Text,
     Real,
@@ -93,7 +93,7 @@ impl Wire {
         }
     }
 
-    fn value(self, scalar: &Scalar) -> Value {
+    pub(crate) fn value(self, scalar: &Scalar) -> Value {
         match (scalar, self) {
             (_, Wire::Text) => scalar.to_string().into(),
             (Scalar::Decimal(number), Wire::Real) => f64::try_from(*number).ok().into(),

@@ -10,7 +10,7 @@ use super::version::Version;
 use crate::Denial;
 use crate::policy::Snapshot;
 
-pub(super) struct Current {
+pub(crate) struct Current {
     /// The newest version seen, whether or not it loads.
     latest: Mutex<Arc<Version>>,
     /// The snapshot of the newest version that loads.

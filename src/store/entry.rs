@@ -11,7 +11,7 @@ use crate::policy::{Kind, Record, RecordKey};
 
 /// One row of `rowguard_record`.
 #[derive(Clone, Debug)]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     /// `None` where the record was deleted.
     pub body: Option<Body>,
     pub origin: Origin,
@@ -23,7 +23,7 @@ pub(super) struct Entry {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Body {
+pub(crate) struct Body {
     pub json: String,
     /// What `json` holds, or why it cannot be read.
     pub record: Result<Record, String>,

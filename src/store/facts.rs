@@ -29,7 +29,7 @@ const LINKS: [(Link, Kind); 3] =
 type ByLink<T> = BTreeMap<(String, String), BTreeMap<(String, String), T>>;
 
 /// The facts that the files state.
-pub(super) struct Facts(ByLink<Stated>);
+pub(crate) struct Facts(ByLink<Stated>);
 
 struct Stated {
     record: RecordKey,

@@ -45,13 +45,13 @@ impl Default for Settings {
 /// No lock in it is held while waiting for a connection, and no call needs two connections, so a
 /// pool of one is enough.
 pub(crate) struct Store {
-    pub(super) db: DatabaseConnection,
-    pub(super) schema: Arc<Schema>,
-    pub(super) settings: Settings,
-    source: Source,
+    pub(crate) db: DatabaseConnection,
+    pub(crate) schema: Arc<Schema>,
+    pub(crate) settings: Settings,
+    pub(crate) source: Source,
 }
 
-enum Source {
+pub(crate) enum Source {
     Fixed(Arc<Snapshot>),
     Stored(Current),
 }

@@ -20,9 +20,11 @@ mod version;
 mod writer;
 
 pub(crate) use audit::Audit;
-pub(crate) use handle::{Settings, Store};
+pub(crate) use facts::Facts;
+pub(crate) use handle::{Settings, Source, Store};
 pub use report::SyncReport;
-pub(crate) use writer::begin;
+pub(crate) use templates::with_registered;
+pub(crate) use writer::{Writer, begin};
 
 #[cfg(test)]
 mod tests;

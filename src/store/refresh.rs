@@ -20,7 +20,7 @@ impl Store {
     }
 
     /// The stored policy, whether or not it loads.
-    pub(super) async fn read_latest(&self) -> Result<Arc<Version>, Error> {
+    pub(crate) async fn read_latest(&self) -> Result<Arc<Version>, Error> {
         let started = Instant::now();
         let known = self.current()?.latest();
         let stored = tables::position(&self.db).await?;

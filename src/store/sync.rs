@@ -90,7 +90,7 @@ impl Store {
 
     /// The files as they are written, which is where their errors have a line and their facts
     /// still find a tag that was deleted at run time. The files' records come first in the result.
-    fn load_files(&self, policy: &Policy, before: &Version) -> Result<Loaded, Error> {
+    pub(crate) fn load_files(&self, policy: &Policy, before: &Version) -> Result<Loaded, Error> {
         let files = templates::with_registered(policy, &self.settings.templates);
         let alone = match compile(&files, &self.schema) {
             Ok(loaded) => return Ok(loaded),

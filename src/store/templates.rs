@@ -62,7 +62,7 @@ pub(super) fn follow_tenants(
 
 /// `policy`, followed by its tenants' copies of the registered templates, so that its groups can
 /// be made from them.
-pub(super) fn with_registered<'p>(
+pub(crate) fn with_registered<'p>(
     policy: &'p Policy,
     registered: &[AccessGroupTemplate],
 ) -> Cow<'p, Policy> {

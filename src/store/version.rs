@@ -15,7 +15,7 @@ pub(super) type Entries = BTreeMap<RecordKey, Arc<Entry>>;
 
 /// A point in a store's history. Points in different epochs have no order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Position {
+pub(crate) struct Position {
     pub epoch: i64,
     pub revision: i64,
 }
@@ -27,7 +27,7 @@ impl PartialOrd for Position {
 }
 
 #[derive(Debug)]
-pub(super) struct Version {
+pub(crate) struct Version {
     /// `None` before the first read.
     pub position: Option<Position>,
     /// Deleted records included.

@@ -17,7 +17,7 @@ use crate::policy::compiled::Profile;
 use crate::{AuditEvent, AuditKind, Error, Id};
 
 /// Holds the store's write lock. Dropping it rolls back.
-pub(super) struct Writer<'s> {
+pub(crate) struct Writer<'s> {
     pub store: &'s Store,
     pub db: DatabaseTransaction,
     /// The revision being written.

@@ -12,6 +12,7 @@ mod cli;
 mod elevation;
 mod field_access;
 mod group_merging;
+mod inspect;
 mod levels;
 mod orm;
 mod plans;

@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use rowguard::{Error, Guard, Principal};
+use clap_complete::Shell;
+use rowguard::inspect::Lint;
+use rowguard::{Error, Guard, Op, Principal};
 
 /// Row-level authorization for sea-orm: load, try and explain a policy.
 #[derive(Parser)]
@@ -12,8 +15,11 @@ use rowguard::{Error, Guard, Principal};
     after_help = "\
 Examples:
   export DATABASE_URL=sqlite://app.db
+  rowguard init
+  rowguard check security
   rowguard migrate
   rowguard sync security
+  rowguard explain --as ann lead 7
   rowguard query --as ann 'SELECT * FROM lead'
 
 Exit status: 0 done, 1 error, 2 usage, 3 denied, 4 statement not supported."
@@ -41,6 +47,19 @@ pub struct Settings {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Write a first policy that lists every table and denies everything
+    #[command(after_help = "Example:\n  rowguard init security")]
+    Init {
+        /// Where to write it
+        #[arg(value_name = "DIR", default_value = "security")]
+        directory: PathBuf,
+    },
+    /// Validate policy files against the schema, and warn of what may not be meant
+    #[command(after_help = "\
+Examples:
+  rowguard check security
+  rowguard check --deny-warnings --allow missing-index security")]
+    Check(Check),
     /// Create or upgrade rowguard's tables
     #[command(after_help = "Example:\n  rowguard migrate --database-url sqlite://app.db")]
     Migrate,
@@ -54,12 +73,108 @@ Examples:
   rowguard query --as ann --tag west \"INSERT INTO report (title) VALUES ('Q3')\"
   rowguard query --anonymous --dry-run 'SELECT count(*) FROM article'")]
     Query(Query),
+    /// Say what a user may do to a table or a row, and why
+    #[command(after_help = "\
+Examples:
+  rowguard explain --as ann lead
+  rowguard explain --as ann lead 7
+  rowguard explain --anonymous --format json team_member 3 12")]
+    Explain(Explain),
+    /// Show what each group and user may do to each table
+    #[command(after_help = "Examples:\n  rowguard matrix\n  rowguard matrix --as ann")]
+    Matrix(Matrix),
+    /// List the users who may do something to a row
+    #[command(after_help = "Example:\n  rowguard who-can update lead 7")]
+    WhoCan(WhoCan),
+    /// Show who gains or loses what if these files are synced
+    #[command(after_help = "Example:\n  rowguard diff security")]
+    Diff(Files),
+    /// Run scenario files in a transaction that is rolled back
+    #[command(after_help = "\
+Examples:
+  rowguard test tests/leads.yaml
+  rowguard test --policy security tests/*.yaml")]
+    Test(Test),
+    /// Print the JSON Schema of policy files, for editors
+    #[command(after_help = "Example:\n  rowguard schema > security/_schema.json")]
+    Schema,
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(rowguard completions bash)")]
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
 }
 
 #[derive(Args)]
 pub struct Files {
     /// All the directories of the policy
     #[arg(required = true, value_name = "DIR")]
+    pub directories: Vec<PathBuf>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub files: Files,
+    /// Fail if there is any warning
+    #[arg(long)]
+    pub deny_warnings: bool,
+    /// Leave out this kind of warning (repeatable)
+    #[arg(long, value_name = "WARNING", value_delimiter = ',')]
+    #[arg(value_parser = PossibleValuesParser::new(Lint::ALL.iter().map(|lint| lint.as_str()))
+        .try_map(|name| name.parse::<Lint>()))]
+    pub allow: Vec<Lint>,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("who").args(["user", "anonymous"]).required(true))]
+pub struct Explain {
+    #[command(flatten)]
+    pub caller: Caller,
+    #[command(flatten)]
+    pub printing: Printing,
+    /// A table's name, or its PascalCase
+    pub table: String,
+    /// A row's primary key: one value for each of its columns
+    #[arg(allow_negative_numbers = true)]
+    pub key: Vec<String>,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("who").args(["user", "anonymous"]))]
+#[command(mut_arg("scope", |scope| scope.requires("who")))]
+pub struct Matrix {
+    #[command(flatten)]
+    pub caller: Caller,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct WhoCan {
+    /// The operation
+    #[arg(ignore_case = true)]
+    #[arg(value_parser = PossibleValuesParser::new(Op::ALL.map(Op::as_str)).try_map(|name| name.parse::<Op>()))]
+    pub op: Op,
+    /// A table's name, or its PascalCase
+    pub table: String,
+    /// A row's primary key: one value for each of its columns
+    #[arg(required = true, allow_negative_numbers = true)]
+    pub key: Vec<String>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// Scenario files
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Test the policy files in this directory instead of the stored policy (repeatable)
+    #[arg(long = "policy", value_name = "DIR")]
     pub directories: Vec<PathBuf>,
     #[command(flatten)]
     pub printing: Printing,

@@ -1,30 +1,138 @@
 //! What each subcommand does.
 
 use std::fmt::Display;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-use rowguard::Error;
+use clap::CommandFactory;
+use rowguard::inspect::{self, TestReport};
 use rowguard::migration::{Migrator, MigratorTrait};
-use rowguard::policy::Policy;
+use rowguard::policy::{Policy, json_schema};
+use rowguard::{Diagnostics, Error};
 use serde::Serialize;
 
-use crate::args::{Cli, Command, Format, Printing};
+use crate::args::{Check, Cli, Command, Explain, Format, Matrix, Printing, Settings, Test, WhoCan};
 use crate::database::Missing;
 use crate::{Failure, Status, query, terminal};
 
 pub async fn run(Cli { settings, command }: Cli) -> Result<Status, Failure> {
     match command {
+        Command::Init { directory } => init(&settings, &directory).await?,
+        Command::Check(arguments) => return check(&settings, &arguments).await,
         Command::Migrate => {
             Migrator::up(&settings.connect(Missing::Create).await?, None).await?;
             terminal::line("rowguard's tables are up to date")?;
         }
         Command::Sync(files) => {
             let builder = settings.builder().await?;
-            let policy = Policy::from_dirs(&files.directories).map_err(Error::from)?;
-            files.printing.print(&builder.sync(&policy).await?)?;
+            files.printing.print(&builder.sync(&policy(&files.directories)?).await?)?;
         }
         Command::Query(query) => query::run(&settings.guard().await?, &query).await?,
+        Command::Explain(Explain { caller, printing, table, key }) => {
+            let guard = settings.guard().await?;
+            let principal = caller.principal(&guard)?;
+            printing.print(&match key.is_empty() {
+                true => inspect::explain(&guard, &principal, &table)?,
+                false => inspect::explain_row(&guard, &principal, &table, key).await?,
+            })?;
+        }
+        Command::Matrix(Matrix { caller, printing }) => {
+            let guard = settings.guard().await?;
+            printing.print(&match caller.user.is_some() || caller.anonymous {
+                true => inspect::matrix_of(&guard, &caller.principal(&guard)?)?,
+                false => inspect::matrix(&guard)?,
+            })?;
+        }
+        Command::WhoCan(WhoCan { op, table, key, printing }) => {
+            printing.print(&inspect::who_can(&settings.guard().await?, op, &table, key).await?)?;
+        }
+        Command::Diff(files) => {
+            let guard = settings.guard().await?;
+            files.printing.print(&inspect::diff(&guard, &policy(&files.directories)?).await?)?;
+        }
+        Command::Test(arguments) => return test(&settings, &arguments).await,
+        Command::Schema => terminal::line(format_args!("{:#}", json_schema()))?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "rowguard", &mut script);
+            terminal::write(&script)?;
+        }
     }
     Ok(Status::Done)
+}
+
+fn policy(directories: &[PathBuf]) -> Result<Policy, Error> {
+    Ok(Policy::from_dirs(directories)?)
+}
+
+async fn init(settings: &Settings, directory: &Path) -> Result<(), Failure> {
+    let policy = inspect::starter_policy(&settings.builder().await?).await?;
+    let (models, schema) = (directory.join("models.yaml"), directory.join("_schema.json"));
+    let unwritten = |path: &Path, error: io::Error| {
+        let cause = match error.kind() {
+            io::ErrorKind::AlreadyExists => "it exists already".to_owned(),
+            _ => error.to_string(),
+        };
+        Failure::Other(format!("cannot write `{}`: {cause}", path.display()))
+    };
+    fs::create_dir_all(directory).map_err(|error| unwritten(directory, error))?;
+    fs::File::create_new(&models)
+        .and_then(|mut file| write!(file, "# yaml-language-server: $schema=_schema.json\n{policy}"))
+        .map_err(|error| unwritten(&models, error))?;
+    fs::write(&schema, format!("{:#}\n", json_schema()))
+        .map_err(|error| unwritten(&schema, error))?;
+    terminal::line(format_args!("wrote {} and {}", models.display(), schema.display()))
+}
+
+async fn check(settings: &Settings, arguments: &Check) -> Result<Status, Failure> {
+    let Check { files, deny_warnings, allow } = arguments;
+    let (found, valid) = match inspect::check(&settings.builder().await?, &files.directories).await
+    {
+        Ok(warnings) => (warnings, true),
+        Err(Error::Policy(errors)) => (errors, false),
+        Err(other) => return Err(other.into()),
+    };
+    let is_allowed = |code| allow.iter().any(|lint| lint.as_str() == code);
+    let found: Diagnostics =
+        found.iter().filter(|each| !each.code().is_some_and(is_allowed)).cloned().collect();
+    if !found.is_empty() {
+        terminal::diagnose(&found);
+    }
+    let passed = valid && (found.is_empty() || !deny_warnings);
+    match (files.printing.format, found.len()) {
+        (Format::Json, _) => terminal::json(&found)?,
+        (Format::Text, _) if !valid => {}
+        (Format::Text, _) if !passed => {
+            terminal::error("there are warnings, and `--deny-warnings` is set")
+        }
+        (Format::Text, 0) => terminal::line("the policy is valid")?,
+        (Format::Text, 1) => terminal::line("the policy is valid, with 1 warning")?,
+        (Format::Text, count) => {
+            terminal::line(format_args!("the policy is valid, with {count} warnings"))?
+        }
+    }
+    Ok(if passed { Status::Done } else { Status::Failed })
+}
+
+async fn test(settings: &Settings, arguments: &Test) -> Result<Status, Failure> {
+    let Test { files, directories, printing } = arguments;
+    let unsynced = (!directories.is_empty()).then(|| policy(directories)).transpose()?;
+    let guard = match unsynced {
+        // An empty policy imports nothing, and needs none of rowguard's tables.
+        Some(_) => settings.builder().await?.policy(Policy::new()).build().await?,
+        None => settings.guard().await?,
+    };
+    let mut report = TestReport::default();
+    for file in files {
+        let TestReport { cases, .. } = match &unsynced {
+            Some(policy) => inspect::test_policy(&guard, policy, file).await?,
+            None => inspect::test(&guard, file).await?,
+        };
+        report.cases.extend(cases);
+    }
+    printing.print(&report)?;
+    Ok(if report.passed() { Status::Done } else { Status::Failed })
 }
 
 impl Printing {

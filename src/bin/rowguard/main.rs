@@ -64,7 +64,9 @@ async fn main() -> ExitCode {
             Status::Usage
         }
         // Help or the version was asked for.
-        Err(answer) => answer.print().map_or(Status::Failed, |()| Status::Done),
+        Err(answer) => {
+            terminal::written(answer.print()).map_or_else(Failure::report, |()| Status::Done)
+        }
     };
     ExitCode::from(status as u8)
 }

@@ -8,10 +8,14 @@ use serde::Serialize;
 
 use crate::{Failure, secrets};
 
-/// Writes a result. A reader that has seen enough, as `head` has, is no failure.
 pub fn write(bytes: &[u8]) -> Result<(), Failure> {
     let mut output = io::stdout().lock();
-    match output.write_all(bytes).and_then(|()| output.flush()) {
+    written(output.write_all(bytes).and_then(|()| output.flush()))
+}
+
+/// A reader that has seen enough, as `head` has, is no failure.
+pub fn written(result: io::Result<()>) -> Result<(), Failure> {
+    match result {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Failure::Other(format!("cannot write the output: {error}")))
         }

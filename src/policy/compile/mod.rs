@@ -6,6 +6,7 @@
 pub(crate) mod builtin;
 mod can;
 mod catalog;
+mod extend;
 mod facts;
 mod graph;
 mod groups;
@@ -23,10 +24,13 @@ mod users;
 use std::sync::Arc;
 
 use catalog::Catalog;
+pub(crate) use extend::extend;
 use facts::Facts;
+pub(crate) use resources::ADMINISTRATION;
 use resources::Resources;
 use rules::Rules;
 use tables::Tables;
+pub(crate) use tables::{find_table, for_column};
 use tags::Tags;
 
 use super::compiled::{Compiled, Profile, RowFact};

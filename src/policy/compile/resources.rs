@@ -17,7 +17,7 @@ use crate::schema::Table;
 pub(super) const EVERY: &str = "*";
 
 /// The resources of the administration API.
-const ADMINISTRATION: [&str; 9] = [
+pub(crate) const ADMINISTRATION: [&str; 9] = [
     "access_groups",
     "access_group_templates",
     "model_access",

@@ -89,14 +89,7 @@ fn methods(entry: &AccessRights) -> Ops {
 }
 
 fn as_written(entry: &AccessRights, features: Features) -> Rights {
-    Rights {
-        features,
-        methods: methods(entry),
-        fields: entry.attribute_access.clone(),
-        all_fields: entry.full_attribute_access,
-        filters: entry.filters.clone(),
-        all_rows: entry.full_filter_access,
-    }
+    Rights { features, methods: methods(entry), filters: entry.filters.clone() }
 }
 
 /// The grant on a table that no entry names.

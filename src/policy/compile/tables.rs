@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
+use crate::base::diagnostic::did_you_mean;
 use crate::policy::load::boolean;
 use crate::policy::place::Place;
 use crate::policy::report::Report;
@@ -43,29 +44,39 @@ impl<'s> Tables<'s> {
         record: &Place<'_>,
         report: &mut Report,
     ) -> Option<&'s Arc<Table>> {
-        let place = record.at("model");
-        match self.matching(model) {
-            [table] => {
-                *model = table.label();
-                return Some(table);
-            }
-            [] if model.starts_with(char::is_uppercase) => {
-                report.unknown(
-                    &place,
-                    "model",
-                    model,
-                    self.by_pascal_case.keys().map(|name| &**name),
-                );
-            }
-            [] => report.unknown(&place, "model", model, self.by_label.keys().map(|name| &**name)),
-            [one, other, ..] => {
-                let message =
-                    format!("`{model}` could be `{}` or `{}`", one.label(), other.label());
-                report.hinted(&place, message, "use the table's own name");
-            }
+        if let [table] = self.matching(model) {
+            *model = table.label();
+            return Some(table);
         }
+        report.add(|| {
+            let (message, hint) = self.mismatch("model", model);
+            record.at("model").error(message).with_hint(hint)
+        });
         None
     }
+
+    /// Why `name` is not one table's, and a hint.
+    fn mismatch(&self, noun: &str, name: &str) -> (String, Option<String>) {
+        if let [one, other, ..] = self.matching(name) {
+            let message = format!("`{name}` could be `{}` or `{}`", one.label(), other.label());
+            return (message, Some("use the table's own name".to_owned()));
+        }
+        let hint = match name.starts_with(char::is_uppercase) {
+            true => did_you_mean(name, self.by_pascal_case.keys().map(String::as_str)),
+            false => did_you_mean(name, self.by_label.keys().map(String::as_str)),
+        };
+        (format!("unknown {noun} `{name}`"), hint)
+    }
+}
+
+/// The table that `name` means as a record's `model`. The error is a message with its hint.
+pub(crate) fn find_table<'s>(schema: &'s Schema, name: &str) -> Result<&'s Arc<Table>, String> {
+    let tables = Tables::new(schema);
+    if let [table] = tables.matching(name) {
+        return Ok(table);
+    }
+    let (message, hint) = tables.mismatch("table", name);
+    Err(hint.iter().fold(message, |message, hint| format!("{message}: {hint}")))
 }
 
 fn pascal_case(name: &str) -> String {
@@ -111,7 +122,7 @@ pub(super) fn check_hideable(
 }
 
 /// `yes` and `no` stay text in a record, because only the column says whether they are booleans.
-pub(super) fn for_column(value: &Json, column: &Column) -> Json {
+pub(crate) fn for_column(value: &Json, column: &Column) -> Json {
     let holds_flags = matches!(column.ty, ColumnType::Boolean | ColumnType::Integer);
     value
         .as_str()

@@ -64,8 +64,6 @@ impl<'p> Users<'p> {
         Profile {
             id: user.id.clone(),
             identifier: Some(user.identifier.clone()),
-            name: user.name.clone(),
-            email: user.email.clone(),
             active: user.active,
             assignments: self.assignments(user, place, report),
             level: user.level,

@@ -14,7 +14,7 @@ pub(in crate::policy) fn boolean(word: &str) -> Option<bool> {
     among(["true", "yes", "on"]).then_some(true).or(among(["false", "no", "off"]).then_some(false))
 }
 
-pub(super) struct Reader<'n>(&'n Node);
+pub(super) struct Reader<'n>(pub &'n Node);
 
 impl Reader<'_> {
     fn text(&self) -> Result<&str, Misfit> {

@@ -1,6 +1,7 @@
 //! Reads records from files: bytes, then text, then a tree with positions, then records.
 
 mod de;
+mod document;
 mod encoding;
 mod json;
 mod misfit;
@@ -15,6 +16,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(super) use de::boolean;
+pub(crate) use document::Document;
 use misfit::Problem;
 use node::Malformed;
 pub(super) use node::Node;
@@ -25,8 +27,8 @@ pub(super) use walk::Format;
 use super::place::{File, Origin};
 use super::report::Report;
 use super::{Kind, Record};
-use crate::Diagnostic;
 use crate::base::limits::FILE_BYTES;
+use crate::{Diagnostic, Diagnostics};
 
 /// Reads as much as it can. What it read after a fault is good only for finding further faults.
 #[derive(Default)]
@@ -39,35 +41,30 @@ impl Loader {
     pub fn directories(&mut self, roots: impl IntoIterator<Item = impl AsRef<Path>>) {
         let mut walk = walk::Walk::default();
         roots.into_iter().for_each(|root| walk.directory(root.as_ref()));
-        walk.failures.iter().for_each(|(path, error)| self.unreadable(path, error));
+        walk.failures.iter().for_each(|(path, error)| self.lose(unreadable(path, error)));
         walk.files.iter().for_each(|path| self.file(path));
     }
 
     pub fn file(&mut self, path: &Path) {
-        let name = path.display().to_string();
-        match contents(path).map(|bytes| encoding::decode(&bytes)) {
-            Ok(Ok(text)) => self.text(name, &text, Format::of(path).unwrap_or(Format::Yaml)),
-            Ok(Err(message)) => self.lose(
-                Diagnostic::error(message).in_file(&name).with_hint(Some("save it as UTF-8")),
-            ),
-            Err(error) => self.unreadable(path, &error),
-        }
+        self.documents(Document::read(path));
     }
 
     pub fn text(&mut self, name: String, text: &str, format: Format) {
-        let file = Arc::new(File { name, text: encoding::tidy(text) });
-        let documents = match documents(&file.text, format) {
-            Ok(documents) => documents,
-            Err(Malformed { message, span, hint }) => {
-                return self.lose(file.point(Diagnostic::error(message), span).with_hint(hint));
-            }
-        };
-        for document in documents {
-            match &document.value {
-                Value::List(items) => items.iter().for_each(|item| self.record(&file, item)),
-                _ if document.is_null() => {}
-                _ => self.record(&file, &document),
-            }
+        self.documents(Document::parse(name, text, format));
+    }
+
+    fn documents(&mut self, read: Result<Vec<Document>, Diagnostics>) {
+        match read {
+            Ok(documents) => documents.iter().for_each(|document| self.document(document)),
+            Err(faults) => faults.into_iter().for_each(|fault| self.lose(fault)),
+        }
+    }
+
+    pub fn document(&mut self, Document { file, node }: &Document) {
+        match &node.value {
+            Value::List(items) => items.iter().for_each(|item| self.record(file, item)),
+            _ if node.is_null() => {}
+            _ => self.record(file, node),
         }
     }
 
@@ -99,21 +96,21 @@ impl Loader {
         }
     }
 
-    fn unreadable(&mut self, path: &Path, error: &io::Error) {
-        let name = path.display().to_string();
-        let cause = match error.kind() {
-            io::ErrorKind::NotFound => "it does not exist".to_owned(),
-            io::ErrorKind::Other => error.to_string(),
-            kind => kind.to_string(),
-        };
-        self.lose(Diagnostic::error(format!("cannot read `{name}`: {cause}")).in_file(&name));
-    }
-
     /// Reports a fault that hides all of a file's records.
     fn lose(&mut self, diagnostic: Diagnostic) {
         self.report.push(diagnostic);
         self.report.lose(Kind::ALL);
     }
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
+    let name = path.display().to_string();
+    let cause = match error.kind() {
+        io::ErrorKind::NotFound => "it does not exist".to_owned(),
+        io::ErrorKind::Other => error.to_string(),
+        kind => kind.to_string(),
+    };
+    Diagnostic::error(format!("cannot read `{name}`: {cause}")).in_file(&name)
 }
 
 fn too_large() -> String {

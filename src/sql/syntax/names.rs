@@ -117,7 +117,7 @@ pub(in crate::sql) fn single(name: &ObjectName) -> Result<&Ident> {
 }
 
 /// A known table, as rowguard itself names it.
-pub(in crate::sql) fn table(table: &Table, dialect: Dialect) -> String {
+pub(crate) fn table(table: &Table, dialect: Dialect) -> String {
     match &table.namespace {
         Some(namespace) => format!("{}.{}", dialect.quote(namespace), dialect.quote(&table.name)),
         None => dialect.quote(&table.name),

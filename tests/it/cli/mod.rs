@@ -1,6 +1,8 @@
 //! The `rowguard` binary, run as a user runs it.
 
+mod commands;
 mod query;
+mod tutorial;
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -100,10 +102,4 @@ impl Project {
     pub fn query(&self, user: &str, sql: &str) -> Run {
         self.run(&["query", "--as", user, "--format", "json", sql])
     }
-}
-
-/// Runs `test` on SQLite alone, for what no database changes.
-pub async fn on_sqlite(test: impl AsyncFn(&Scratch)) {
-    let folder = tempfile::tempdir().unwrap();
-    test(&Scratch { url: format!("sqlite://{}/db?mode=rwc", folder.path().display()) }).await;
 }

@@ -1,9 +1,10 @@
 //! `rowguard query`.
 
-use sea_orm::{ConnectionTrait, DbBackend, TransactionTrait};
+use sea_orm::{DbBackend, TransactionTrait};
 use serde_json::{Value as Json, json};
 
-use super::{Project, on_sqlite};
+use super::Project;
+use crate::inspect::on_sqlite;
 use crate::sql_cases::{POLICY, SCHEMA, TABLES, as_text, dump, reads, writes};
 use crate::support::{on_each_database, rows, run_script, write};
 
