@@ -40,5 +40,13 @@ fn scalar(name: &str) -> String {
     let plain = name.starts_with(char::is_alphabetic)
         && name.chars().all(|each| each.is_alphanumeric() || each == '_' || each == '.')
         && !["null", "true", "false"].iter().any(|word| word.eq_ignore_ascii_case(name));
-    if plain { name.to_owned() } else { Json::from(name).to_string() }
+    // An accent that is not escaped would be joined to its letter when the file is read.
+    let escape = |each: char| match each.is_ascii() {
+        true => each.to_string(),
+        false => format!("\\U{:08x}", u32::from(each)),
+    };
+    match plain && unicode_normalization::is_nfc(name) {
+        true => name.to_owned(),
+        false => Json::from(name).to_string().chars().map(escape).collect(),
+    }
 }

@@ -147,11 +147,14 @@ pub(crate) struct FieldLock {
     pub when: Condition,
 }
 
+/// Pairs of a table's column and its parent's.
+pub(crate) type Join = Vec<(Arc<Column>, Arc<Column>)>;
+
 /// How a row leads to its project's id.
 #[derive(Debug)]
 pub(crate) struct ProjectPath {
     /// The foreign keys to follow, each a table and the pairs of columns that join it.
-    pub steps: Vec<(Arc<Table>, Vec<(Arc<Column>, Arc<Column>)>)>,
+    pub steps: Vec<(Arc<Table>, Join)>,
     /// The column that holds the id, in the last table reached. Its type is one that links accept.
     pub column: Arc<Column>,
 }

@@ -25,7 +25,7 @@ impl Document {
         let text = encoding::decode(&bytes).map_err(|message| {
             Diagnostic::error(message).in_file(&name).with_hint(Some("save it as UTF-8"))
         })?;
-        Document::parse(name, &text, Format::of(path).unwrap_or(Format::Yaml))
+        Document::parse(name, &encoding::compose(&text), Format::of(path).unwrap_or(Format::Yaml))
     }
 
     pub(super) fn parse(

@@ -29,3 +29,19 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, String> {
 pub(super) fn tidy(text: &str) -> String {
     text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
 }
+
+/// The text with each accent joined to its letter. Some systems save `é` as two characters, and
+/// `~Q(city="é")` would then let through the rows that it seems to keep out. This is less than NFC,
+/// which also replaces single characters that a database may well hold.
+pub(super) fn compose(text: &str) -> String {
+    let mut composed = String::with_capacity(text.len());
+    for each in text.chars() {
+        let last = composed.chars().next_back().filter(|_| !each.is_ascii());
+        let joined = last.and_then(|last| unicode_normalization::char::compose(last, each));
+        if joined.is_some() {
+            composed.pop();
+        }
+        composed.push(joined.unwrap_or(each));
+    }
+    composed
+}

@@ -20,8 +20,21 @@ pub(super) fn parse(text: &str) -> Result<Vec<Node>, Malformed> {
         return Ok(Vec::new());
     }
     let mut reader = Reader { text, values: 0 };
-    let root = serde_json::from_str(text).map_err(|error| reader.syntax(text, &error))?;
+    let root =
+        serde_json::from_str(text).map_err(|error| hinted(reader.syntax(text, &error), text))?;
     Ok(vec![reader.node(root, 0)?])
+}
+
+/// Names the two things that other formats allow, and that people therefore write in JSON.
+fn hinted(fault: Malformed, text: &str) -> Malformed {
+    let (before, rest) = text.split_at_checked(fault.span.start).unwrap_or_default();
+    if rest.starts_with(['/', '#']) {
+        fault.hint("JSON has no comments: remove it, or use YAML")
+    } else if rest.starts_with([']', '}']) && before.trim_end().ends_with(',') {
+        fault.hint("remove the comma after the last item")
+    } else {
+        fault
+    }
 }
 
 struct Reader<'t> {

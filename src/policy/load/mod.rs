@@ -136,6 +136,12 @@ fn documents(text: &str, format: Format) -> Result<Vec<Node>, Malformed> {
         return Err(Malformed::new("the file has a NUL character", at..at + 1)
             .hint("save it as UTF-8 or UTF-16 text"));
     }
+    if let Some(at) = text.find(|each: char| !each.is_whitespace())
+        && text.get(at..).is_some_and(|start| start.starts_with("```"))
+    {
+        return Err(Malformed::new("the file starts with a Markdown fence", at..at + 3)
+            .hint("remove the lines of backticks round its contents"));
+    }
     if format == Format::Json || json::is_json(text) {
         json::parse(text)
     } else {

@@ -81,6 +81,36 @@ fn encodings_and_line_ends_do_not_matter() {
 }
 
 #[test]
+fn an_accent_is_joined_to_its_letter_unless_it_is_escaped() {
+    for (written, meant) in [
+        ("cafe\u{301}", "café"),
+        ("e\u{323}\u{302}", "ệ"),
+        ("\u{1112}\u{1161}\u{11ab}", "한"),
+        (r"cafe\u0301", "cafe\u{301}"),
+        ("\u{9df}\u{f900}", "\u{9df}\u{f900}"),
+    ] {
+        for name in ["a.yaml", "a.json"] {
+            assert_eq!(read(name, tag(written)), Ok(vec![Tag::new(meant).into()]));
+        }
+    }
+}
+
+#[test]
+fn what_was_pasted_or_written_as_in_another_format_gets_a_hint() {
+    for (text, hint) in [
+        ("[{},\n]", "remove the comma"),
+        ("{\"a\": 1,}", "remove the comma"),
+        ("// all\n[]", "JSON has no comments"),
+        ("\n```json\n[]\n```", "remove the lines of backticks"),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        write(folder.path(), "a.json", text);
+        let message = Policy::from_dir(&folder).unwrap_err().to_string();
+        assert!(message.contains(hint), "{message}");
+    }
+}
+
+#[test]
 fn what_could_be_misread_is_refused() {
     let mixed = ["# é\n# ".as_bytes(), b"\xe9"].concat();
     assert_eq!(read("a.yaml", mixed).unwrap_err(), "the file mixes UTF-8 with another encoding");

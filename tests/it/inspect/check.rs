@@ -214,7 +214,7 @@ async fn the_starter_policy_loads_and_denies_everything() {
     on_each_database(async |scratch| {
         let db = scratch.connect().await;
         let odd =
-            if db.get_database_backend() == DbBackend::MySql { "`a: #b`" } else { "\"a: #b\"" };
+            if db.get_database_backend() == DbBackend::MySql { "`a: #é`" } else { "\"a: #é\"" };
         run_script(
             &db,
             &format!("{TICKET}CREATE TABLE {odd} (id INTEGER PRIMARY KEY, tenant_id INTEGER);\n"),
@@ -224,7 +224,7 @@ async fn the_starter_policy_loads_and_denies_everything() {
         let text = inspect::starter_policy(&builder).await.unwrap();
         assert!(
             text.ends_with("  model: ticket\n")
-                && text.contains("  model: \"a: #b\"\n  tenant_field: tenant_id\n"),
+                && text.contains("  model: \"a: #\\U000000e9\"\n  tenant_field: tenant_id\n"),
             "{text}"
         );
         assert_eq!(warnings(&db, &text, Lint::NoPolicy).await, Diagnostics::default());
