@@ -25,10 +25,11 @@ pub enum Severity {
 /// One error or warning about a policy.
 ///
 /// It displays as a compiler's message does, and serializes as an object with a key for each
-/// accessor.
+/// accessor, `code` only for a warning.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 pub struct Diagnostic {
     severity: Severity,
+    #[serde(skip_serializing_if = "Option::is_none")]
     code: Option<&'static str>,
     message: String,
     file: Option<String>,
