@@ -48,6 +48,7 @@ impl Cell {
         if number.into().is_finite() { Cell::Number(text) } else { Cell::Text(text) }
     }
 
+    #[cfg(any(feature = "postgres", feature = "mysql"))]
     fn text(text: impl ToString) -> Cell {
         Cell::Text(text.to_string())
     }
