@@ -45,8 +45,19 @@ impl Run<'_> {
             self.bindings.earlier = rows.first().map(|row| number(row, 0)).transpose()?;
         }
         match &self.write.step {
-            Step::Insert { insert, finder, inserted, updated } => {
-                self.insert(insert, finder, inserted.as_ref(), updated.as_ref()).await
+            Step::Insert { insert, finder, inserted, updated, looks_around } => {
+                let rows = self.inserted_rows(insert, finder).await?;
+                let keys = rows
+                    .iter()
+                    .filter(|(outcome, _)| *outcome != Outcome::Skipped)
+                    .map(|(_, key)| key);
+                // Only a row's last state is verified, and an earlier one could have opened other rows.
+                if *looks_around && distinct(keys.clone()).len() < keys.count() {
+                    return Err(Error::unsupported(
+                        "an upsert that writes one row twice and reads other rows",
+                    ));
+                }
+                self.insert(rows, inserted.as_ref(), updated.as_ref()).await
             }
             Step::Update { lock, update, updated } => {
                 self.update(lock, update, updated.as_ref()).await
@@ -57,12 +68,10 @@ impl Run<'_> {
 
     async fn insert(
         &self,
-        insert: &Template,
-        finder: &Finder,
+        mut rows: Vec<(Outcome, Key)>,
         inserted: Option<&Verify>,
         updated: Option<&Verify>,
     ) -> Result<Reply, Error> {
-        let mut rows = self.inserted_rows(insert, finder).await?;
         rows.retain(|(outcome, _)| *outcome != Outcome::Skipped);
         let keys = |wanted: fn(Outcome) -> bool| {
             distinct(
@@ -172,10 +181,15 @@ impl Run<'_> {
         if old.is_empty() {
             return Ok(Reply::NOTHING);
         }
+        // A new key is only a forecast. It is believed if no other row had it before, and one has it after.
+        let held: HashSet<_> = old.iter().collect();
+        let taken = old != new && self.stored(&new).await?.iter().any(|key| !held.contains(key));
         let done = self.db.execute_raw(self.keyed(update, KeyLists::of(&old))?).await?;
         if old != new {
-            // Had the database skipped a row, as `OR IGNORE` may, another would be taken for it.
-            if done.rows_affected() != old.len() as u64 {
+            if taken
+                || done.rows_affected() != old.len() as u64
+                || self.stored(&new).await?.len() != new.len()
+            {
                 return Err(self.lost());
             }
             for (link, model) in &self.write.links.held {
@@ -247,13 +261,18 @@ impl Run<'_> {
             return Ok(Some(rows));
         }
         // sea-orm pairs the rows with the models that it sent, so they go back in the order written.
-        let sorted = self.keys(
-            self.db.query_all_raw(self.keyed(&self.write.sorted_keys, KeyLists::of(keys))?).await?,
-        )?;
+        let sorted = self.stored(keys).await?;
         let order: HashMap<_, _> = keys.iter().zip(0_usize..).collect();
         let mut rows: Vec<_> = sorted.iter().map(|key| order.get(key)).zip(rows).collect();
         rows.sort_by_key(|(position, _)| *position);
         Ok(Some(rows.into_iter().map(|(_, row)| row).collect()))
+    }
+
+    /// Those of `keys` that a row has, as it has them, in the database's order.
+    async fn stored(&self, keys: &[Key]) -> Result<Vec<Key>, Error> {
+        self.keys(
+            self.db.query_all_raw(self.keyed(&self.write.sorted_keys, KeyLists::of(keys))?).await?,
+        )
     }
 
     async fn query(&self, statement: &Template) -> Result<Vec<QueryResult>, Error> {

@@ -79,5 +79,6 @@ fn column(name: &str, ty: ColumnType, native: &str) -> Arc<Column> {
         nullable: false,
         computed: false,
         auto_increment: false,
+        loose_collation: false,
     })
 }

@@ -56,6 +56,8 @@ pub(crate) struct Column {
     pub computed: bool,
     /// A serial, identity, `AUTO_INCREMENT` or SQLite rowid column.
     pub auto_increment: bool,
+    /// A PostgreSQL collation under which different texts can be equal.
+    pub loose_collation: bool,
 }
 
 /// How a column's values are bound and compared.

@@ -81,18 +81,13 @@ pub(crate) enum Step {
         finder: Finder,
         inserted: Option<Verify>,
         updated: Option<Verify>,
+        /// Its conflict clause reads other rows, which its own earlier rows may have made visible.
+        looks_around: bool,
     },
     /// `lock` returns each row's verdict, its key and its new key.
-    Update {
-        lock: Lock,
-        update: Sql,
-        updated: Option<Verify>,
-    },
+    Update { lock: Lock, update: Sql, updated: Option<Verify> },
     /// `lock` returns each row's verdict and its key.
-    Delete {
-        lock: Lock,
-        delete: Sql,
-    },
+    Delete { lock: Lock, delete: Sql },
 }
 
 /// Finds and locks the rows of an update or a delete.
@@ -184,7 +179,7 @@ impl Plan {
         }
         let returning = staged.returning.as_ref();
         let (first, rest) = match &staged.step {
-            Step::Insert { insert, finder: _, inserted, updated } => {
+            Step::Insert { insert, inserted, updated, .. } => {
                 (insert, [sql(inserted), sql(updated), returning, None])
             }
             Step::Update { lock, update, updated } => {
@@ -225,7 +220,7 @@ impl Staged {
         let verify =
             |verify: &Option<Verify>| verify.as_ref().map_or(0, |verify| verify.0.weight());
         let step = match &self.step {
-            Step::Insert { insert, finder, inserted, updated } => {
+            Step::Insert { insert, finder, inserted, updated, .. } => {
                 let finder = match finder {
                     Finder::Returning => 0,
                     Finder::Generated(statement) | Finder::Listed(statement) => statement.weight(),

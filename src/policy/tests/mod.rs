@@ -29,7 +29,15 @@ fn schema_of(tables: &[(&str, &str)]) -> Arc<Schema> {
         };
         let name = name.split('>').next().unwrap().to_owned();
         let (nullable, native) = (name != "id", native.to_owned());
-        Arc::new(Column { name, ty, native, nullable, computed: false, auto_increment: false })
+        Arc::new(Column {
+            name,
+            ty,
+            native,
+            nullable,
+            computed: false,
+            auto_increment: false,
+            loose_collation: false,
+        })
     };
     let foreign_key = |spec: &str| {
         let (_, parent) = spec.split_once('>')?;

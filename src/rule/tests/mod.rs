@@ -40,7 +40,15 @@ fn column(spec: &str) -> Arc<Column> {
         _ => ColumnType::Integer,
     };
     let (name, native) = (name.to_owned(), native.to_owned());
-    Arc::new(Column { name, ty, native, nullable: true, computed: false, auto_increment: false })
+    Arc::new(Column {
+        name,
+        ty,
+        native,
+        nullable: true,
+        computed: false,
+        auto_increment: false,
+        loose_collation: false,
+    })
 }
 
 fn foreign_key(spec: &str) -> ForeignKey {

@@ -74,6 +74,7 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
             nullable: nullable == "YES",
             computed: !expression.is_empty() || extra.contains("on update"),
             auto_increment: extra.contains("auto_increment"),
+            loose_collation: false,
         });
     }
     // MariaDB's `JSON` is `longtext` with a check.

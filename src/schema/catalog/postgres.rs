@@ -38,7 +38,9 @@ const COLUMNS: &str = ",
         pg_catalog.format_type(y.oid, -1),
         (a.attnotnull OR coalesce(b.not_null, false))::text,
         (a.attgenerated <> '')::text,
-        (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text
+        (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text,
+        (SELECT c.collisdeterministic FROM pg_catalog.pg_collation c
+            WHERE c.oid = a.attcollation)::text
     FROM t
     JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
     LEFT JOIN bases b ON b.oid = a.atttypid
@@ -96,7 +98,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     for [ty, label] in rows(db, LABELS, &[]).await? {
         labels.entry(ty).or_default().push(label);
     }
-    for [namespace, table, name, oid, ty, native, not_null, generated, serial] in
+    for [namespace, table, name, oid, ty, native, not_null, generated, serial, deterministic] in
         about_tables(db, COLUMNS).await?
     {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
@@ -107,6 +109,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             nullable: not_null != "true",
             computed: generated == "true",
             auto_increment: serial == "true",
+            loose_collation: deterministic == "false",
         });
     }
 

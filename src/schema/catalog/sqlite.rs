@@ -60,6 +60,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             nullable: not_null == "0",
             computed: hidden != "0",
             auto_increment: false,
+            loose_collation: false,
         });
     }
     columns.retain(|[.., position, _]| position != "0");

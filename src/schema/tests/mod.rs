@@ -41,7 +41,7 @@ fn describe(schema: &Schema) -> String {
         let key = names(&table.key);
         writeln!(text, "{}: {:?}, key ({key}){traits}", table.label(), table.kind).unwrap();
         for column in &table.columns {
-            let Column { name, ty, native, nullable, computed, auto_increment } = &**column;
+            let Column { name, ty, native, nullable, computed, auto_increment, .. } = &**column;
             let flags = flags(&[
                 (!nullable, "not null"),
                 (*computed, "computed"),

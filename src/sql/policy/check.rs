@@ -81,6 +81,12 @@ impl Checks {
         self.0.extend(more.0);
     }
 
+    /// The first `count`, and the rest.
+    pub fn split_at(&self, count: usize) -> (Checks, Checks) {
+        let (first, rest) = self.0.split_at(count.min(self.0.len()));
+        (Checks(first.to_vec()), Checks(rest.to_vec()))
+    }
+
     /// An integer: 0 where all hold.
     pub fn verdict(&self) -> Sql {
         self.case(|verdict| verdict.to_string())

@@ -13,6 +13,11 @@ fn mysql_bytes(text: &Sql) -> Sql {
     sql!["CAST(CONVERT(", text, " USING utf8mb4) AS BINARY)"]
 }
 
+/// Plain text, whatever `citext` or a collation would take for equal.
+fn postgres_text(cell: &Sql, column: &Column) -> Sql {
+    sql!["CAST(", cell, " AS text)", column.loose_collation.then_some(" COLLATE \"default\"")]
+}
+
 fn is_text(column: &Column) -> bool {
     matches!(column.ty, ColumnType::Text | ColumnType::Enum(_))
 }
@@ -89,6 +94,9 @@ impl Conditions {
             }
         };
         let plain = sql![self.compared(cell, column), &test];
+        if column.loose_collation {
+            return Ok(sql![plain, " AND ", postgres_text(cell, column), test]);
+        }
         if self.dialect.is_mysql() && is_text(column) && column.native != EXACT_TEXT {
             // The first half can use an index, and the second decides.
             return Ok(match size {
@@ -128,14 +136,18 @@ impl Conditions {
         operand: &Operand,
     ) -> Result<Sql> {
         if self.dialect == Dialect::Sqlite {
-            return Ok(sql![cell, " GLOB ", Param::of(operand, Pick::Glob(how), Wire::Text)?]);
+            // `GLOB` stops reading at a NUL, so what follows one is unknown.
+            let whole =
+                sql!["CASE WHEN instr(CAST(", cell, " AS BLOB), X'00') = 0 THEN ", cell, " END"];
+            let text = if how == TextMatch::StartsWith { cell } else { &whole };
+            return Ok(sql![text, " GLOB ", Param::of(operand, Pick::Glob(how), Wire::Text)?]);
         }
         let pattern = sql![Param::of(operand, Pick::Like(how), Wire::Text)?];
         let fold = |text: Sql| {
             if how == TextMatch::ContainsAnyCase { sql!["LOWER(", text, ")"] } else { text }
         };
         let (text, pattern) = if self.dialect == Dialect::Postgres {
-            (fold(self.compared(cell, column)), fold(sql!["CAST(", pattern, " AS text)"]))
+            (fold(postgres_text(cell, column)), fold(sql!["CAST(", pattern, " AS text)"]))
         } else {
             (mysql_bytes(&fold(sql!["CONVERT(", cell, " USING utf8mb4)"])), fold(pattern))
         };
@@ -150,7 +162,14 @@ impl Conditions {
                 let through = match column.ty {
                     ColumnType::Json => "jsonb",
                     // Not every type has `=`, and `citext`'s ignores case.
-                    ColumnType::Other | ColumnType::Text => "text",
+                    ColumnType::Other | ColumnType::Text => {
+                        return sql![
+                            postgres_text(cell, column),
+                            " IS NOT DISTINCT FROM CAST(",
+                            stored,
+                            " AS text)"
+                        ];
+                    }
                     _ => return sql![cell, " IS NOT DISTINCT FROM ", stored],
                 };
                 sql![

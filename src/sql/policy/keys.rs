@@ -50,16 +50,22 @@ pub(in crate::sql) fn as_text(value: Sql, dialect: Dialect) -> Sql {
 /// The text of `value`, which is of the type of a key's `column`.
 pub(in crate::sql) fn key_text(value: Sql, column: &Column, dialect: Dialect) -> Sql {
     match dialect {
-        Dialect::Sqlite if is_blob(column) => {
-            sql![
-                "CASE typeof(",
-                &value,
-                ") WHEN 'blob' THEN hex(",
-                &value,
-                ") ELSE ",
-                value,
-                " END"
-            ]
+        // Any column can hold any type, and the text of `'3x'` must not find row 3. So a value
+        // that would not come back as itself has no text, and its write is refused.
+        Dialect::Sqlite => {
+            let text = match is_blob(column) {
+                true => sql![
+                    "CASE typeof(",
+                    &value,
+                    ") WHEN 'blob' THEN hex(",
+                    &value,
+                    ") ELSE ",
+                    &value,
+                    " || '' END"
+                ],
+                false => sql!["(", &value, " || '')"],
+            };
+            sql!["CASE WHEN ", value, " IS ", sqlite_value(column, &text), " THEN ", text, " END"]
         }
         _ if dialect.is_mysql() && holds_bytes(column) => sql!["HEX(", value, ")"],
         _ => as_text(value, dialect),
@@ -75,6 +81,15 @@ pub(in crate::sql) fn key_texts(key: &[Arc<Column>], row: &str, dialect: Dialect
 
 pub(in crate::sql) fn key_columns(key: &[Arc<Column>], row: &str, dialect: Dialect) -> Sql {
     Sql::list(key.iter().map(|column| Row::named(row).column(column, dialect)))
+}
+
+/// The value that a key's text stands for.
+fn sqlite_value(column: &Column, text: &Sql) -> Sql {
+    match column.ty {
+        _ if is_blob(column) => sql!["COALESCE(unhex(", text, "), ", text, ")"],
+        ColumnType::Integer => sql!["+CAST(", text, " AS INTEGER)"],
+        _ => text.clone(),
+    }
 }
 
 fn is_blob(column: &Column) -> bool {
@@ -120,10 +135,8 @@ impl Staged {
         let parts = self.key.iter().enumerate().map(|(position, column)| {
             let text = format!("rowguard_keys.value ->> {position}");
             match self.dialect {
-                Dialect::Postgres => format!("CAST({text} AS {})", column.native),
-                _ if is_blob(column) => format!("COALESCE(unhex({text}), {text})"),
-                _ if column.ty == ColumnType::Integer => format!("CAST({text} AS INTEGER)"),
-                _ => text,
+                Dialect::Postgres => sql![format!("CAST({text} AS {})", column.native)],
+                _ => sqlite_value(column, &sql![text]),
             }
         });
         let from = match self.dialect {

@@ -14,6 +14,9 @@ use crate::sql::syntax::literal::literal;
 use crate::sql::syntax::types::{data_type, keywords};
 use crate::sql::syntax::{functions, names};
 
+/// MySQL's ways of naming a string's character set.
+const INTRODUCERS: [&str; 6] = ["_ascii", "_binary", "_latin1", "_utf8", "_utf8mb3", "_utf8mb4"];
+
 fn not(negated: bool) -> &'static str {
     if negated { " NOT" } else { "" }
 }
@@ -137,11 +140,21 @@ impl Rewriter<'_> {
                 }
                 _ => return Err(Error::unsupported("this form of cast")),
             },
-            Expr::TypedString(TypedString { data_type: ty, value, uses_odbc_syntax: false }) => {
+            // Where these three are not literals, the database reads a column and an alias.
+            Expr::TypedString(TypedString { data_type: ty, value, uses_odbc_syntax: false })
+                if postgres
+                    || (dialect.is_mysql()
+                        && matches!(
+                            ty,
+                            DataType::Date | DataType::Time(..) | DataType::Timestamp(..)
+                        )) =>
+            {
                 sql![data_type(ty, dialect)?, " ", literal(&value.value, dialect)?]
             }
             Expr::Prefixed { prefix, value }
-                if dialect.is_mysql() && matches!(**value, Expr::Value(_)) =>
+                if dialect.is_mysql()
+                    && matches!(**value, Expr::Value(_))
+                    && INTRODUCERS.contains(&prefix.value.to_lowercase().as_str()) =>
             {
                 sql![keywords(prefix)?, " ", self.expr(value)?]
             }
@@ -155,7 +168,7 @@ impl Rewriter<'_> {
             Expr::AtTimeZone { timestamp, time_zone } => {
                 sql![self.expr(timestamp)?, " AT TIME ZONE ", self.expr(time_zone)?]
             }
-            Expr::Interval(interval) => self.interval(interval)?,
+            Expr::Interval(interval) if dialect != Dialect::Sqlite => self.interval(interval)?,
             Expr::Array(Array { elem, named }) if postgres => {
                 sql![named.then_some("ARRAY"), "[", self.exprs(elem)?, "]"]
             }
@@ -392,6 +405,7 @@ fn describe(expr: &Expr) -> &'static str {
         Expr::IsNormalized { .. } => "`IS NORMALIZED`",
         Expr::Like { .. } | Expr::ILike { .. } => "`LIKE ANY`",
         Expr::Convert { .. } => "this form of `CONVERT`",
+        Expr::TypedString(_) | Expr::Prefixed { .. } => "a name straight before a string",
         Expr::Wildcard(_) => "`*` as a value",
         _ => "an expression from another SQL dialect",
     }

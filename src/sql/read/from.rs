@@ -5,8 +5,8 @@
 //! key, its system columns and its full-text indexes in reach.
 
 use sqlparser::ast::{
-    FunctionArg, Join, JoinConstraint, JoinOperator, ObjectName, TableAlias, TableAliasColumnDef,
-    TableFactor, TableFunctionArgs, TableWithJoins,
+    FunctionArg, Ident, Join, JoinConstraint, JoinOperator, ObjectName, TableAlias,
+    TableAliasColumnDef, TableFactor, TableFunctionArgs, TableWithJoins,
 };
 
 use super::pins::Pin;
@@ -160,7 +160,7 @@ impl Rewriter<'_> {
                     ")",
                     with_ordinality.then_some(" WITH ORDINALITY")
                 ];
-                sql![call, self.aliased(alias.as_ref(), None)?]
+                sql![call, self.set_alias("unnest", alias.as_ref())?]
             }
             TableFactor::Derived { lateral, subquery, alias, sample: None } => {
                 let hidden = if *lateral { 0 } else { self.relations().len() };
@@ -210,13 +210,47 @@ impl Rewriter<'_> {
             ")",
             ordinality.then_some(" WITH ORDINALITY")
         ];
-        Ok(sql![call, self.aliased(alias, None)?])
+        Ok(sql![call, self.set_alias(&key, alias)?])
+    }
+
+    /// Declares the rows of a set function.
+    fn set_alias(&mut self, function: &str, alias: Option<&TableAlias>) -> Result<Sql> {
+        let dialect = self.dialect;
+        if dialect != Dialect::Postgres || !functions::is_pure_set(function, dialect) {
+            return self.aliased(alias, None);
+        }
+        let own = TableAlias {
+            explicit: true,
+            name: Ident::new(function),
+            columns: Vec::new(),
+            at: None,
+        };
+        let alias = alias.unwrap_or(&own);
+        let mut fields: Vec<_> =
+            alias.columns.iter().map(|column| names::column_key(&column.name, dialect)).collect();
+        // The JSON functions name their own columns, and the others take the alias for theirs.
+        fields.extend(
+            (fields.is_empty() && !function.starts_with("json"))
+                .then(|| names::column_key(&alias.name, dialect)),
+        );
+        fields.extend(["key", "value", "ordinality"].map(String::from));
+        let sql = self.aliased(Some(alias), None)?;
+        if let Some(declared) = self.scopes.last_mut().and_then(|scope| scope.last_mut()) {
+            declared.fields = Some(fields);
+        }
+        Ok(sql)
     }
 
     /// Declares a relation that gives `columns`, and returns its ` AS name (a, b)`.
     pub(super) fn aliased(&mut self, alias: Option<&TableAlias>, columns: Columns) -> Result<Sql> {
         let Some(alias) = alias else {
-            self.declare(Relation { key: None, name: String::new(), columns, wrapped: None })?;
+            self.declare(Relation {
+                key: None,
+                name: String::new(),
+                columns,
+                wrapped: None,
+                fields: None,
+            })?;
             return Ok(Sql::default());
         };
         let name = names::alias(&alias.name, self.dialect)?;
@@ -227,6 +261,7 @@ impl Rewriter<'_> {
             name,
             columns: self.alias_columns(alias, columns),
             wrapped: None,
+            fields: None,
         })?;
         Ok(sql)
     }

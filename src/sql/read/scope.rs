@@ -29,6 +29,9 @@ pub(in crate::sql) struct Relation {
     pub columns: Columns,
     /// The table that was swapped for a subquery, if this is one.
     pub wrapped: Option<Arc<Table>>,
+    /// For one of PostgreSQL's set functions, the only names that may follow its own. Its row can
+    /// be a plain text, and `rows.f` then calls any function `f` on that text.
+    pub fields: Option<Vec<String>>,
 }
 
 /// A common table expression. It is sent under a name of rowguard's, so that it can neither shadow
@@ -97,11 +100,11 @@ impl Rewriter<'_> {
             }
             // It would answer for the target in the condition that decides whether a cell shows.
             let captures = self.veil.as_ref().is_some_and(|veil| {
-                veil.known_as.first() == Some(&key.to_lowercase())
+                veil.answers_to(key)
                     && relation.wrapped.as_ref() != Some(&veil.table)
                     && veil.masks.iter().any(|mask| !mask.visible.is_false())
             });
-            refuse(captures, "an alias that shadows a written table with hidden fields")?;
+            refuse(captures, SHADOWED)?;
         }
         if let Some(scope) = self.scopes.last_mut() {
             scope.push(relation);
@@ -123,6 +126,15 @@ impl Rewriter<'_> {
         if let Some(heard) = &mut self.seen.columns {
             heard.push(names::column_key(column, dialect));
         }
+        if let Some(fields) =
+            qualifiers.last().and_then(|name| self.relation(name)?.fields.as_ref())
+        {
+            let known = fields.contains(&names::column_key(column, dialect));
+            refuse(
+                !known,
+                "a name after a set function's alias that is not in its list of columns",
+            )?;
+        }
         if let Some(sql) = self.veiled(qualifiers.last().copied(), column)? {
             return Ok(sql);
         }
@@ -138,10 +150,24 @@ impl Rewriter<'_> {
     /// `name.*`, in a select list or as an argument.
     pub fn qualified_wildcard(&self, qualifiers: &[&Ident]) -> Result<Sql> {
         let whole_row = self.veil.as_ref().zip(qualifiers.last()).is_some_and(|(veil, name)| {
-            veil.answers_to(&names::meaning(name, self.dialect)) && self.relation(name).is_none()
+            veil.answers_to(&names::meaning(name, self.dialect)) && !self.is_twin(veil, name)
         });
         refuse(whole_row, WHOLE_ROW)?;
         Ok(sql![names::dotted(self.qualifier(qualifiers).iter().copied(), self.dialect)?, ".*"])
+    }
+
+    /// Whether a write's target has a hidden column of this name.
+    pub fn is_veiled(&self, name: &Ident) -> bool {
+        let key = names::column_key(name, self.dialect);
+        self.veil
+            .iter()
+            .flat_map(|veil| &veil.masks)
+            .any(|mask| self.dialect.fold_column(&mask.column.name) == key)
+    }
+
+    /// Whether `name` is the written table again, read behind its stand-ins.
+    fn is_twin(&self, veil: &Veil, name: &Ident) -> bool {
+        self.relation(name).is_some_and(|found| found.wrapped.as_ref() == Some(&veil.table))
     }
 
     /// Drops the schema from `schema.table` where the table has become a subquery, which has none.
@@ -171,6 +197,7 @@ impl Rewriter<'_> {
             self.refuse_other_spellings(veil, qualifier, &key)?;
             return Ok(None);
         };
+        let mut row = &veil.name;
         let wanted = qualifier.map(|name| names::table_key(name, dialect));
         for relation in self.scopes.iter().rev().flatten() {
             if wanted.is_some() && relation.key != wanted {
@@ -178,6 +205,12 @@ impl Rewriter<'_> {
             }
             match (&relation.columns, &relation.key) {
                 (Some(columns), _) if !columns.contains(&key) => {}
+                // Under one of the target's names, a wrong reading would reach the target itself.
+                (_, Some(name)) if veil.answers_to(name) => {
+                    refuse(relation.wrapped.as_ref() != Some(&veil.table), SHADOWED)?;
+                    row = &relation.name;
+                    break;
+                }
                 // Qualified, so that it is an error and not the target's if this reading is wrong.
                 (Some(_), Some(_)) => {
                     return Ok(Some(sql![&relation.name, ".", names::written(column, dialect)?]));
@@ -191,7 +224,7 @@ impl Rewriter<'_> {
             }
         }
         self.seen.stand_ins += 1;
-        self.conditions.masked(mask, Row::named(&veil.name)).map(Some)
+        self.conditions.masked(mask, Row::named(row)).map(Some)
     }
 
     /// Refuses a name that is no column of the target as spelt, yet might read its hidden ones.
@@ -208,7 +241,7 @@ impl Rewriter<'_> {
         match (dialect, qualifier) {
             // `employee` is the whole row, and `employee.to_json` calls a function on it.
             (Dialect::Postgres, None) => refuse(veil.answers_to(key), WHOLE_ROW),
-            (Dialect::Postgres, Some(name)) => refuse(self.relation(name).is_none(), WHOLE_ROW),
+            (Dialect::Postgres, Some(name)) => refuse(!self.is_twin(veil, name), WHOLE_ROW),
             (Dialect::Sqlite, _) => Ok(()),
             // Which letters beyond ASCII count as the same depends on the server's version.
             (Dialect::MariaDb | Dialect::MySql, _) => {
@@ -227,4 +260,5 @@ impl Rewriter<'_> {
     }
 }
 
+const SHADOWED: &str = "an alias that shadows a written table with hidden fields";
 const WHOLE_ROW: &str = "the whole row of a written table with hidden fields, as one value";

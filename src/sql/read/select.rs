@@ -144,6 +144,7 @@ impl Rewriter<'_> {
             from.filters
                 .extend(selection.as_ref().map(|condition| this.expr(condition)).transpose()?);
             sql.push(Sql::clause("WHERE", from.filters));
+            let stand_ins = this.seen.stand_ins;
             if !groups.is_empty() {
                 sql.push(sql![
                     " GROUP BY ",
@@ -158,6 +159,14 @@ impl Rewriter<'_> {
                 this.list(named_window, Self::named_window)?
             ]);
             sql.push(this.order_by(setting.order)?);
+            // In those clauses the name may have meant the select's own item.
+            let mistaken = this.seen.stand_ins > stand_ins && projection.iter().any(|item| {
+    matches!(item, SelectItem::ExprWithAlias { alias, .. } if this.is_veiled(alias))
+});
+            refuse(
+                mistaken,
+                "sorting or grouping by an alias that is also a hidden field of the written table",
+            )?;
             Ok(Output { sql, columns })
         })
     }

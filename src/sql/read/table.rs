@@ -146,7 +146,7 @@ impl Rewriter<'_> {
             None => own,
         };
         let wrapped = (wrap && renamed.is_empty()).then_some(table);
-        self.declare(Relation { key: Some(key), name, columns, wrapped })?;
+        self.declare(Relation { key: Some(key), name, columns, wrapped, fields: None })?;
         Ok(Filtered { sql, filters })
     }
 

@@ -34,7 +34,7 @@ pub(in crate::sql) fn literal(value: &Value, dialect: Dialect) -> Result<Sql> {
             sql!["X'", digits, "'"]
         }
         Value::SingleQuotedByteStringLiteral(bits)
-            if bits.chars().all(|bit| matches!(bit, '0' | '1')) =>
+            if dialect != Dialect::Sqlite && bits.chars().all(|bit| matches!(bit, '0' | '1')) =>
         {
             sql!["B'", bits, "'"]
         }

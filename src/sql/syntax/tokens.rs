@@ -2,7 +2,7 @@
 //!
 //! A clause that it cannot read is parsed here and set aside, and a marker takes its place.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use sqlparser::ast::{CteAsMaterialized, Expr, Ident};
 use sqlparser::parser::Parser;
@@ -12,7 +12,7 @@ use super::literal::mysql_single_quoted;
 use super::parse;
 use crate::Error;
 use crate::schema::Dialect;
-use crate::sql::rewriter::Result;
+use crate::sql::rewriter::{Result, refuse};
 
 /// Stands for the type in `CAST(x AS BINARY)`. sqlparser reads the prefix in `BINARY x = y` as such
 /// a cast around the whole comparison, and the two must be told apart.
@@ -65,9 +65,13 @@ pub(super) fn prepare(
     for each in &mut tokens {
         mend(each, dialect, &mut placeholders);
     }
+    if dialect.is_mysql() {
+        tokens = name_cross_joins(tokens);
+    }
     let done = Vec::with_capacity(tokens.len());
     let mut pass = Pass { dialect, ahead: tokens.into(), done, asides: Asides::default() };
     if dialect.is_mysql() && pass.peek("UPDATE") {
+        refuse(pass.peek("UPDATE IGNORE"), "`UPDATE IGNORE`, which can silence a check")?;
         pass.update_list();
     }
     while let Some(next) = pass.ahead.front() {
@@ -79,6 +83,45 @@ pub(super) fn prepare(
         }
     }
     Ok((pass.done, pass.asides))
+}
+
+/// In MySQL a `JOIN` that never gets its `ON` is a cross join. sqlparser would instead bracket all
+/// the joins after it.
+fn name_cross_joins(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let word_at = |at: Option<usize>, words: &[&str]| {
+        at.and_then(|at| tokens.get(at))
+            .is_some_and(|token| words.iter().any(|word| is_word(token, word)))
+    };
+    let (mut waiting, mut outer, mut bare) = (Vec::new(), Vec::new(), Vec::new());
+    for (at, each) in tokens.iter().enumerate() {
+        if each.token == Token::LParen {
+            outer.push(std::mem::take(&mut waiting));
+        } else if each.token == Token::RParen {
+            bare.extend(std::mem::replace(&mut waiting, outer.pop().unwrap_or_default()));
+        } else if word_at(Some(at), &["JOIN", "STRAIGHT_JOIN"])
+            && !word_at(at.checked_sub(1), &["FOR"])
+        {
+            waiting.push(at);
+        } else if word_at(Some(at), &["ON", "USING"]) && !word_at(Some(at + 1), &["DUPLICATE"]) {
+            waiting.pop();
+        }
+    }
+    let named = ["LEFT", "RIGHT", "OUTER", "CROSS", "NATURAL"];
+    let plain = |at: &usize| {
+        word_at(Some(*at), &["JOIN"])
+            && !word_at(at.checked_sub(1), &named)
+            && !word_at(at.checked_sub(2), &["NATURAL"])
+    };
+    let bare: HashSet<_> = bare.into_iter().chain(waiting).filter(plain).collect();
+    let mut done = Vec::with_capacity(tokens.len() + bare.len());
+    for (at, each) in tokens.into_iter().enumerate() {
+        if bare.contains(&at) {
+            done.pop_if(|last| is_word(last, "INNER"));
+            done.push(TokenWithSpan::new(Token::make_keyword("CROSS"), each.span));
+        }
+        done.push(each);
+    }
+    done
 }
 
 fn mend(each: &mut TokenWithSpan, dialect: Dialect, placeholders: &mut usize) {
@@ -173,6 +216,15 @@ impl Pass {
             // sqlparser needs to be told what `TRIM` removes.
             self.done.extend(self.ahead.pop_front());
             self.done.push(TokenWithSpan::at(Token::SingleQuotedString(" ".into()), place, place));
+        } else if !self.dialect.is_mysql()
+            && self
+                .done
+                .last()
+                .is_some_and(|last| last.token != Token::Period && !is_word(last, "AS"))
+            && self.eat("ISNULL")
+        {
+            // sqlparser would take it for an alias.
+            self.put(place, &["IS", "NULL"]);
         } else if self.dialect == Dialect::Postgres && self.done.is_empty() && self.eat("TABLE") {
             self.put(place, &["SELECT"]);
             self.done.push(TokenWithSpan::at(Token::Mul, place, place));

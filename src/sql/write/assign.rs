@@ -151,10 +151,7 @@ impl Rewriter<'_> {
         for each in assigned {
             let mut rule = self.decider.field_rule(table, &each.column);
             if pinned.contains(&each.column) {
-                let message = format!(
-                    "an upsert cannot change `{}`, which tags, shares or members refer to",
-                    each.column.name
-                );
+                let message = format!("this upsert cannot change the key `{}`", each.column.name);
                 rule.changeable = Condition::FALSE.labelled("the key", Some(message));
             }
             self.field_demands(target, each, rule, row, &mut demands)?;

@@ -57,6 +57,7 @@ impl Rewriter<'_> {
         self.draw_veil(&target, &target.name, self.decider.masks(&target.table));
         let using = using.as_deref().unwrap_or_default();
         let mut rows = self.selection(
+            &target,
             Filtered::default(),
             using,
             selection.as_ref(),
@@ -67,8 +68,10 @@ impl Rewriter<'_> {
         let others = (!rows.others.is_empty()).then(|| sql![" USING ", &rows.others]);
         let head = sql![with, "DELETE FROM ", &target.clause, others];
 
-        let rechecked =
-            self.rechecks(&target, !visible.tables().is_empty() || !demanded.tables().is_empty());
+        // A staged `RETURNING` could not show the other tables.
+        let rechecked = !(rows.has_other_tables() && returning.is_some())
+            && self
+                .rechecks(&target, !visible.tables().is_empty() || !demanded.tables().is_empty());
         let needs_stages = rechecked
             || !target.links.held.is_empty()
             || match dialect {

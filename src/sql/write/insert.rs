@@ -187,6 +187,7 @@ impl Rewriter<'_> {
         };
         let after = conflict.as_ref().map_or(&Condition::Constant(true), Conflict::after);
         let step = Step::Insert {
+            looks_around: conflict.as_ref().is_some_and(Conflict::looks_around),
             insert: insert.finish(dialect)?,
             finder,
             inserted: self.verify(&target, &demanded, Op::Create)?,

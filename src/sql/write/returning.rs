@@ -38,6 +38,10 @@ impl Rewriter<'_> {
             None if self.want == Want::Models => vec![Item::Wildcard(Vec::new())],
             None => return Ok(None),
         };
+        // Only PostgreSQL shows it the other tables of the write.
+        if let Some(others) = self.scopes.last_mut().filter(|_| dialect != Dialect::Postgres) {
+            others.clear();
+        }
         let masks = self.returned_masks(target, visible);
         self.draw_veil(target, &target.returned_name, masks.clone());
 

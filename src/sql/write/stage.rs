@@ -42,6 +42,7 @@ impl Rewriter<'_> {
     /// All that picks the rows of an update or a delete, but for the target's own condition.
     pub(super) fn selection(
         &mut self,
+        target: &Target,
         joined: Filtered,
         others: &[TableWithJoins],
         condition: Option<&Expr>,
@@ -49,6 +50,12 @@ impl Rewriter<'_> {
         limit: Option<&Expr>,
     ) -> Result<Selection> {
         let others = self.from(others, Placing::default())?;
+        let clash = self
+            .relations()
+            .iter()
+            .filter_map(|other| other.key.as_ref())
+            .any(|key| target.is_named(key));
+        refuse(clash, "another table under the name of the written one")?;
         let mut filters = joined.filters;
         filters.extend(others.filters);
         filters.extend(condition.map(|condition| self.expr(condition)).transpose()?);

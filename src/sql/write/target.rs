@@ -201,5 +201,6 @@ fn row_key(table: &Table, links: &Links, dialect: Dialect) -> Vec<Arc<Column>> {
         nullable: false,
         computed: false,
         auto_increment: true,
+        loose_collation: false,
     })]
 }

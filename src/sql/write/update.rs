@@ -51,7 +51,7 @@ impl Rewriter<'_> {
         self.draw_veil(&target, &target.name, self.decider.masks(&target.table));
         let joined = self.target_joins(joins)?;
         let mut rows =
-            self.selection(joined, from, selection.as_ref(), order_by, limit.as_ref())?;
+            self.selection(&target, joined, from, selection.as_ref(), order_by, limit.as_ref())?;
         let mut assigned = self.assignments(&target, assignments)?;
         let returning = self.returning(&target, returning.as_deref(), &Condition::TRUE)?;
 
@@ -62,8 +62,9 @@ impl Rewriter<'_> {
             target.must_roll_back()?;
         }
         let rekeyed = assigned.iter().any(|each| target.key.contains(&each.column));
-        let rechecked =
-            self.rechecks(&target, !demands.reads.is_empty() || !visible.tables().is_empty());
+        // A staged `RETURNING` could not show the other tables.
+        let rechecked = !(rows.has_other_tables() && returning.is_some())
+            && self.rechecks(&target, !demands.reads.is_empty() || !visible.tables().is_empty());
         let needs_stages = rechecked
             || (rekeyed && !target.links.held.is_empty())
             || match dialect {

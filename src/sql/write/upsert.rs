@@ -34,8 +34,10 @@ enum Action {
     Update {
         assigned: Vec<Assigned>,
         before: Checks,
+        row_checks: usize,
         after: Condition,
         only_if: Option<Sql>,
+        looks_around: bool,
     },
 }
 
@@ -51,6 +53,11 @@ impl Conflict {
 
     pub fn is_checked(&self) -> bool {
         matches!(&self.action, Action::Update { before, .. } if !before.is_empty())
+    }
+
+    /// Whether it reads other rows, in a subquery or in a check.
+    pub fn looks_around(&self) -> bool {
+        matches!(self.action, Action::Update { looks_around: true, .. })
     }
 
     /// What an updated row must meet afterwards.
@@ -127,6 +134,10 @@ impl Rewriter<'_> {
 
     /// The first column, if every assignment sets a column to itself.
     fn touched(&self, target: &Target, assignments: &[Assignment]) -> Result<Option<Sql>> {
+        // MySQL runs the update triggers all the same, and those can change the row.
+        if !target.table.traits.triggers.is_empty() {
+            return Ok(None);
+        }
         let mut first = None;
         for assignment in assignments {
             let (AssignmentTarget::ColumnName(name), Expr::Identifier(value)) =
@@ -151,9 +162,16 @@ impl Rewriter<'_> {
     ) -> Result<Action> {
         let permitted = self.decider.permitted(&target.table, Op::Update)?.rows;
         self.draw_veil(target, &target.name, self.decider.masks(&target.table));
+        let subqueries = self.seen.subqueries;
         let mut assigned = self.assignments(target, assignments)?;
         let only_if = only_if.map(|condition| self.expr(condition)).transpose()?;
-        let pinned = if target.links.held.is_empty() { &[][..] } else { &target.key };
+        // Written rows are told apart, and found again, by their keys. PostgreSQL alone never
+        // lets one statement insert a row and then move it.
+        let checked = !permitted.is_true()
+            || !self.decider.permitted_rows(&target.table, Op::Create).is_true();
+        let by_key =
+            !target.links.held.is_empty() || (checked && self.dialect != Dialect::Postgres);
+        let pinned = if by_key { &target.key } else { &[][..] };
         let demands =
             self.demands(target, &mut assigned, &Condition::TRUE, pinned, target.row())?;
         // The row was not locked beforehand, so what it still has to meet is asked again afterwards.
@@ -161,7 +179,17 @@ impl Rewriter<'_> {
             self.rechecks(target, !part.tables().is_empty()) && !disturbs(target, &assigned, part)
         });
         let after = Condition::all(again.cloned().chain([demands.after]));
-        Ok(Action::Update { assigned, before: demands.before, after, only_if })
+        let looks_around =
+            self.seen.subqueries > subqueries || demands.reads.contains(&target.table);
+        let row_checks = permitted.conjuncts().len();
+        Ok(Action::Update {
+            assigned,
+            before: demands.before,
+            row_checks,
+            after,
+            only_if,
+            looks_around,
+        })
     }
 
     /// The whole clause. With `reporting`, MariaDB's leaves each row's outcome in [`OUTCOME`].
@@ -182,7 +210,7 @@ impl Rewriter<'_> {
                 Some(report) => sql![cell, " = CASE WHEN ", report, " THEN ", cell, " END"],
                 None => sql![cell, " = ", cell],
             },
-            Action::Update { assigned, before, after: _, only_if } => {
+            Action::Update { assigned, before, row_checks, only_if, .. } => {
                 let assertion = (!before.is_empty()).then(|| before.assertion(dialect));
                 if dialect.is_mysql() {
                     let carried: Vec<_> = assertion
@@ -192,12 +220,20 @@ impl Rewriter<'_> {
                     let carried = (!carried.is_empty()).then(|| Sql::join(carried, " AND "));
                     sql![self.set_list(target, assigned, carried)]
                 } else {
-                    // The check comes first: the caller's own condition must not see a hidden row.
-                    let filter = match (assertion, only_if) {
-                        (Some(assertion), Some(only_if)) => {
-                            Some(sql!["CASE WHEN ", assertion, " THEN (", only_if, ") END"])
-                        }
-                        (assertion, only_if) => assertion.or_else(|| only_if.clone()),
+                    // The caller's own condition must not see a hidden row, and a row that it
+                    // leaves alone has no field set.
+                    let (row, fields) = before.split_at(*row_checks);
+                    let filter = match only_if {
+                        None => assertion,
+                        Some(only_if) => Some(sql![
+                            "CASE WHEN ",
+                            row.assertion(dialect),
+                            " THEN CASE WHEN (",
+                            only_if,
+                            ") THEN ",
+                            fields.assertion(dialect),
+                            " END END",
+                        ]),
                     };
                     sql![self.set_list(target, assigned, None), Sql::clause("WHERE", filter)]
                 }

@@ -2,6 +2,7 @@
 //! deleted and the hidden cells are NULL.
 
 mod builders;
+mod keys;
 mod reads;
 mod refusals;
 mod writes;

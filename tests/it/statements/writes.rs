@@ -54,6 +54,7 @@ const RETURNED: &[(&[DbBackend], &str)] = &[
     (PS,  "UPDATE person SET desk = 1 RETURNING salary, id + 1 AS next, (SELECT MAX(size) FROM doc) AS size"),
     (P,   "UPDATE doc SET org = team.org FROM team WHERE team.id = doc.team_id RETURNING *"),
     (M,   "DELETE FROM doc ORDER BY size DESC LIMIT 1 RETURNING *"),
+    (S,   "UPDATE person AS p SET desk = 1 FROM person WHERE person.id = p.id RETURNING salary"),
     (ALL, "DELETE FROM person RETURNING id, salary"),
     (ALL, "INSERT INTO person (id, org) VALUES (8, 1), (9, 1) RETURNING *"),
     (ALL, "INSERT INTO team VALUES (8, 1, 'n') RETURNING name AS called"),
@@ -183,7 +184,7 @@ async fn a_generated_key_is_reported_as_the_driver_would() {
     .await;
 }
 
-const TEAMS: &str = "
+pub(super) const TEAMS: &str = "
 CREATE TABLE team (id INTEGER PRIMARY KEY);
 CREATE TABLE member (team_id INTEGER NOT NULL, user_id INTEGER NOT NULL, note VARCHAR(9), PRIMARY KEY (team_id, user_id), FOREIGN KEY (team_id) REFERENCES team (id));
 CREATE TABLE job (code VARCHAR(9) PRIMARY KEY, state INTEGER NOT NULL, done INTEGER);
@@ -192,7 +193,7 @@ INSERT INTO member VALUES (1, 1, NULL), (1, 5, NULL), (2, 2, NULL);
 INSERT INTO job VALUES ('old', 1, NULL);
 ";
 
-const TEAM_POLICY: &str = r#"
+pub(super) const TEAM_POLICY: &str = r#"
 - {data_type: Group, identifier: staff, name: Staff, access_rights: {"*": {methods: [GET, POST, PATCH, DELETE]}}}
 - {data_type: RecordRule, identifier: members, name: Own team, model: member, rule: Q(team__member__user_id=uid)}
 - {data_type: RecordRule, identifier: fresh, name: Fresh, model: job, rule: Q(state=0), read_perm: false, write_perm: false}
@@ -255,6 +256,12 @@ async fn a_trigger_cannot_move_a_row_out_of_reach_unseen() {
         assert_eq!(write(&world.user("user"), "UPDATE job SET done = 0").await, Ok(1));
         denied(write(&world.user("user"), "UPDATE job SET done = 1").await);
         assert_eq!(rows(&world.raw, "SELECT state, done FROM job").await, ["1|0"]);
+        if world.backend() == DbBackend::MySql {
+            // Doing nothing fires the trigger too, so it needs what an update needs.
+            write(&world.user("user"), "INSERT INTO job VALUES ('new', 0, NULL)").await.unwrap();
+            let skip = "INSERT INTO job VALUES ('new', 0, NULL) ON DUPLICATE KEY UPDATE code = code";
+            denied(write(&world.user("user"), skip).await);
+        }
     })
     .await;
 }
