@@ -4,14 +4,28 @@
 pub(crate) const STATEMENT_BYTES: usize = 2 << 20;
 /// Tokens in one SQL statement, which is what the parser's memory follows.
 pub(crate) const STATEMENT_TOKENS: usize = 400_000;
-/// Levels of parentheses in one SQL statement.
+/// Levels of brackets, of `CASE` and of joins that wait for their `ON`, in one SQL statement.
 pub(crate) const STATEMENT_DEPTH: usize = 250;
+/// Tokens in one chain of operators. Each link is a level of the tree, and takes stack.
+pub(crate) const STATEMENT_CHAIN: usize = 40_000;
+/// `SELECT`s and `VALUES` lists in one SQL statement. Each takes the parser several kilobytes.
+pub(crate) const STATEMENT_QUERIES: usize = 5_000;
+/// Tables in one `FROM`, and common table expressions in scope.
+pub(crate) const STATEMENT_TABLES: usize = 1_000;
+/// Columns of all the tables, subqueries and select lists in one SQL statement.
+pub(crate) const STATEMENT_COLUMNS: usize = 1_000_000;
 /// Bytes in a statement once the conditions are in it.
 pub(crate) const REWRITTEN_BYTES: usize = 32 << 20;
 /// Bytes in one rule.
 pub(crate) const RULE_BYTES: usize = 1 << 20;
 /// Levels of parentheses and `~` in one rule.
 pub(crate) const RULE_DEPTH: usize = 128;
+/// Nodes that `can` lookups bring into the condition for one operation on one table.
+pub(crate) const CAN_NODES: usize = 200_000;
+/// Levels of those nodes. A plain `Q(parent__can="read")` takes ten.
+pub(crate) const CAN_DEPTH: usize = 400;
+/// Pairs of a group and a group that it implies, directly or not.
+pub(crate) const IMPLIED_GROUPS: usize = 1_000_000;
 /// Bytes in one policy file.
 pub(crate) const FILE_BYTES: usize = 32 << 20;
 /// Keys, values, lists and maps written in one policy file.

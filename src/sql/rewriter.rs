@@ -56,6 +56,8 @@ pub(super) struct Seen {
     pub stand_ins: usize,
     /// Writes inside `WITH`.
     pub nested_writes: usize,
+    /// Columns of relations and of select lists, whose names are copied from one to the next.
+    pub listed_columns: usize,
     /// The name of each column that was referred to, while someone is listening.
     pub columns: Option<Vec<String>>,
 }

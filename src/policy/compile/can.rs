@@ -1,8 +1,9 @@
-//! Refuses rules whose `can` lookups lead back to themselves.
+//! Refuses rules whose `can` lookups lead back to themselves, or bring in too much.
 
 use std::collections::{BTreeMap, HashMap};
 
 use super::graph;
+use crate::base::limits::{CAN_DEPTH, CAN_NODES};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::rule::Condition;
@@ -11,17 +12,35 @@ use crate::{Op, Ops};
 
 type Decision = (TableId, Op);
 
+/// The size of a condition.
+#[derive(Clone, Copy)]
+struct Extent {
+    nodes: usize,
+    depth: usize,
+}
+
+/// What a decision takes besides its rules: its walls and its mechanisms.
+const BARE: Extent = Extent { nodes: 8, depth: 8 };
+
 /// Which decisions each decision needs.
 #[derive(Default)]
 pub(super) struct CanGraph<'a> {
     edges: BTreeMap<Decision, Vec<Decision>>,
     /// A rule that makes each edge.
     places: HashMap<(Decision, Decision), Place<'a>>,
+    /// Each decision's own rules, with their `can` lookups not spelt out.
+    own: HashMap<Decision, Extent>,
 }
 
 impl<'a> CanGraph<'a> {
     pub fn add(&mut self, table: TableId, ops: Ops, rule: &Condition, place: &Place<'a>) {
-        for needed in needs(table, rule) {
+        let (needs, extent) = needs(table, rule);
+        for op in ops.iter() {
+            let own = self.own.entry((table, op)).or_insert(BARE);
+            own.nodes += extent.nodes;
+            own.depth = own.depth.max(BARE.depth + extent.depth);
+        }
+        for needed in needs {
             for op in ops.iter() {
                 self.edges.entry((table, op)).or_default().push(needed);
                 self.places.entry(((table, op), needed)).or_insert_with(|| place.clone());
@@ -36,7 +55,15 @@ impl<'a> CanGraph<'a> {
                 schema.table(*table).map(|table| table.label()).unwrap_or_default()
             )
         };
-        for cycle in graph::sort(&self.edges).cycles {
+        let sorted = graph::sort(&self.edges);
+        if sorted.cycles.is_empty()
+            && let Some(edge) = self.too_large(&sorted.order)
+            && let Some(place) = self.places.get(&edge)
+        {
+            let message = format!("`can` makes the condition to {} too large", show(&edge.0));
+            report.hinted(place, message, "delegate through fewer tables, or by one path to each");
+        }
+        for cycle in sorted.cycles {
             let closing = cycle.last().copied().zip(cycle.first().copied());
             if let Some(place) = closing.and_then(|edge| self.places.get(&edge)) {
                 let message =
@@ -45,19 +72,44 @@ impl<'a> CanGraph<'a> {
             }
         }
     }
+
+    /// The first edge to pass a limit. Every `can` is replaced by the whole condition that it asks
+    /// about, so two paths to one table double it.
+    fn too_large(&self, order: &[Decision]) -> Option<(Decision, Decision)> {
+        let mut whole = HashMap::new();
+        for decision in order {
+            let (mut nodes, mut depth) = (0, 0);
+            for needed in self.edges.get(decision).into_iter().flatten() {
+                let extent: &Extent = whole.get(needed).unwrap_or(&BARE);
+                (nodes, depth) = (nodes + extent.nodes, extent.depth.max(depth));
+                if nodes > CAN_NODES || depth > CAN_DEPTH {
+                    return Some((*decision, *needed));
+                }
+            }
+            let own = self.own.get(decision).unwrap_or(&BARE);
+            whole.insert(*decision, Extent { nodes: own.nodes + nodes, depth: own.depth + depth });
+        }
+        None
+    }
 }
 
-/// The decisions that a condition on `table` asks for.
-fn needs(table: TableId, condition: &Condition) -> Vec<Decision> {
+/// The decisions that a condition on `table` asks for, and its own size.
+fn needs(table: TableId, condition: &Condition) -> (Vec<Decision>, Extent) {
     let mut needs = Vec::new();
-    let mut pending = vec![(table, condition)];
-    while let Some((table, condition)) = pending.pop() {
+    let mut extent = Extent { nodes: 0, depth: 0 };
+    let mut pending = vec![(table, condition, 1)];
+    while let Some((table, condition, depth)) = pending.pop() {
+        extent = Extent { nodes: extent.nodes + 1, depth: extent.depth.max(depth) };
         match condition {
             Condition::All(parts) | Condition::Any(parts) => {
-                pending.extend(parts.iter().map(|part| (table, part)));
+                pending.extend(parts.iter().map(|part| (table, part, depth + 1)));
             }
-            Condition::Not(inner) | Condition::From(_, inner) => pending.push((table, inner)),
-            Condition::Related(related) => pending.push((related.table.id, &related.condition)),
+            Condition::Not(inner) | Condition::From(_, inner) => {
+                pending.push((table, inner, depth + 1))
+            }
+            Condition::Related(related) => {
+                pending.push((related.table.id, &related.condition, depth + 1))
+            }
             Condition::Can(op @ (Op::Update | Op::Delete)) => {
                 needs.extend([(table, *op), (table, Op::Read)]);
             }
@@ -65,5 +117,5 @@ fn needs(table: TableId, condition: &Condition) -> Vec<Decision> {
             Condition::Constant(_) | Condition::Test(..) => {}
         }
     }
-    needs
+    (needs, extent)
 }

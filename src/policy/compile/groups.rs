@@ -9,6 +9,7 @@ use super::resources::Resources;
 use super::tags::Tags;
 use super::tenancy::{self, Names, Tenants};
 use super::{builtin, graph, rights};
+use crate::base::limits::IMPLIED_GROUPS;
 use crate::policy::compiled::{self, Features, Grant, Name};
 use crate::policy::report::Report;
 use crate::policy::{Group, Kind};
@@ -115,6 +116,7 @@ fn implied(
     let rank: HashMap<_, _> =
         sorted.order.iter().zip(0_usize..).map(|(name, at)| (*name, at)).collect();
     let mut closed = HashMap::<Name, BTreeSet<Name>>::new();
+    let mut pairs = 0;
     for name in sorted.order {
         // Taking the highest first skips those that another already brings.
         let mut direct = edges.remove(name).unwrap_or_default();
@@ -124,6 +126,12 @@ fn implied(
             if all.insert(each.clone()) {
                 all.append(&mut closed.get(each).cloned().unwrap_or_default());
             }
+        }
+        pairs += all.len();
+        if let Some(place) = places.get(name).filter(|_| pairs > IMPLIED_GROUPS) {
+            let message = format!("the groups imply more than {IMPLIED_GROUPS} others in all");
+            report.error(&place.at("implied_groups"), message);
+            break;
         }
         closed.insert(name.clone(), all);
     }

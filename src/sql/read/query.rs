@@ -6,7 +6,7 @@ use sqlparser::ast::{
     With,
 };
 
-use super::scope::{Columns, Cte};
+use super::scope::{Columns, Cte, few_tables};
 use super::select::Setting;
 use crate::Error;
 use crate::schema::Dialect;
@@ -93,6 +93,7 @@ impl Rewriter<'_> {
             return Ok(Sql::default());
         }
         let dialect = self.dialect;
+        few_tables(self.ctes.len() + cte_tables.len())?;
         let mut declared = Vec::new();
         for cte in cte_tables {
             names::alias(&cte.alias.name, dialect)?;

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use sqlparser::ast::Ident;
 
 use crate::Error;
+use crate::base::limits::{STATEMENT_COLUMNS, STATEMENT_TABLES};
 use crate::decide::Mask;
 use crate::schema::{Dialect, Table};
 use crate::sql::Sql;
@@ -62,6 +63,16 @@ pub(in crate::sql) fn columns_of(table: &Table, dialect: Dialect) -> Columns {
     Some(table.columns.iter().map(|column| dialect.fold_column(&column.name)).collect())
 }
 
+/// Names are looked up by a search, which is only quick among a few.
+pub(super) fn few_tables(count: usize) -> Result<()> {
+    match count > STATEMENT_TABLES {
+        true => Err(Error::unsupported(format!(
+            "more than {STATEMENT_TABLES} tables in one `FROM` or `WITH`"
+        ))),
+        false => Ok(()),
+    }
+}
+
 impl Rewriter<'_> {
     /// Runs `work` inside a new, empty `FROM`.
     pub fn scoped<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -92,7 +103,20 @@ impl Rewriter<'_> {
         result
     }
 
+    /// Each `SELECT * FROM t a, t b` doubles the columns, so their number has a limit of its own.
+    pub fn count_columns(&mut self, columns: &Columns) -> Result<()> {
+        self.seen.listed_columns += columns.as_ref().map_or(0, Vec::len);
+        match self.seen.listed_columns > STATEMENT_COLUMNS {
+            true => {
+                Err(Error::unsupported(format!("more than {STATEMENT_COLUMNS} columns in all")))
+            }
+            false => Ok(()),
+        }
+    }
+
     pub fn declare(&mut self, relation: Relation) -> Result<()> {
+        few_tables(self.relations().len() + 1)?;
+        self.count_columns(&relation.columns)?;
         if let Some(key) = &relation.key {
             // A condition names its table by alias, so an alias must mean one thing.
             if self.relations().iter().any(|other| other.key.as_ref() == Some(key)) {

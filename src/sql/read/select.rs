@@ -205,6 +205,7 @@ impl Rewriter<'_> {
                 },
             };
             written.push(sql);
+            self.count_columns(&names)?;
             columns = columns.zip(names).map(|(mut columns, names)| {
                 columns.extend(names);
                 columns

@@ -16,6 +16,10 @@ use crate::sql::rewriter::{Result, refuse};
 const STARTS: [&str; 8] =
     ["SELECT", "WITH", "VALUES", "TABLE", "INSERT", "REPLACE", "UPDATE", "DELETE"];
 
+/// The stack for one level of nesting. sqlparser grows its stack when 128 KiB are left, but
+/// unoptimised it can take more than that between two looks.
+const LEVEL_STACK: usize = 256 << 10;
+
 /// Parses `text` and hands the tree to `work`. The tree is built and dropped in here, on a stack
 /// that is deep enough for it.
 pub(in crate::sql) fn with_tree<T>(
@@ -24,7 +28,7 @@ pub(in crate::sql) fn with_tree<T>(
     work: impl FnOnce(&Statement, &Asides) -> Result<T>,
 ) -> Result<T> {
     let tokens = tokenize(text, dialect)?;
-    let stack = stack_needed(&tokens)?;
+    let stack = nesting(&tokens)? * LEVEL_STACK + stack_needed(&tokens)?;
     stacker::maybe_grow(stack, stack, || {
         let (tokens, asides) = tokens::prepare(tokens, dialect)?;
         let mut parser = parser(tokens, dialect);
@@ -118,6 +122,18 @@ fn tokenize(text: &str, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
             limits::STATEMENT_TOKENS
         )));
     }
+    // Not MySQL's `VALUES(column)`, which follows an operator.
+    let queries = tokens.windows(2).filter(|pair| match pair {
+        [before, each] if is_word(each, "VALUES") => {
+            matches!(before.token, Token::LParen | Token::Word(_))
+        }
+        [_, each] => is_word(each, "SELECT") || is_word(each, "TABLE"),
+        _ => false,
+    });
+    if queries.count() > limits::STATEMENT_QUERIES {
+        let limit = limits::STATEMENT_QUERIES;
+        return Err(Error::unsupported(format!("more than {limit} queries in one statement")));
+    }
     Ok(tokens)
 }
 
@@ -143,6 +159,36 @@ fn has_executable_comment(text: &str, tokens: &[TokenWithSpan]) -> bool {
     count(text) > quoted
 }
 
+/// How deep the parser recurses: at brackets, at `CASE`, and at a join that waits for its `ON`.
+fn nesting(tokens: &[TokenWithSpan]) -> Result<usize> {
+    // The depth just inside each open bracket.
+    let mut floors = Vec::new();
+    let (mut depth, mut deepest, mut after_dot) = (0_usize, 0, false);
+    for each in tokens {
+        let floor = floors.last().copied().unwrap_or(0);
+        let keyword = match &each.token {
+            Token::Word(word) if !after_dot => word.keyword,
+            _ => Keyword::NoKeyword,
+        };
+        depth = match (&each.token, keyword) {
+            (Token::LParen | Token::LBracket, _) => {
+                floors.push(depth + 1);
+                depth + 1
+            }
+            (Token::RParen | Token::RBracket, _) => floors.pop().map_or(depth, |floor| floor - 1),
+            (_, Keyword::CASE | Keyword::JOIN) => depth + 1,
+            (_, Keyword::END | Keyword::ON | Keyword::USING) => depth.saturating_sub(1).max(floor),
+            (Token::Comma, _) | (_, Keyword::SELECT) => floor,
+            _ => depth,
+        };
+        (deepest, after_dot) = (deepest.max(depth), each.token == Token::Period);
+        if depth > limits::STATEMENT_DEPTH {
+            return Err(too_deep());
+        }
+    }
+    Ok(deepest)
+}
+
 /// Bounds the depth of the tree, and from it the stack that dropping or copying the tree takes.
 ///
 /// Parentheses are one source of depth. The other is a chain of operators, which sqlparser builds
@@ -150,7 +196,7 @@ fn has_executable_comment(text: &str, tokens: &[TokenWithSpan]) -> bool {
 fn stack_needed(tokens: &[TokenWithSpan]) -> Result<usize> {
     /// sqlparser copies the left side of these operators, and copying takes far more stack.
     const COPYING: [&str; 4] = ["GLOB", "REGEXP", "MATCH", "DIV"];
-    const COPIED_TOKENS: usize = 20_000;
+    const COPIED_TOKENS: usize = 5_000;
 
     let mut outer = Vec::new();
     let (mut chain, mut longest, mut set_operations, mut copies) = (0, 0, 0, false);
@@ -175,12 +221,13 @@ fn stack_needed(tokens: &[TokenWithSpan]) -> Result<usize> {
             }
             _ => {}
         }
-        if outer.len() > limits::STATEMENT_DEPTH {
-            return Err(too_deep());
-        }
     }
     let unclosed: usize = outer.iter().map(|(chain, longest)| chain.max(longest)).sum();
     let depth = longest.max(chain) + unclosed + set_operations;
+    if depth > limits::STATEMENT_CHAIN {
+        let limit = limits::STATEMENT_CHAIN;
+        return Err(Error::unsupported(format!("more than {limit} tokens with no comma between")));
+    }
     refuse(
         copies && depth > COPIED_TOKENS,
         "so long an expression around `GLOB`, `REGEXP`, `MATCH` or `DIV`",
