@@ -54,6 +54,8 @@ pub(super) struct Seen {
     pub unstable_calls: usize,
     /// References to a target's hidden columns.
     pub stand_ins: usize,
+    /// `(a, b) IN (SELECT ...)`.
+    pub row_in_subquery: bool,
     /// Writes inside `WITH`.
     pub nested_writes: usize,
     /// Columns of relations and of select lists, whose names are copied from one to the next.
@@ -108,6 +110,11 @@ impl<'a> Rewriter<'a> {
             },
             write => self.top_write(write, &Sql::default())?,
         };
+        // MariaDB rejects a subquery in the left row, even from a merged table, and can crash afterwards.
+        let unsafe_row = self.dialect == Dialect::MariaDb
+            && self.seen.row_in_subquery
+            && self.conditions.masks_by_subquery;
+        refuse(unsafe_row, "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row")?;
         refuse(self.batch.is_some(), "a batch whose rows were not found")?;
         Ok(Plan { steps, refusals: self.refusals })
     }

@@ -18,6 +18,8 @@ const RUN: usize = 64;
 
 pub(in crate::sql) struct Conditions {
     pub(super) dialect: Dialect,
+    /// A cell has been hidden behind a subquery.
+    pub masks_by_subquery: bool,
     aliases: usize,
     /// About how many bytes have been written, which stops a rewrite that would never fit.
     spent: usize,
@@ -63,7 +65,7 @@ impl<'a> Row<'a> {
 
 impl Conditions {
     pub fn new(dialect: Dialect) -> Self {
-        Conditions { dialect, aliases: 0, spent: 0 }
+        Conditions { dialect, masks_by_subquery: false, aliases: 0, spent: 0 }
     }
 
     /// A name that nothing else in the statement has.

@@ -23,6 +23,7 @@ impl Conditions {
                 None => sql![self.other_zero(column)],
             },
         };
+        self.masks_by_subquery |= !mask.visible.tables().is_empty();
         let visible = self.predicate(&mask.visible, row)?;
         let cell = sql![
             "CASE WHEN ",

@@ -62,6 +62,8 @@ impl Rewriter<'_> {
                 sql![self.expr(left)?, " IS NOT DISTINCT FROM ", self.expr(right)?]
             }
             Expr::In { expr, target, negated, global: false } => {
+                self.seen.row_in_subquery |=
+                    matches!(**expr, Expr::Tuple(_)) && !matches!(target, InTarget::List(_));
                 sql![self.expr(expr)?, not(*negated), " IN (", self.in_target(target)?, ")"]
             }
             Expr::Between { expr, negated, low, high } => {

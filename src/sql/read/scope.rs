@@ -247,6 +247,10 @@ impl Rewriter<'_> {
                 }
             }
         }
+        let taken = |other: &Relation| {
+            other.name.eq_ignore_ascii_case(row) && other.wrapped.as_ref() != Some(&veil.table)
+        };
+        refuse(self.scopes.iter().flatten().any(taken), SHADOWED)?;
         self.seen.stand_ins += 1;
         self.conditions.masked(mask, Row::named(row)).map(Some)
     }
