@@ -16,7 +16,6 @@ mod inspect;
 mod levels;
 mod orm;
 mod plans;
-mod plans;
 mod projects;
 mod repository;
 mod rule_lookups;
