@@ -21,6 +21,9 @@ pub mod admin;
 
 pub mod inspect;
 
+#[cfg(feature = "axum")]
+pub mod web;
+
 #[cfg(test)]
 #[path = "../tests/it/support/scratch.rs"]
 mod scratch;

@@ -123,6 +123,11 @@ impl Principal {
         CURRENT.try_with(Clone::clone).ok()
     }
 
+    #[cfg(feature = "axum")]
+    pub(crate) fn request_scope(&self) -> Option<&Id> {
+        self.0.request.scope.as_ref()
+    }
+
     pub(crate) fn nobody() -> Self {
         Principal::of(Identity::Nobody)
     }

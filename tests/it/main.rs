@@ -27,3 +27,5 @@ mod statements;
 mod tags;
 mod tenants;
 mod transactions;
+#[cfg(feature = "axum")]
+mod web;
