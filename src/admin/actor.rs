@@ -11,14 +11,14 @@ use crate::{Denial, Error, Id};
 
 /// The tenants inside someone's wall.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Reach {
+pub(crate) enum Reach {
     All,
     /// By id.
     Tenants(Vec<Id>),
 }
 
 /// A caller who has the right to `action` on `resource`.
-pub(super) struct Actor<'a> {
+pub(crate) struct Actor<'a> {
     pub call: Call<'a>,
     pub reach: Reach,
     /// The tenant that was chosen with [`Admin::in_tenant`]. It is within reach.
@@ -92,7 +92,7 @@ pub(super) fn admit(call: &Call<'_>, action: Action, resource: Resource) -> Resu
 
 impl<'a> Admin<'a> {
     /// The caller under the policy in force. A denial is audited.
-    pub(super) fn actor(&self, action: Action, resource: Resource) -> Result<Actor<'a>, Error> {
+    pub(crate) fn actor(&self, action: Action, resource: Resource) -> Result<Actor<'a>, Error> {
         let call = self.db.call()?;
         call.reported(admit(&call, action, resource))?;
         let reach = Reach::of_caller(&call);

@@ -16,7 +16,7 @@
 //! # Ok(()) }
 //! ```
 
-mod actor;
+pub(crate) mod actor;
 mod assignments;
 mod audit;
 mod edit;

@@ -42,3 +42,6 @@ pub(crate) const IDENTIFIER_BYTES: usize = 250;
 pub(crate) const DIAGNOSTICS: usize = 500;
 /// The plan cache's default size, in bytes.
 pub(crate) const CACHE_BYTES: u64 = 64 << 20;
+/// The default limit on the body of a request to the administration routes, in bytes.
+#[cfg(feature = "admin")]
+pub(crate) const REQUEST_BYTES: usize = 1 << 20;

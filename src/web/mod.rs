@@ -3,6 +3,7 @@
 //! [`GuardLayer`] names each request's caller. A handler then takes a
 //! [`GuardedConnection`](crate::GuardedConnection) as an argument and returns
 //! [`Error`](crate::Error), which is a response. [`Require`] keeps a route for a group or a feature.
+//! With the feature `admin`, `AdminRouter` serves the administration API and its console.
 //!
 //! ```
 //! use axum::http::request::Parts;
@@ -31,11 +32,15 @@
 //! }
 //! ```
 
+#[cfg(feature = "admin")]
+mod admin;
 mod layer;
 mod problem;
 mod require;
 mod scope;
 
+#[cfg(feature = "admin")]
+pub use admin::AdminRouter;
 pub use layer::{GuardLayer, GuardService};
 pub use require::{Require, RequireService};
 pub use scope::SCOPE_HEADER;

@@ -1,8 +1,8 @@
 //! Errors as responses.
 
-use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use sea_orm::{DbErr, SqlErr};
 use serde::Serialize;
 
@@ -28,7 +28,7 @@ impl Problem {
         Problem::new(StatusCode::NOT_FOUND, "not found")
     }
 
-    pub fn internal(cause: &dyn std::error::Error) -> Self {
+    pub fn internal(cause: &dyn std::fmt::Display) -> Self {
         tracing::error!(%cause, "a request failed");
         Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal error")
     }
@@ -72,7 +72,8 @@ impl From<Error> for Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        (self.status, Json(self)).into_response()
+        // The console finds it among the extensions, and shows it as a page instead.
+        (self.status, Extension(self.clone()), Json(self)).into_response()
     }
 }
 
