@@ -40,6 +40,10 @@ pub(crate) const FILE_DEPTH: usize = 64;
 pub(crate) const IDENTIFIER_BYTES: usize = 250;
 /// Errors reported about one policy.
 pub(crate) const DIAGNOSTICS: usize = 500;
+/// Errors reported about one record. Finding each reads the record again.
+pub(crate) const RECORD_DIAGNOSTICS: usize = 25;
+/// Names compared in search of hints for one policy.
+pub(crate) const HINT_CANDIDATES: usize = 200_000;
 /// The plan cache's default size, in bytes.
 pub(crate) const CACHE_BYTES: u64 = 64 << 20;
 /// The default limit on the body of a request to the administration routes, in bytes.

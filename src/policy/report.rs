@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Kind;
 use super::place::Place;
 use crate::base::diagnostic::did_you_mean;
-use crate::base::limits::DIAGNOSTICS;
+use crate::base::limits::{DIAGNOSTICS, HINT_CANDIDATES};
 use crate::{Diagnostic, Diagnostics};
 
 #[derive(Clone, Debug, Default)]
@@ -13,6 +13,8 @@ pub(super) struct Report {
     errors: Vec<Diagnostic>,
     /// How many were found, those that are not kept included.
     found: usize,
+    /// How many names have been compared for hints.
+    compared: usize,
     /// The kinds of which a record could not be read.
     lost: BTreeSet<Kind>,
 }
@@ -54,9 +56,10 @@ impl Report {
         word: &str,
         known: impl IntoIterator<Item = &'k str>,
     ) {
-        self.add(|| {
-            place.error(format!("unknown {noun} `{word}`")).with_hint(did_you_mean(word, known))
-        });
+        let searches = !self.is_full() && self.compared < HINT_CANDIDATES;
+        let known = known.into_iter().inspect(|_| self.compared += 1);
+        let hint = searches.then(|| did_you_mean(word, known)).flatten();
+        self.add(|| place.error(format!("unknown {noun} `{word}`")).with_hint(hint));
     }
 
     /// Reports a reference to a record that is not there, unless it may be one that was lost.

@@ -27,7 +27,7 @@ pub(super) use walk::Format;
 use super::place::{File, Origin};
 use super::report::Report;
 use super::{Kind, Record};
-use crate::base::limits::FILE_BYTES;
+use crate::base::limits::{FILE_BYTES, RECORD_DIAGNOSTICS};
 use crate::{Diagnostic, Diagnostics};
 
 /// Reads as much as it can. What it read after a fault is good only for finding further faults.
@@ -72,7 +72,7 @@ impl Loader {
     fn record(&mut self, file: &Arc<File>, node: &Node) {
         let mut node = node.clone();
         let mut faulty_keys = Vec::new();
-        while !self.report.is_full() {
+        while !self.report.is_full() && faulty_keys.len() < RECORD_DIAGNOSTICS {
             let misfit = match record::read(&node) {
                 Ok(record) => {
                     return self.records.push((record, Some(Origin { file: file.clone(), node })));
