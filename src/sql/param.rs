@@ -28,9 +28,8 @@ pub(crate) enum Param {
     /// Not a value, but the rest of a batch's rows: its second row again, as often as the
     /// statement's values fill one. Each takes `width` of them.
     MoreRows { second: Arc<Sql>, width: usize },
-    /// Not a value, but a mark that the statement walks a tree. MariaDB would stop 1,000 levels
-    /// down with only a warning, and a negated condition would then grant what lies below.
-    Recursion,
+    /// Not a value, but a MariaDB setting that the whole statement must run under.
+    Setting(&'static str),
     /// The integer that a staged write's first statement returned.
     Earlier,
 }
@@ -147,7 +146,7 @@ impl Param {
                 Own::Clock(moment, form) => form.value(&[at(*moment, bindings.now)?]),
             },
             Param::Earlier => Ok(bindings.earlier.into()),
-            Param::Keys { .. } | Param::MoreRows { .. } | Param::Recursion => Err(unsettled()),
+            Param::Keys { .. } | Param::MoreRows { .. } | Param::Setting(_) => Err(unsettled()),
         }
     }
 

@@ -1,6 +1,6 @@
 //! SQL under construction, and finished.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt::Write;
 use std::sync::Arc;
 
@@ -112,14 +112,19 @@ impl Sql {
             return Ok(Template { dialect, text: String::new(), params: Vec::new(), batch });
         }
         let mut text = String::with_capacity(self.text.len() + 3 * self.params.len());
-        if self.params.iter().any(|(_, param)| matches!(param, Param::Recursion)) {
-            text.push_str("SET STATEMENT max_recursive_iterations = 4294967295 FOR ");
+        let settings = self.params.iter().filter_map(|(_, param)| match param {
+            Param::Setting(setting) => Some(*setting),
+            _ => None,
+        });
+        let settings = Vec::from_iter(settings.collect::<BTreeSet<_>>());
+        if !settings.is_empty() {
+            let _ = write!(text, "SET STATEMENT {} FOR ", settings.join(", "));
         }
         let mut params = Vec::new();
         let mut numbers = HashMap::new();
         let rest = self.split(|before, param| {
             text.push_str(before);
-            if matches!(param, Param::Recursion) {
+            if matches!(param, Param::Setting(_)) {
                 return;
             }
             if dialect != Dialect::Postgres {

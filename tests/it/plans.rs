@@ -152,3 +152,30 @@ async fn a_key_that_the_database_does_not_enforce_finds_no_hidden_row() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_prepared_read_of_fields_hidden_row_by_row_gives_the_same_rows_each_time() {
+    const SCHEMA: &str = "
+CREATE TABLE note (id INTEGER PRIMARY KEY, project_id INTEGER, phone VARCHAR(9), age INTEGER);
+CREATE INDEX note_phone ON note (phone);
+CREATE INDEX note_project ON note (project_id);
+INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 'a', 4);
+";
+    const POLICY: &str = "
+- {data_type: Model, model: note, access: [projects], project_field: project_id, personal_info: [phone, age]}
+- {data_type: User, identifier: user, id: 1}
+- {data_type: ProjectMember, user: user, project_id: 1, can_read: true, can_read_personal_info: true}
+- {data_type: ProjectMember, user: user, project_id: 2, can_read: true}
+";
+    on_each_database(async |scratch| {
+        let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
+        for _ in 0..3 {
+            assert_eq!(
+                rows(&db, "SELECT note.phone FROM note NATURAL JOIN note AS a GROUP BY note.phone")
+                    .await,
+                ["a"]
+            );
+        }
+    })
+    .await;
+}

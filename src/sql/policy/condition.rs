@@ -15,6 +15,9 @@ use crate::sql::text::too_large;
 
 /// SQLite refuses a tree of operators more than 1,000 deep, so long chains are bracketed in runs.
 const RUN: usize = 64;
+/// MariaDB would stop 1,000 levels down a tree with only a warning, and a negated condition would
+/// then grant what lies below.
+const ANY_DEPTH: &str = "max_recursive_iterations = 4294967295";
 
 pub(in crate::sql) struct Conditions {
     pub(super) dialect: Dialect,
@@ -205,7 +208,7 @@ impl Conditions {
             None => sql![roots, " UNION ", below],
         };
         Ok(sql![
-            (dialect == Dialect::MariaDb).then_some(Param::Recursion),
+            (dialect == Dialect::MariaDb).then_some(Param::Setting(ANY_DEPTH)),
             "WITH RECURSIVE ",
             &found,
             " (id) AS (",

@@ -88,6 +88,6 @@ pub(crate) fn condition_sql(
 ) -> Result<Template> {
     Conditions::new(dialect)
         .predicate(condition, Row::named(&dialect.quote(&table.name)))?
-        .replacing(|param| matches!(param, Param::Recursion).then(Sql::default))
+        .replacing(|param| matches!(param, Param::Setting(_)).then(Sql::default))
         .finish(dialect)
 }

@@ -16,6 +16,7 @@ use crate::decide::Mask;
 use crate::rule::Condition;
 use crate::schema::{Dialect, Table};
 use crate::sql::Sql;
+use crate::sql::param::Param;
 use crate::sql::policy::condition::Row;
 use crate::sql::rewriter::{Gathering, Result, Rewriter, refuse};
 use crate::sql::syntax::literal::literal;
@@ -201,7 +202,12 @@ impl Rewriter<'_> {
         if masks.is_empty() && !regrouped {
             return Ok(sql!["*"]);
         }
-        self.list(&table.columns, |this, column| {
+        // Where MariaDB 10.11 merges a column that holds a subquery into the outer select, the
+        // second run of the prepared statement can give other rows than the first.
+        let fragile = dialect == Dialect::MariaDb
+            && masks.iter().any(|mask| !mask.visible.tables().is_empty());
+        let unmerged = fragile.then_some(Param::Setting("optimizer_switch = 'derived_merge=off'"));
+        let cells = self.list(&table.columns, |this, column| {
             let mut cell = match masks.iter().find(|mask| mask.column.name == column.name) {
                 Some(mask) => this.conditions.masked(mask, Row::named(row))?,
                 None => Row::named(row).column(column, dialect),
@@ -210,7 +216,8 @@ impl Rewriter<'_> {
                 cell = sql!["CAST(", cell, " AS jsonb)"];
             }
             Ok(sql![cell, " AS ", dialect.quote(&column.name)])
-        })
+        })?;
+        Ok(sql![unmerged, cells])
     }
 
     fn index_directive(&self, directive: &TableIndexDirective) -> Result<String> {
