@@ -1,0 +1,167 @@
+//! Expressions and conditions.
+
+use sea_orm::DatabaseBackend::{MySql, Postgres, Sqlite};
+
+use super::query::Place;
+use super::text::{bound, note};
+use super::{Author, Field, Scope};
+use crate::dice::Dice;
+use crate::world::join;
+use crate::world::schema::{Type, Value};
+
+const COMPARISONS: [&str; 7] = ["=", "<>", "<=", ">=", "<", ">", "!="];
+
+impl Author<'_> {
+    pub(super) fn field(&self, dice: &Dice, field: &Field) -> String {
+        let dice = &dice.fork();
+        let name = self.name(dice, &field.name);
+        match &field.qualifier {
+            Some(qualifier) => format!("{}.{name}", self.name(dice, qualifier)),
+            None => name,
+        }
+    }
+
+    pub(super) fn any_field(&self, dice: &Dice, fields: &[Field], ty: Type) -> Option<String> {
+        let field = dice.among(fields.iter().filter(|field| field.ty == ty))?;
+        Some(self.field(dice, field))
+    }
+
+    /// A literal or a bound parameter.
+    pub(super) fn constant(&self, dice: &Dice, value: &Value, ty: Type) -> String {
+        if dice.chance(45) { bound(value, ty) } else { value.sql(ty) }
+    }
+
+    /// A constant whose type does not depend on where it stands. The driver keeps one prepared
+    /// statement for each text, so one text must not be given two types.
+    pub(super) fn typed(&self, dice: &Dice, value: &Value, ty: Type) -> String {
+        let constant = self.constant(dice, value, ty);
+        match ty {
+            _ if !self.on(Postgres) => constant,
+            Type::Text => format!("{constant}::text"),
+            Type::Bool => format!("{constant}::boolean"),
+            Type::Int if *value == Value::Null => format!("CAST({constant} AS INTEGER)"),
+            Type::Int => constant,
+        }
+    }
+
+    pub(super) fn value_type(&self, dice: &Dice) -> Type {
+        if dice.chance(25) { Type::Text } else { Type::Int }
+    }
+
+    pub(super) fn expr(&self, dice: &Dice, scope: &Scope, ty: Type) -> String {
+        let dice = &dice.fork();
+        let part = || self.expr(dice, scope, ty);
+        let sample = || self.typed(dice, &Value::sample(dice, ty), ty);
+        match dice.weighted(&[50, 8, 8, 1, 4, 3, 2, self.afford(12)]) {
+            0 => self.any_field(dice, &scope.local, ty).unwrap_or_else(sample),
+            1 => self.any_field(dice, &scope.outer, ty).unwrap_or_else(sample),
+            2 => sample(),
+            3 => self.typed(dice, &Value::Null, ty),
+            4 => match ty {
+                Type::Int if dice.chance(20) => format!("LENGTH({})", self.expr(dice, scope, Type::Text)),
+                Type::Int => format!("({} {} {})", part(), dice.pick(&["+", "-"]), part()),
+                _ if dice.chance(50) => format!("LOWER({})", part()),
+                _ if self.on(MySql) => format!("CONCAT({}, {})", part(), sample()),
+                _ => format!("({} || {})", part(), sample()),
+            },
+            5 => format!("{}({}, {})", dice.pick(&["COALESCE", "NULLIF"]), part(), part()),
+            6 => format!("CASE WHEN {} THEN {} ELSE {} END", self.condition(dice, scope), part(), part()),
+            _ => self.scalar(dice, scope, ty),
+        }
+    }
+
+    pub(super) fn scalar(&self, dice: &Dice, scope: &Scope, ty: Type) -> String {
+        format!("{}{}", self.subquery(dice, scope, Some(&[ty]), Place::Scalar), note("scalar subquery"))
+    }
+
+    fn subquery(&self, dice: &Dice, scope: &Scope, types: Option<&[Type]>, place: Place) -> String {
+        self.spend();
+        format!("({})", self.query(dice, scope, types, place).sql)
+    }
+
+    pub(super) fn condition(&self, dice: &Dice, scope: &Scope) -> String {
+        let dice = &dice.fork();
+        let ty = self.value_type(dice);
+        let value = || self.expr(dice, scope, ty);
+        let sample = || self.typed(dice, &Value::sample(dice, ty), ty);
+        let part = || self.condition(dice, scope);
+        let not = || *dice.pick(&["", "NOT "]);
+        let list = |types: &[Type]| self.subquery(dice, scope, Some(types), Place::List);
+        let comparison = *dice.pick(&COMPARISONS);
+        let correlated = if scope.outer.is_empty() { 0 } else { 25 };
+        let (often, seldom) = (self.afford(10), self.afford(2));
+        let quantified = self.unless(Sqlite, seldom);
+        match dice.weighted(&[20, 10, correlated, 6, 6, 3, 3, 2, 5, 9, 3, often, often, quantified, seldom]) {
+            0 => format!("{} {comparison} {}", value(), sample()),
+            1 => format!("{} {comparison} {}", value(), value()),
+            2 => {
+                let outer = self.any_field(dice, &scope.outer, ty).unwrap_or_else(sample);
+                format!("{} {} {outer}{}", value(), dice.pick(&["=", comparison]), note("correlation"))
+            }
+            3 => format!("{} IS {}NULL", value(), dice.pick(&["NOT ", "NOT ", ""])),
+            4 => format!("{} {}IN ({})", value(), not(), join((0..=dice.below(4)).map(|_| sample()), ", ")),
+            5 => format!("{} {}BETWEEN {} AND {}", value(), not(), sample(), value()),
+            6 => {
+                let pattern = Value::Text((*dice.pick(&["a%", "%", "_", "a!%"])).into());
+                let (text, pattern) = (self.expr(dice, scope, Type::Text), self.constant(dice, &pattern, Type::Text));
+                format!("{text} {}LIKE {pattern}{}", not(), dice.pick(&["", " ESCAPE '!'"]))
+            }
+            7 => self.any_field(dice, &scope.local, Type::Bool).unwrap_or_else(|| {
+                let same = if self.on(MySql) { "<=>" } else { "IS NOT DISTINCT FROM" };
+                format!("({} {same} {})", value(), value())
+            }),
+            8 => format!("{} AND {}", part(), part()),
+            // No parentheses: a condition that is added to this one must bring its own.
+            9 => format!("{}{}OR {}", part(), self.gap(dice), part()),
+            10 => format!("NOT ({})", part()),
+            11 => format!("{}EXISTS {}{}", not(), self.subquery(dice, scope, None, Place::List), note("EXISTS")),
+            12 => format!("{} {}IN {}{}", value(), not(), list(&[ty]), note("IN subquery")),
+            13 => {
+                let quantifier = dice.pick(&["ANY", "ALL"]);
+                format!("{} {comparison} {quantifier} {}{}", value(), list(&[ty]), note("ANY or ALL"))
+            }
+            _ => format!("({}, {}) IN {}{}", value(), value(), list(&[ty, ty]), note("row IN subquery")),
+        }
+    }
+
+    /// An aggregate over `scope.local`. Its argument names one of those, so it belongs to this query.
+    pub(super) fn aggregate(&self, dice: &Dice, scope: &Scope, ty: Type) -> String {
+        let dice = &dice.fork();
+        let Some(mut argument) = self.any_field(dice, &scope.local, ty) else {
+            return if ty == Type::Int { "COUNT(*)".into() } else { "MAX('a')".into() };
+        };
+        let functions = ["MAX(", "MIN(", "COUNT(", "SUM(", "COUNT(DISTINCT "];
+        let function = dice.pick(if ty == Type::Int { &functions[..] } else { &functions[..2] });
+        match dice.weighted(&[12, if ty == Type::Int { 3 } else { 0 }, 1, self.unless(MySql, 1)]) {
+            1 => return "COUNT(*)".into(),
+            2 => argument = format!("CASE WHEN {} THEN {argument} END", self.condition(dice, scope)),
+            3 => {
+                let filter = self.condition(dice, scope);
+                return format!("{function}{argument}) FILTER (WHERE {filter}){}", note("FILTER"));
+            }
+            _ => {}
+        }
+        format!("{function}{argument})")
+    }
+
+    /// An integer window function whose value does not depend on the order of peers.
+    pub(super) fn window(&self, dice: &Dice, scope: &Scope) -> String {
+        let dice = &dice.fork();
+        let Some(field) = self.any_field(dice, &scope.local, Type::Int) else {
+            return "COUNT(*) OVER ()".into();
+        };
+        let function = match dice.below(4) {
+            0 => "COUNT(*)".into(),
+            1 => "RANK()".into(),
+            2 => format!("SUM({field})"),
+            _ => format!("MAX({field} + {})", self.expr(dice, scope, Type::Int)),
+        };
+        let term = |dice: &Dice| {
+            let field = self.any_field(dice, &scope.local, Type::Int).unwrap();
+            let more = dice.maybe(25, |dice| format!(" + {}", self.expr(dice, scope, Type::Int)));
+            field + &more.unwrap_or_default()
+        };
+        let partition = dice.maybe(50, |dice| format!("PARTITION BY {} ", term(dice)));
+        format!("{function} OVER ({}ORDER BY {}){}", partition.unwrap_or_default(), term(dice), note("window"))
+    }
+}
