@@ -16,6 +16,13 @@ use crate::statement::{Action, Insert, Kind, Statement, Write};
 use crate::tally::{Count, Tally};
 use crate::world::policy::Op;
 
+/// Valid writes that rowguard refuses on purpose. They are reported, and not counted as statements.
+const REFUSED_ON_PURPOSE: [&str; 3] = [
+    "a `DELETE` that names several tables",
+    "reading a hidden field after setting what it is hidden by",
+    "an alias that shadows a written table with hidden fields",
+];
+
 pub struct Difference {
     /// The oracle that disagrees, and how. Shrinking keeps it.
     pub sort: String,
@@ -51,7 +58,10 @@ impl Checker<'_> {
             Kind::Read { ordered } => self.read(statement, *ordered).await?,
             Kind::Write(write) => self.write(statement, write).await?,
         };
-        self.tally.note(constructs(&statement.text), passed.as_ref().map(|passed| passed.outcome.succeeded()));
+        self.tally.note(
+            constructs(&statement.text),
+            passed.as_ref().map(|passed| passed.outcome.succeeded()),
+        );
         Ok(passed.ok())
     }
 
@@ -70,12 +80,21 @@ impl Checker<'_> {
     }
 
     fn hides_fields(&self, statement: &Statement, target: Option<usize>) -> bool {
-        tables_read(&statement.text).into_iter().chain(target).any(|at| self.access.hides_fields(at))
+        tables_read(&statement.text)
+            .into_iter()
+            .chain(target)
+            .any(|at| self.access.hides_fields(at))
     }
 
-    async fn read(&mut self, statement: &Statement, ordered: bool) -> Result<Result<Passed, String>, Difference> {
+    async fn read(
+        &mut self,
+        statement: &Statement,
+        ordered: bool,
+    ) -> Result<Result<Passed, String>, Difference> {
         let pruned = &self.stage.pruned;
-        let expected = outcome::read(&pruned.db, pruned.render(&statement.text, statement.numbering), ordered).await;
+        let expected =
+            outcome::read(&pruned.db, pruned.render(&statement.text, statement.numbering), ordered)
+                .await;
         let Outcome::Rows(rows) = &expected else { return Ok(Err(expected.sort())) };
         let outcome = self.send(&self.db, statement).await;
         self.tally.add(Count::Reads);
@@ -88,14 +107,20 @@ impl Checker<'_> {
         self.tally.add_if(!rows.cells.is_empty(), Count::ReadsWithRows);
         let unguarded = self.send(&self.stage.real.db, statement).await;
         self.tally.add_if(unguarded != outcome, Count::ReadsNarrowed);
-        if let Some((native, _)) = self.stage.native.as_ref().filter(|_| !self.hides_fields(statement, None)) {
+        if let Some((native, _)) =
+            self.stage.native.as_ref().filter(|_| !self.hides_fields(statement, None))
+        {
             same("read against row security", &self.send(&native.db, statement).await, &outcome)?;
             self.tally.add(Count::NativeReads);
         }
         Ok(Ok(Passed { outcome, write: None }))
     }
 
-    async fn write(&mut self, statement: &Statement, write: &Write) -> Result<Result<Passed, String>, Difference> {
+    async fn write(
+        &mut self,
+        statement: &Statement,
+        write: &Write,
+    ) -> Result<Result<Passed, String>, Difference> {
         let (stage, access) = (self.stage, self.access);
         let facts = match expect::facts(stage, statement, write).await {
             Ok(facts) => facts,
@@ -114,6 +139,12 @@ impl Checker<'_> {
         let seen = if tagged { Some(dump(&transaction, table).await) } else { None };
         transaction.rollback().await.unwrap();
 
+        if matches!(&outcome, Outcome::Refused(text) if REFUSED_ON_PURPOSE.iter().any(|known| text.contains(known)))
+        {
+            same("data left after a refusal", Ok(cells(&before[write.table])), left)?;
+            self.tally.add(Count::RefusedOnPurpose);
+            return Ok(Err(outcome.sort()));
+        }
         self.tally.add(Count::Writes);
         if !verdict.admits(&outcome) {
             let mut sort = format!("write against the model: {}", outcome.sort());
@@ -125,7 +156,11 @@ impl Checker<'_> {
         let after = if outcome.succeeded() { &verdict.data } else { before };
         // A broken key ends a transaction on PostgreSQL, with or without rowguard.
         if left.is_ok() || !matches!(outcome, Outcome::Violation(_)) {
-            same(&format!("data left after a {}", outcome.sort()), &Ok(cells(&after[write.table])), &left)?;
+            same(
+                &format!("data left after a {}", outcome.sort()),
+                &Ok(cells(&after[write.table])),
+                &left,
+            )?;
         }
         if let Some(seen) = seen {
             same("rows seen after a write", Ok(cells(&access.visible(after, write.table))), seen)?;
@@ -150,7 +185,9 @@ impl Checker<'_> {
         let denied_for = |cause| verdict.must_deny.contains(&cause);
         let comparable = match verdict.must_deny[..] {
             [] => verdict.is_definite() && !verdict.out_of_view,
-            _ => [Cause::Right, Cause::Unwritable, Cause::NewRow, Cause::Conflict].into_iter().any(denied_for),
+            _ => [Cause::Right, Cause::Unwritable, Cause::NewRow, Cause::Conflict]
+                .into_iter()
+                .any(denied_for),
         };
         if !comparable
             || verdict.filled
@@ -167,15 +204,24 @@ impl Checker<'_> {
         let native_left = dump(&transaction, &self.stage.world.tables[write.table]).await.ok();
         transaction.rollback().await.unwrap();
         let agrees = match (&expected, outcome) {
-            (Outcome::Failed(text), _) if !text.contains("row-level security") && !text.contains("permission denied") => false,
-            (_, Outcome::Count(_) | Outcome::Rows(_)) => expected == *outcome && native_left == left,
+            (Outcome::Failed(text), _)
+                if !text.contains("row-level security") && !text.contains("permission denied") =>
+            {
+                false
+            }
+            (_, Outcome::Count(_) | Outcome::Rows(_)) => {
+                expected == *outcome && native_left == left
+            }
             // Row security passes over a row that it may not write.
             (Outcome::Count(count), _) => denied_for(Cause::Unwritable) && *count < verdict.count,
-            (Outcome::Rows(rows), _) => denied_for(Cause::Unwritable) && (rows.cells.len() as u64) < verdict.count,
+            (Outcome::Rows(rows), _) => {
+                denied_for(Cause::Unwritable) && (rows.cells.len() as u64) < verdict.count
+            }
             _ => true,
         };
         if !agrees {
-            let sort = format!("write against row security: {}, not {}", outcome.sort(), expected.sort());
+            let sort =
+                format!("write against row security: {}, not {}", outcome.sort(), expected.sort());
             return Err(differ(&sort, (expected, native_left), (outcome, left)));
         }
         self.tally.add(Count::NativeWrites);
@@ -183,31 +229,46 @@ impl Checker<'_> {
     }
 
     /// Non-interference: runs the statements again with other hidden data, and expects the same.
-    pub async fn check_twin(&mut self, twin: &Twin, passed: &[(usize, &Statement, Passed)]) -> Vec<(usize, Difference)> {
+    pub async fn check_twin(
+        &mut self,
+        twin: &Twin,
+        passed: &[(usize, &Statement, Passed)],
+    ) -> Vec<(usize, Difference)> {
         let (stage, mut differences) = (self.stage, Vec::new());
         if twin.changes.is_empty() {
             return differences;
         }
         let transaction = self.db.begin().await.unwrap();
         for change in &twin.changes {
-            elevate(transaction.execute_unprepared(change)).await.unwrap_or_else(|error| panic!("{change}: {error}"));
+            elevate(transaction.execute_unprepared(change))
+                .await
+                .unwrap_or_else(|error| panic!("{change}: {error}"));
         }
         for (table, rows) in stage.world.tables.iter().zip(&twin.data) {
-            assert_eq!(elevate(dump(&transaction, table)).await, Ok(cells(rows)), "the twin was not made");
+            assert_eq!(
+                elevate(dump(&transaction, table)).await,
+                Ok(cells(rows)),
+                "the twin was not made"
+            );
         }
         for (index, statement, first) in passed {
             let second = match (&statement.kind, &first.write) {
                 (Kind::Write(write), Some((facts, verdict))) => {
                     // Keys and the conditions on writes are meant to depend on hidden data.
-                    let other = expect::verdict(stage, self.access, &twin.data, statement, write, facts);
-                    if other.unordered || other.summary() != verdict.summary() || !verdict.is_definite() {
+                    let other =
+                        expect::verdict(stage, self.access, &twin.data, statement, write, facts);
+                    if other.unordered
+                        || other.summary() != verdict.summary()
+                        || !verdict.is_definite()
+                    {
                         continue;
                     }
                     let savepoint = transaction.begin().await.unwrap();
                     let outcome = self.send(&savepoint, statement).await;
                     savepoint.rollback().await.unwrap();
                     self.tally.add(Count::TwinWrites);
-                    if !outcome.succeeded() && !first.outcome.succeeded() && other.admits(&outcome) {
+                    if !outcome.succeeded() && !first.outcome.succeeded() && other.admits(&outcome)
+                    {
                         continue;
                     }
                     outcome
@@ -227,7 +288,11 @@ impl Checker<'_> {
     }
 
     /// Runs a write again outside a transaction, and reads every table on the plain connection.
-    pub async fn check_committed(&mut self, statement: &Statement, passed: &Passed) -> Result<(), Difference> {
+    pub async fn check_committed(
+        &mut self,
+        statement: &Statement,
+        passed: &Passed,
+    ) -> Result<(), Difference> {
         let Some((_, verdict)) = &passed.write else { return Ok(()) };
         let outcome = self.send(&self.db, statement).await;
         self.tally.add(Count::Committed);
@@ -235,18 +300,25 @@ impl Checker<'_> {
             return Err(differ("committed write", &passed.outcome, outcome));
         }
         let after = if outcome.succeeded() { &verdict.data } else { &self.stage.world.data };
-        same("committed data", after.iter().map(|rows| cells(rows)).collect(), self.stage.contents().await)
+        same(
+            "committed data",
+            after.iter().map(|rows| cells(rows)).collect(),
+            self.stage.contents().await,
+        )
     }
 }
 
 impl Passed {
     /// Whether it is a write that succeeded and touched a row.
     pub fn wrote(&self) -> bool {
-        self.outcome.succeeded() && self.write.as_ref().is_some_and(|(_, verdict)| verdict.count > 0)
+        self.outcome.succeeded()
+            && self.write.as_ref().is_some_and(|(_, verdict)| verdict.count > 0)
     }
 
     /// Whether it is a write that was denied only once its rows were known.
     pub fn denied_late(&self) -> bool {
-        self.write.as_ref().is_some_and(|(_, verdict)| verdict.must_deny.first() == Some(&Cause::NewRow))
+        self.write
+            .as_ref()
+            .is_some_and(|(_, verdict)| verdict.must_deny.first() == Some(&Cause::NewRow))
     }
 }

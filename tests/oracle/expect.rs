@@ -20,11 +20,18 @@ fn lone_queries(write: &Write) -> Vec<&String> {
     if let Action::Insert(insert) = &write.action {
         inputs.extend(insert.values.iter().flatten());
         if let Some(Conflict::Update { changes, .. }) = &insert.conflict {
-            inputs.extend(changes.iter().filter_map(|(_, change)| if let Change::To(input) = change { Some(input) } else { None }));
+            inputs.extend(changes.iter().filter_map(|(_, change)| {
+                if let Change::To(input) = change { Some(input) } else { None }
+            }));
         }
     }
-    let given = inputs.into_iter().filter_map(|input| if let Input::Query(sql) = input { Some(sql) } else { None });
-    let returned = write.returning.iter().filter_map(|item| if let Returned::Query(sql) = item { Some(sql) } else { None });
+    let given = inputs
+        .into_iter()
+        .filter_map(|input| if let Input::Query(sql) = input { Some(sql) } else { None });
+    let returned = write
+        .returning
+        .iter()
+        .filter_map(|item| if let Returned::Query(sql) = item { Some(sql) } else { None });
     given.chain(returned).collect()
 }
 
@@ -40,7 +47,8 @@ pub async fn facts(stage: &Stage, statement: &Statement, write: &Write) -> Resul
     let sql = site.render(&statement.text, statement.numbering);
     let bare = outcome::write(&transaction, sql, !write.returning.is_empty()).await;
     if bare.succeeded() && matches!(write.action, Action::Update { .. }) {
-        facts.updated = Some(outcome::dump(&transaction, &stage.world.tables[write.table]).await.unwrap());
+        facts.updated =
+            Some(outcome::dump(&transaction, &stage.world.tables[write.table]).await.unwrap());
     }
     transaction.rollback().await.unwrap();
     if matches!(bare, Outcome::Failed(_)) {
@@ -54,7 +62,9 @@ pub async fn facts(stage: &Stage, statement: &Statement, write: &Write) -> Resul
         facts.rows = rows(site, source).await?;
     }
     for sql in lone_queries(write) {
-        facts.scalars.insert(sql.clone(), rows(site, &format!("SELECT {sql}")).await?.remove(0).remove(0));
+        facts
+            .scalars
+            .insert(sql.clone(), rows(site, &format!("SELECT {sql}")).await?.remove(0).remove(0));
     }
     let count = match bare {
         Outcome::Count(count) => count as usize,
@@ -67,7 +77,14 @@ pub async fn facts(stage: &Stage, statement: &Statement, write: &Write) -> Resul
     Ok(facts)
 }
 
-pub fn verdict(stage: &Stage, access: &Access, data: &Data, statement: &Statement, write: &Write, facts: &Facts) -> Verdict {
+pub fn verdict(
+    stage: &Stage,
+    access: &Access,
+    data: &Data,
+    statement: &Statement,
+    write: &Write,
+    facts: &Facts,
+) -> Verdict {
     let mut verdict = judge(access, stage.backend, data, write, facts);
     verdict.must_deny.extend(reads_unreadable(access, statement).then_some(Cause::Right));
     verdict

@@ -32,7 +32,8 @@ use stage::Venue;
 #[tokio::test]
 async fn sqlite_agrees_with_the_oracles() {
     let folder = tempfile::tempdir().unwrap();
-    let file = |name| Scratch { url: format!("sqlite://{}/{name}?mode=rwc", folder.path().display()) };
+    let file =
+        |name| Scratch { url: format!("sqlite://{}/{name}?mode=rwc", folder.path().display()) };
     run::run("SQLite", &Venue { real: &file("real"), pruned: &file("pruned"), role: None }).await;
 }
 
@@ -60,5 +61,8 @@ async fn mariadb_agrees_with_the_oracles() {
 }
 
 async fn in_two_databases(variable: &str, test: impl AsyncFn(&Scratch, &Scratch)) {
-    on_server(variable, async |real| on_server(variable, async |pruned| test(real, pruned).await).await).await;
+    on_server(variable, async |real| {
+        on_server(variable, async |pruned| test(real, pruned).await).await
+    })
+    .await;
 }

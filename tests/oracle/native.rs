@@ -44,7 +44,11 @@ impl Subject<'_> {
     }
 
     fn column(&self, at: usize) -> String {
-        format!("{}.{}", self.name, quote(Postgres, &self.world.tables[self.table].columns[at].name))
+        format!(
+            "{}.{}",
+            self.name,
+            quote(Postgres, &self.world.tables[self.table].columns[at].name)
+        )
     }
 
     fn role(&self, role: Role) -> Option<String> {
@@ -55,8 +59,10 @@ impl Subject<'_> {
     fn step(&self, step: Step) -> (Subject<'_>, String, String) {
         let (table, depth) = (step.table(), self.depth + 1);
         let other = Subject { world: self.world, table, name: format!("p{depth}"), depth };
-        let (child, parent) = if matches!(step, Step::Parent(_)) { (self, &other) } else { (&other, self) };
-        let link = format!("{} = {}.id", child.role(Role::Parent(parent.table)).unwrap(), parent.name);
+        let (child, parent) =
+            if matches!(step, Step::Parent(_)) { (self, &other) } else { (&other, self) };
+        let link =
+            format!("{} = {}.id", child.role(Role::Parent(parent.table)).unwrap(), parent.name);
         let view = format!("native.table{table} {}", other.name);
         (other, view, link)
     }
@@ -84,16 +90,18 @@ impl Subject<'_> {
         if matches!(step, Step::Parent(_)) {
             return format!("(SELECT {inner} FROM (SELECT) one LEFT JOIN {view} ON {link})");
         }
-        let unknown = tests.iter().flat_map(|test| &test.operands).filter_map(|operand| match operand {
-            Operand::Variable(name) => Some(format!("{0} <> {0}", variable(*name))),
-            Operand::Literal(_) => None,
-        });
+        let unknown =
+            tests.iter().flat_map(|test| &test.operands).filter_map(|operand| match operand {
+                Operand::Variable(name) => Some(format!("{0} <> {0}", variable(*name))),
+                Operand::Literal(_) => None,
+            });
         format!("(EXISTS (SELECT FROM {view} WHERE {link} AND {inner}) OR {})", any(unknown))
     }
 
     fn test(&self, test: &Test) -> String {
         let ty = self.world.tables[self.table].columns[test.column].ty;
-        let column = self.column(test.column) + if ty == Type::Text { " COLLATE \"C\"" } else { "" };
+        let column =
+            self.column(test.column) + if ty == Type::Text { " COLLATE \"C\"" } else { "" };
         let one = |operand: &Operand| {
             let value = match operand {
                 Operand::Literal(Value::Null) => return format!("{column} IS NULL"),
@@ -101,8 +109,12 @@ impl Subject<'_> {
                 Operand::Variable(name) => variable(*name),
             };
             let comparison = match test.lookup {
-                _ if *operand == Operand::Variable(Variable::Cids) => format!("{column} = ANY ({value})"),
-                Lookup::Eq | Lookup::Neq | Lookup::In | Lookup::Nin => format!("{column} = {value}"),
+                _ if *operand == Operand::Variable(Variable::Cids) => {
+                    format!("{column} = ANY ({value})")
+                }
+                Lookup::Eq | Lookup::Neq | Lookup::In | Lookup::Nin => {
+                    format!("{column} = {value}")
+                }
                 Lookup::Gt => format!("{column} > {value}"),
                 Lookup::Lte => format!("{column} <= {value}"),
                 Lookup::StartsWith => format!("starts_with({column}, {value})"),
@@ -128,11 +140,22 @@ impl Subject<'_> {
     fn filters(&self, op: Op) -> String {
         let filter = |(at, values): &(usize, Vec<Value>)| {
             let ty = self.world.tables[self.table].columns[*at].ty;
-            format!("{} IN ({})", self.column(*at), join(values.iter().map(|value| value.sql(ty)), ", "))
+            format!(
+                "{} IN ({})",
+                self.column(*at),
+                join(values.iter().map(|value| value.sql(ty)), ", ")
+            )
         };
-        let counts = |rights: &Rights| rights.all_rows || !rights.filters.is_empty() || rights.ops.contains(&op);
+        let counts = |rights: &Rights| {
+            rights.all_rows || !rights.filters.is_empty() || rights.ops.contains(&op)
+        };
         any(self.rights().filter(|(_, rights)| counts(rights)).map(|(group, rights)| {
-            all(rights.filters.iter().filter(|_| !rights.all_rows).map(filter).chain([holds(group)]))
+            all(rights
+                .filters
+                .iter()
+                .filter(|_| !rights.all_rows)
+                .map(filter)
+                .chain([holds(group)]))
         }))
     }
 
@@ -164,7 +187,8 @@ impl Subject<'_> {
         });
         let projects = setting(&format!("projects{}", op as usize), "int[]");
         let project = self.role(Role::Project).map(|column| format!("{column} = ANY ({projects})"));
-        let tags = (self.world.tables[self.table].taggable && op != Op::Create).then(|| self.tags(op));
+        let tags =
+            (self.world.tables[self.table].taggable && op != Op::Create).then(|| self.tags(op));
         all([tenant, project, tags].into_iter().flatten())
     }
 
@@ -177,13 +201,16 @@ impl Subject<'_> {
         let both = |condition: String| [condition.clone(), condition];
         let (mut permissive, mut ruled) = (Vec::new(), Vec::new());
         let mut restrictive = vec![both(self.walls(op)), exempt(self.filters(op))];
-        for rule in self.world.policy.models[self.table].rules.iter().filter(|rule| rule.ops.contains(&op)) {
+        for rule in
+            self.world.policy.models[self.table].rules.iter().filter(|rule| rule.ops.contains(&op))
+        {
             let condition = self.rule(&rule.rule);
             let pair = if rule.check_new_row { both(condition) } else { exempt(condition) };
             match rule.group {
                 None => restrictive.push(pair),
                 Some(group) => {
-                    permissive.push(pair.map(|condition| format!("{} AND {condition}", holds(group))));
+                    permissive
+                        .push(pair.map(|condition| format!("{} AND {condition}", holds(group))));
                     ruled.push(holds(group));
                 }
             }
@@ -215,12 +242,19 @@ fn variable(variable: Variable) -> String {
 
 /// Turns row security on. It does not bind the tables' owner, as whom rowguard connects.
 pub fn policies(world: &World, role: &str) -> String {
-    let mut sql = "CREATE SCHEMA native; CREATE TABLE native.tag (source int, key text, tag text);\n".to_owned();
+    let mut sql =
+        "CREATE SCHEMA native; CREATE TABLE native.tag (source int, key text, tag text);\n"
+            .to_owned();
     for (at, table) in world.tables.iter().enumerate() {
-        sql += &format!("CREATE VIEW native.table{at} AS TABLE {};\n", quote(Postgres, &table.name));
+        sql +=
+            &format!("CREATE VIEW native.table{at} AS TABLE {};\n", quote(Postgres, &table.name));
         for row in &world.data[at] {
             let key = row.cells[table.id()].sql(Type::Int);
-            sql.extend(row.tags.iter().map(|tag| format!("INSERT INTO native.tag VALUES ({at}, {key}, '{tag}');\n")));
+            sql.extend(
+                row.tags
+                    .iter()
+                    .map(|tag| format!("INSERT INTO native.tag VALUES ({at}, {key}, '{tag}');\n")),
+            );
         }
     }
     for at in 0..world.tables.len() {
@@ -236,30 +270,43 @@ pub fn policies(world: &World, role: &str) -> String {
                         Op::Read | Op::Delete => format!("USING ({old})"),
                     };
                     let name = &subject.name;
-                    sql += &format!("CREATE POLICY {command}_{kind}_{number} ON {name} AS {kind} FOR {command} {clauses};\n");
+                    sql += &format!(
+                        "CREATE POLICY {command}_{kind}_{number} ON {name} AS {kind} FOR {command} {clauses};\n"
+                    );
                 }
             }
         }
     }
-    sql + &format!("GRANT USAGE ON SCHEMA native TO {role}; GRANT SELECT ON ALL TABLES IN SCHEMA native TO {role}")
+    sql + &format!(
+        "GRANT USAGE ON SCHEMA native TO {role}; GRANT SELECT ON ALL TABLES IN SCHEMA native TO {role}"
+    )
 }
 
 /// Makes the session of `db`, a pool of one, that of `caller`.
 pub async fn act_as(db: &DatabaseConnection, world: &World, caller: &Caller, role: &str) {
-    let optional = |number: Option<i64>| number.map_or("'-'".into(), |number| format!("'{number}'"));
+    let optional =
+        |number: Option<i64>| number.map_or("'-'".into(), |number| format!("'{number}'"));
     let list = |numbers: Vec<i64>| format!("'{{{}}}'", join(numbers, ","));
     let mut settings = vec![
         ("uid".to_owned(), optional(caller.id)),
         ("tenant".into(), optional(caller.tenant)),
         ("tier".into(), format!("'{:?}'", caller.tier)),
         ("companies".into(), list(caller.companies.clone())),
-        ("region".into(), caller.region.as_ref().map_or("'-'".into(), |region| region.sql(Type::Text))),
+        (
+            "region".into(),
+            caller.region.as_ref().map_or("'-'".into(), |region| region.sql(Type::Text)),
+        ),
     ];
     for op in OPS {
         let members = caller.memberships.iter().filter(|member| member.ops.contains(&op));
-        settings.push((format!("projects{}", op as usize), list(members.map(|member| member.project).collect())));
+        settings.push((
+            format!("projects{}", op as usize),
+            list(members.map(|member| member.project).collect()),
+        ));
     }
-    let implied = (0..GROUPS.len()).flat_map(|at| world.policy.groups[at].implies.iter().map(move |to| format!(", ({at}, {to})")));
+    let implied = (0..GROUPS.len()).flat_map(|at| {
+        world.policy.groups[at].implies.iter().map(move |to| format!(", ({at}, {to})"))
+    });
     let closure = format!(
         "(WITH RECURSIVE held (id) AS (SELECT unnest(ARRAY[{}]) UNION \
          SELECT b FROM held JOIN (VALUES (0, 0){}) implies (a, b) ON a = id) SELECT array_agg(id)::text FROM held)",
@@ -268,14 +315,20 @@ pub async fn act_as(db: &DatabaseConnection, world: &World, caller: &Caller, rol
     );
     settings.push(("groups".into(), closure));
     let mut sql = format!("RESET ROLE; REVOKE ALL ON ALL TABLES IN SCHEMA public FROM {role};");
-    sql.extend(settings.iter().map(|(name, value)| format!("SELECT set_config('oracle.{name}', {value}, FALSE);")));
+    sql.extend(
+        settings
+            .iter()
+            .map(|(name, value)| format!("SELECT set_config('oracle.{name}', {value}, FALSE);")),
+    );
     sql += "DO $$ BEGIN ";
     for at in 0..world.tables.len() {
         let subject = Subject::root(world, at);
         for (op, command) in OPS.into_iter().zip(COMMANDS) {
             let read = if op == Op::Create { "TRUE".into() } else { subject.granted(Op::Read) };
             let (granted, name) = (subject.granted(op), &subject.name);
-            sql += &format!("IF {granted} AND {read} THEN GRANT {command} ON {name} TO {role}; END IF; ");
+            sql += &format!(
+                "IF {granted} AND {read} THEN GRANT {command} ON {name} TO {role}; END IF; "
+            );
         }
     }
     db.execute_unprepared(&format!("{sql}END $$; SET ROLE {role}")).await.unwrap();

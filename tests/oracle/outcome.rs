@@ -64,7 +64,11 @@ impl Outcome {
 }
 
 fn decode(row: &QueryResult, at: usize) -> (Value, &'static str) {
-    fn get<T: TryGetable>(row: &QueryResult, at: usize, read: fn(T) -> Value) -> Option<(Value, &'static str)> {
+    fn get<T: TryGetable>(
+        row: &QueryResult,
+        at: usize,
+        read: fn(T) -> Value,
+    ) -> Option<(Value, &'static str)> {
         let value = row.try_get_by_index::<Option<T>>(at).ok()?;
         Some((value.map_or(Value::Null, read), std::any::type_name::<T>()))
     }
@@ -73,15 +77,26 @@ fn decode(row: &QueryResult, at: usize) -> (Value, &'static str) {
         .or_else(|| get(row, at, Value::Text))
         .or_else(|| get(row, at, Value::Int))
         .or_else(|| get(row, at, |value: bool| Value::Int(value.into())))
-        .or_else(|| Some((number(row.try_get_by_index::<Decimal>(at).ok()?.normalize().to_string()), "decimal")))
+        .or_else(|| {
+            Some((
+                number(row.try_get_by_index::<Decimal>(at).ok()?.normalize().to_string()),
+                "decimal",
+            ))
+        })
         .or_else(|| Some((number(row.try_get_by_index::<f64>(at).ok()?.to_string()), "f64")))
         .or_else(|| get(row, at, |bytes: Vec<u8>| Value::Text(String::from_utf8(bytes).unwrap())))
         .unwrap_or_else(|| panic!("column {at} is of a type that the oracle does not read"))
 }
 
-pub async fn query(db: &impl ConnectionTrait, statement: sea_orm::Statement) -> Result<Rows, DbErr> {
+pub async fn query(
+    db: &impl ConnectionTrait,
+    statement: sea_orm::Statement,
+) -> Result<Rows, DbErr> {
     let found = db.query_all_raw(statement).await?;
-    let mut rows = Rows { names: found.first().map(QueryResult::column_names).unwrap_or_default(), ..Rows::default() };
+    let mut rows = Rows {
+        names: found.first().map(QueryResult::column_names).unwrap_or_default(),
+        ..Rows::default()
+    };
     for row in &found {
         let mut cells = Vec::new();
         for at in 0..rows.names.len() {
@@ -96,7 +111,11 @@ pub async fn query(db: &impl ConnectionTrait, statement: sea_orm::Statement) -> 
     Ok(rows)
 }
 
-pub async fn read(db: &impl ConnectionTrait, statement: sea_orm::Statement, ordered: bool) -> Outcome {
+pub async fn read(
+    db: &impl ConnectionTrait,
+    statement: sea_orm::Statement,
+    ordered: bool,
+) -> Outcome {
     let mut rows = match query(db, statement).await {
         Ok(rows) => rows,
         Err(error) => return error.into(),
@@ -115,7 +134,11 @@ pub async fn read(db: &impl ConnectionTrait, statement: sea_orm::Statement, orde
     Outcome::Rows(rows)
 }
 
-pub async fn write(db: &impl ConnectionTrait, statement: sea_orm::Statement, returns: bool) -> Outcome {
+pub async fn write(
+    db: &impl ConnectionTrait,
+    statement: sea_orm::Statement,
+    returns: bool,
+) -> Outcome {
     let done = if returns {
         let rows = |rows: Rows| Rows { cells: settled(rows.cells), ..Rows::default() };
         query(db, statement).await.map(rows).map(Outcome::Rows)

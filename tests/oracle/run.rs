@@ -43,7 +43,9 @@ enum Ending {
 impl Settings {
     fn from_env() -> Settings {
         let number = |name: &str, default| match std::env::var(format!("ROWGUARD_ORACLE_{name}")) {
-            Ok(text) => text.parse().unwrap_or_else(|_| panic!("`ROWGUARD_ORACLE_{name}` is not a number: `{text}`")),
+            Ok(text) => text
+                .parse()
+                .unwrap_or_else(|_| panic!("`ROWGUARD_ORACLE_{name}` is not a number: `{text}`")),
             Err(_) => default,
         };
         Settings {
@@ -67,7 +69,13 @@ impl Case {
 }
 
 /// Checks some statements of one caller against every oracle.
-async fn batch(stage: &Stage, case: Case, statements: &[Statement], ending: Ending, tally: &mut Tally) -> Vec<(usize, Difference)> {
+async fn batch(
+    stage: &Stage,
+    case: Case,
+    statements: &[Statement],
+    ending: Ending,
+    tally: &mut Tally,
+) -> Vec<(usize, Difference)> {
     let access = Access::new(&stage.world, case.caller);
     let mut checker = Checker { stage, access: &access, db: stage.admit(&access).await, tally };
     let (mut passed, mut differences) = (Vec::new(), Vec::new());
@@ -81,7 +89,8 @@ async fn batch(stage: &Stage, case: Case, statements: &[Statement], ending: Endi
         return differences;
     }
     let dice = Dice::new(&[case.seed, case.world, case.caller as u64], &Muted::new());
-    differences.extend(checker.check_twin(&twin::generate(&dice, &access, stage.backend), &passed).await);
+    differences
+        .extend(checker.check_twin(&twin::generate(&dice, &access, stage.backend), &passed).await);
     let denied = passed.iter().filter(|(.., done)| done.denied_late());
     let last = passed.iter().rfind(|(.., done)| done.wrote() && ending == Ending::Commit);
     for (index, statement, done) in denied.chain(last) {
@@ -105,11 +114,18 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
         for caller in 0..CALLERS {
             let at = |index| Case { caller, index, ..case };
             let access = Access::new(&stage.world, caller);
-            let generate = |index| Statement::generate(&at(index).statement_dice(&Muted::new()), &access, stage.backend);
+            let generate = |index| {
+                Statement::generate(
+                    &at(index).statement_dice(&Muted::new()),
+                    &access,
+                    stage.backend,
+                )
+            };
             let statements: Vec<_> = (0..BATCH).map(generate).collect();
             let ending = if caller == CALLERS - 1 { Ending::Commit } else { Ending::Unchanged };
             for (index, difference) in batch(&stage, at(0), &statements, ending, &mut tally).await {
-                if !found.contains_key(&difference.sort) && (found.len() as u64) < settings.reports {
+                if !found.contains_key(&difference.sort) && (found.len() as u64) < settings.reports
+                {
                     fresh.push((at(index), difference.sort.clone()));
                     println!("{name}: {}, in world {}", difference.sort, case.world);
                 }
@@ -118,10 +134,16 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
         }
         stage.strike().await;
         for (case, sort) in fresh {
-            println!("\n=== {name}: {sort}\n{}", shrink(venue, case, &sort, settings.shrinks).await);
+            println!(
+                "\n=== {name}: {sort}\n{}",
+                shrink(venue, case, &sort, settings.shrinks).await
+            );
         }
         case.world += 1;
-        assert!(tally.get(Count::Skipped) < 1000 + tally.statements(), "the database rejects most statements:\n{tally}");
+        assert!(
+            tally.get(Count::Skipped) < 1000 + tally.statements(),
+            "the database rejects most statements:\n{tally}"
+        );
     }
     println!("{name}, seed {}:\n{tally}", settings.seed);
     assert!(found.is_empty(), "{name} differs from an oracle: {found:#?}");
@@ -154,7 +176,8 @@ impl Shrinker<'_> {
         }
         let stage = self.stage.as_ref().unwrap();
         let access = Access::new(&stage.world, self.case.caller);
-        let statement = [Statement::generate(&self.case.statement_dice(&muted), &access, stage.backend)];
+        let statement =
+            [Statement::generate(&self.case.statement_dice(&muted), &access, stage.backend)];
         let ending = if committed { Ending::Commit } else { Ending::Unchanged };
         let differences = batch(stage, self.case, &statement, ending, &mut Tally::default()).await;
         if let Some((_, difference)) = differences.iter().find(|(_, each)| each.sort == self.sort) {
@@ -164,12 +187,20 @@ impl Shrinker<'_> {
     }
 
     /// Mutes each choice in turn that changes what `make` gives, up to `limit` times.
-    async fn reduce<T: PartialEq>(&mut self, dice: fn(Case, &Muted) -> Dice, make: impl Fn(&Dice) -> T, limit: u64) {
+    async fn reduce<T: PartialEq>(
+        &mut self,
+        dice: fn(Case, &Muted) -> Dice,
+        make: impl Fn(&Dice) -> T,
+        limit: u64,
+    ) {
         let (mut tried, mut attempts) = (Muted::new(), 0);
         while attempts < limit {
             let current = dice(self.case, &self.muted);
             let made = make(&current);
-            let Some(choice) = current.used().into_iter().find(|choice| tried.insert(*choice)) else { break };
+            let Some(choice) = current.used().into_iter().find(|choice| tried.insert(*choice))
+            else {
+                break;
+            };
             let mut muted = self.muted.clone();
             muted.insert(choice);
             if make(&dice(self.case, &muted)) != made {
@@ -182,7 +213,8 @@ impl Shrinker<'_> {
 
 /// Shrinks the statement, then the world, then the statement again.
 async fn shrink(venue: &Venue<'_>, case: Case, sort: &str, worlds: u64) -> String {
-    let mut shrinker = Shrinker { venue, case, sort, muted: Muted::new(), stage: None, report: None };
+    let mut shrinker =
+        Shrinker { venue, case, sort, muted: Muted::new(), stage: None, report: None };
     shrinker.attempt(Muted::new()).await;
     let backend = shrinker.stage.as_ref().unwrap().backend;
     for worlds in [worlds, 0] {
@@ -203,8 +235,11 @@ async fn shrink(venue: &Venue<'_>, case: Case, sort: &str, worlds: u64) -> Strin
 
 fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Difference) -> String {
     let sql = stage.real.render(&statement.text, statement.numbering);
-    let mut caller = stage.world.callers[case.caller].id.map_or("anonymous".into(), |id| format!("u{id}"));
-    if let Kind::Write(Write { action: Action::Insert(Insert { tag: Some(tag), .. }), .. }) = statement.kind {
+    let mut caller =
+        stage.world.callers[case.caller].id.map_or("anonymous".into(), |id| format!("u{id}"));
+    if let Kind::Write(Write { action: Action::Insert(Insert { tag: Some(tag), .. }), .. }) =
+        statement.kind
+    {
         caller += &format!(", with the tag {tag}");
     }
     format!(

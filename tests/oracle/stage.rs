@@ -41,7 +41,9 @@ impl Site {
         let db = scratch.connect().await;
         let (schema, settings) = match db.get_database_backend() {
             DbBackend::Postgres => ("public", "SET jit = off; SET synchronous_commit = off"),
-            DbBackend::MySql => (scratch.url.split('?').next().unwrap().rsplit('/').next().unwrap(), ""),
+            DbBackend::MySql => {
+                (scratch.url.split('?').next().unwrap().rsplit('/').next().unwrap(), "")
+            }
             _ => ("main", "PRAGMA synchronous = OFF"),
         };
         let site = Site { db, schema: schema.into() };
@@ -62,7 +64,9 @@ impl Site {
 
 /// The SQL that makes the world's tables and rows.
 pub fn script(world: &World, backend: DbBackend) -> String {
-    let table = |(table, rows): (&Table, &Vec<_>)| table.create(backend, &world.tables) + &table.insert(backend, rows);
+    let table = |(table, rows): (&Table, &Vec<_>)| {
+        table.create(backend, &world.tables) + &table.insert(backend, rows)
+    };
     join(world.tables.iter().zip(&world.data).map(table), "")
 }
 
@@ -75,7 +79,10 @@ impl Stage {
         let file = world.policy_file();
         let policy = Policy::from_yaml(&file).unwrap_or_else(|error| panic!("{error}"));
         let builder = Guard::builder(real.db.clone()).discover().migrate().policy(policy);
-        let guard = builder.build().await.unwrap_or_else(|error| panic!("{error}\n{}", script(&world, backend)));
+        let guard = builder
+            .build()
+            .await
+            .unwrap_or_else(|error| panic!("{error}\n{}", script(&world, backend)));
         let mut native = None;
         if let Some(role) = venue.role {
             real.run(&native::policies(&world, role)).await;
@@ -87,7 +94,11 @@ impl Stage {
     /// Prepares the pruned copy and row security for a caller, and connects as them.
     pub async fn admit(&self, access: &Access<'_>) -> GuardedConnection {
         let refill = |(table, rows): (&Table, &Vec<_>)| {
-            format!("DELETE FROM {}; {}", quote(self.backend, &table.name), table.insert(self.backend, rows))
+            format!(
+                "DELETE FROM {}; {}",
+                quote(self.backend, &table.name),
+                table.insert(self.backend, rows)
+            )
         };
         let refill = join(self.world.tables.iter().zip(&access.seen).map(refill), "");
         self.pruned.run(&format!("BEGIN; {refill} COMMIT")).await;
@@ -117,7 +128,8 @@ impl Stage {
             site.db.close().await.unwrap();
             self.real.run("DROP SCHEMA native CASCADE").await;
         }
-        let links = ["row_tag", "project_member", "synced_link"].map(|name| format!("DELETE FROM rowguard_{name};"));
+        let links = ["row_tag", "project_member", "synced_link"]
+            .map(|name| format!("DELETE FROM rowguard_{name};"));
         self.real.run(&(links.concat() + &tables)).await;
         self.pruned.run(&tables).await;
         self.real.db.close().await.unwrap();

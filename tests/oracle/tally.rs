@@ -26,6 +26,8 @@ pub enum Count {
     TwinWrites,
     /// Generated but not counted.
     Skipped,
+    /// Of those, the valid ones that rowguard is known to refuse.
+    RefusedOnPurpose,
 }
 
 #[derive(Default)]
@@ -54,7 +56,11 @@ impl Tally {
     }
 
     /// Records whether a statement succeeded, or why it does not count.
-    pub fn note<'a>(&mut self, constructs: impl IntoIterator<Item = &'a str>, ran: Result<bool, &String>) {
+    pub fn note<'a>(
+        &mut self,
+        constructs: impl IntoIterator<Item = &'a str>,
+        ran: Result<bool, &String>,
+    ) {
         for construct in constructs {
             let (generated, succeeded) = self.constructs.entry(construct.into()).or_default();
             *generated += 1;
@@ -71,8 +77,10 @@ impl Tally {
         use Count::*;
         let whole = match count {
             Worlds | Reads | Writes => return None,
-            ReadsWithRows | ReadsNarrowed | ReadsDenied | NativeReads | TwinReads => self.get(Reads),
-            Skipped => self.statements() + self.get(Skipped),
+            ReadsWithRows | ReadsNarrowed | ReadsDenied | NativeReads | TwinReads => {
+                self.get(Reads)
+            }
+            Skipped | RefusedOnPurpose => self.statements() + self.get(Skipped),
             _ => self.get(Writes),
         };
         Some(100.0 * self.get(count) as f64 / whole.max(1) as f64)
@@ -81,7 +89,14 @@ impl Tally {
     /// Fails if the run had too little of something to show anything about it.
     pub fn assert_substance(&self, native: bool) {
         use Count::*;
-        let floors = [(ReadsWithRows, 40.0), (ReadsNarrowed, 40.0), (WritesChanging, 15.0), (WritesDenied, 15.0), (TwinReads, 50.0), (TwinWrites, 50.0)];
+        let floors = [
+            (ReadsWithRows, 40.0),
+            (ReadsNarrowed, 40.0),
+            (WritesChanging, 15.0),
+            (WritesDenied, 15.0),
+            (TwinReads, 50.0),
+            (TwinWrites, 50.0),
+        ];
         let native = [(NativeReads, 15.0), (NativeWrites, 10.0)].into_iter().filter(|_| native);
         for (count, floor) in floors.into_iter().chain(native) {
             assert!(self.share(count).unwrap() >= floor, "{count:?} is under {floor}%");
@@ -97,14 +112,19 @@ impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{:>20} {:>7}", "Statements", self.statements())?;
         for (count, number) in &self.counts {
-            let share = self.share(*count).map(|share| format!(" {share:5.1}%")).unwrap_or_default();
+            let share =
+                self.share(*count).map(|share| format!(" {share:5.1}%")).unwrap_or_default();
             writeln!(f, "{:>20} {number:>7}{share}", format!("{count:?}"))?;
         }
-        let constructs = self.constructs.iter().map(|(name, (_, succeeded))| format!("{name} {succeeded}"));
+        let constructs =
+            self.constructs.iter().map(|(name, (_, succeeded))| format!("{name} {succeeded}"));
         writeln!(f, "succeeded with: {}", join(constructs, ", "))?;
         let mut skipped = Vec::from_iter(&self.skipped);
         skipped.sort_by_key(|(_, number)| std::cmp::Reverse(**number));
-        let skipped = skipped.into_iter().take(8).map(|(reason, number)| format!("{number} × {}", reason.trim()));
+        let skipped = skipped
+            .into_iter()
+            .take(8)
+            .map(|(reason, number)| format!("{number} × {}", reason.trim()));
         writeln!(f, "skipped most for: {}", join(skipped, "; "))
     }
 }

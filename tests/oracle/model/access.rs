@@ -37,7 +37,9 @@ impl<'a> Access<'a> {
     pub fn may(&self, op: Op, table: usize) -> bool {
         let granted = |op| self.rights(table).any(|rights| rights.ops.contains(&op));
         let in_projects = self.world.tables[table].find(Role::Project).is_some();
-        granted(op) && (op == Op::Create || granted(Op::Read)) && !(in_projects && self.caller.id.is_none())
+        granted(op)
+            && (op == Op::Create || granted(Op::Read))
+            && !(in_projects && self.caller.id.is_none())
     }
 
     /// Whether the operation's right and its whole condition hold for `row`.
@@ -99,8 +101,10 @@ impl<'a> Access<'a> {
     pub fn passes_rules(&self, op: Op, table: usize, holds: impl Fn(&RecordRule) -> bool) -> bool {
         let rules = self.world.policy.models[table].rules.iter();
         let rules = rules.filter(|rule| rule.ops.contains(&op));
-        let own: Vec<_> =
-            rules.clone().filter(|rule| rule.group.is_some_and(|at| self.groups.contains(&at))).collect();
+        let own: Vec<_> = rules
+            .clone()
+            .filter(|rule| rule.group.is_some_and(|at| self.groups.contains(&at)))
+            .collect();
         rules.filter(|rule| rule.group.is_none()).all(&holds)
             && (own.is_empty() || own.into_iter().any(&holds))
     }
@@ -113,7 +117,8 @@ impl<'a> Access<'a> {
             Some((_, level)) => *level >= needed,
             None => rights.ops.contains(&op),
         };
-        self.rights(table).any(gives) && (op != Op::Update || self.has_field(Op::Read, table, column))
+        self.rights(table).any(gives)
+            && (op != Op::Update || self.has_field(Op::Read, table, column))
     }
 
     /// Whether the cell is personal information that the row's project keeps from the caller.

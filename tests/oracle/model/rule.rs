@@ -66,7 +66,8 @@ impl Access<'_> {
                 tests.iter().map(|test| self.test(test, cell(test))).min().unwrap()
             }
             Some((&Step::Parent(to), rest)) => {
-                let is_parent = |other: &&Row| row.is_some_and(|row| self.is_child(table, row, to, other));
+                let is_parent =
+                    |other: &&Row| row.is_some_and(|row| self.is_child(table, row, to, other));
                 self.follow(rest, tests, data, to, data[to].iter().find(is_parent))
             }
             Some((&Step::Children(of), rest)) => {

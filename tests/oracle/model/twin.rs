@@ -32,7 +32,8 @@ pub fn generate(dice: &Dice, access: &Access, backend: DbBackend) -> Twin {
         let key = |row: &Row| join(table.key().into_iter().map(|at| equal(row, at)), " AND ");
         let change = match (dice.weighted(&[2, 1, 6]), chosen) {
             (0, _) | (_, None) => {
-                let row = Row { cells: (0..table.columns.len()).map(sample).collect(), tags: Vec::new() };
+                let row =
+                    Row { cells: (0..table.columns.len()).map(sample).collect(), tags: Vec::new() };
                 data[at].push(row.clone());
                 table.insert(backend, &[row]).trim_end_matches(";\n").to_owned()
             }
@@ -41,7 +42,8 @@ pub fn generate(dice: &Dice, access: &Access, backend: DbBackend) -> Twin {
                 let (old, row) = (&twin.data[at][row], &mut data[at][row]);
                 let visible = access.allows(Op::Read, &twin.data, at, old);
                 let columns = table.with(|column| column.role != Role::Key).into_iter();
-                let hidden = columns.filter(|column| !visible || access.is_hidden(at, old, *column));
+                let hidden =
+                    columns.filter(|column| !visible || access.is_hidden(at, old, *column));
                 let columns = dice.subset(70, hidden);
                 columns.iter().for_each(|column| row.cells[*column] = sample(*column));
                 let set = join(columns.iter().map(|column| equal(row, *column)), ", ");

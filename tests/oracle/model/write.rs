@@ -29,7 +29,7 @@ pub enum Cause {
     Right,
     Unwritable,
     NewRow,
-    /// The new row passes only with this statement's own changes.
+    /// Whether the new row passes depends on the statement's own rows.
     OwnChanges,
     Field,
     Forged,
@@ -53,7 +53,7 @@ pub struct Verdict {
     pub unordered: bool,
     /// A column or a tag was filled in, or a tag followed its row.
     pub filled: bool,
-    /// A written row is one that the caller could not read.
+    /// The caller could not read a written row, or could not read or create a proposed one.
     pub out_of_view: bool,
 }
 
@@ -80,19 +80,28 @@ struct Judge<'a> {
     verdict: Verdict,
 }
 
-pub fn judge(access: &Access, backend: DbBackend, before: &Data, write: &Write, facts: &Facts) -> Verdict {
+pub fn judge(
+    access: &Access,
+    backend: DbBackend,
+    before: &Data,
+    write: &Write,
+    facts: &Facts,
+) -> Verdict {
     let verdict = Verdict { data: before.clone(), ..Verdict::default() };
     let (at, table) = (write.table, &access.world.tables[write.table]);
-    let mut judge = Judge { access, backend, facts, before, at, table, touched: Vec::new(), verdict };
+    let mut judge =
+        Judge { access, backend, facts, before, at, table, touched: Vec::new(), verdict };
     match &write.action {
         Action::Insert(insert) => judge.insert(insert),
         Action::Update { columns, key_step, .. } => judge.update(columns, *key_step),
         Action::Delete { .. } => judge.delete(),
     }
     judge.verdict.must_fail |= !is_consistent(&access.world.tables, &judge.verdict.data);
+    let mut untouched = judge.verdict.data.clone();
+    untouched[at].retain(|row| judge.touched.iter().all(|(_, new)| new.as_ref() != Some(row)));
     for (old, new) in std::mem::take(&mut judge.touched) {
         if let Some(new) = &new {
-            judge.check_new_row(old.as_ref(), new);
+            judge.check_new_row(old.as_ref(), new, &untouched);
         }
         if !write.returning.is_empty() {
             judge.give_back(&write.returning, old.as_ref(), new.as_ref());
@@ -187,9 +196,10 @@ impl Judge<'_> {
                 self.require(value == access.stand_in(at, column), Cause::Field);
                 self.prefer(false, Cause::Field);
             } else if value != old.cells[column] {
-                let locked = access.world.policy.models[at].lock.as_ref().is_some_and(|(field, when)| {
-                    *field == column && access.meets(when, self.before, at, &old)
-                });
+                let locked =
+                    access.world.policy.models[at].lock.as_ref().is_some_and(|(field, when)| {
+                        *field == column && access.meets(when, self.before, at, &old)
+                    });
                 self.require(access.has_field(Op::Update, at, column) && !locked, Cause::Field);
                 let fixed = match self.table.columns[column].role {
                     Role::Tenant => access.caller.tier != Tier::System,
@@ -197,6 +207,18 @@ impl Judge<'_> {
                 };
                 self.require(!fixed, Cause::Forged);
                 new.cells[column] = value;
+            }
+        }
+        // Moving a row to another project must not uncover its personal information.
+        if self
+            .table
+            .find(Role::Project)
+            .is_some_and(|project| old.cells[project] != new.cells[project])
+        {
+            for column in (0..old.cells.len()).filter(|column| access.is_private(at, &old, *column))
+            {
+                self.require(access.is_hidden(at, &new, column), Cause::Field);
+                self.prefer(false, Cause::Field);
             }
         }
         self.verdict.data[at][index] = new.clone();
@@ -213,20 +235,26 @@ impl Judge<'_> {
         let given = |inputs: &Vec<Input>| {
             inputs.iter().zip(&insert.columns).map(|(input, at)| self.input(input, *at)).collect()
         };
-        let rows: Vec<Vec<Value>> = insert.values.iter().map(given).chain(self.facts.rows.clone()).collect();
+        let rows: Vec<Vec<Value>> =
+            insert.values.iter().map(given).chain(self.facts.rows.clone()).collect();
         let tags = self.new_tags(insert.tag);
         // These are errors for a row that is inserted, and may be for a statement that inserts none.
         self.prefer(tags.is_some(), Cause::Tags);
-        self.prefer(insert.columns.iter().all(|column| access.has_field(Op::Create, at, *column)), Cause::Field);
+        self.prefer(
+            insert.columns.iter().all(|column| access.has_field(Op::Create, at, *column)),
+            Cause::Field,
+        );
         for values in rows {
-            let row = Row { cells: self.fill(insert, values), tags: tags.clone().unwrap_or_default() };
+            let row =
+                Row { cells: self.fill(insert, values), tags: tags.clone().unwrap_or_default() };
             let mut causes = self.objections(insert, &row);
             causes.extend(tags.is_none().then_some(Cause::Tags));
             if insert.conflict.as_ref().is_some_and(|conflict| self.resolve(conflict, &row)) {
-                // Whether a row that is proposed but not inserted is checked is not specified.
+                // A row that is only proposed need not meet the create condition. Its fields may
+                // be checked all the same.
                 self.verdict.may_deny.extend(causes);
-                self.prefer(self.allows(Op::Create, &row), Cause::NewRow);
-                self.verdict.out_of_view |= !self.allows(Op::Read, &row);
+                self.verdict.out_of_view |=
+                    !self.allows(Op::Read, &row) || !self.allows(Op::Create, &row);
                 continue;
             }
             self.verdict.must_deny.extend(causes);
@@ -253,10 +281,11 @@ impl Judge<'_> {
         let caller = self.access.caller;
         let mut cells = Vec::new();
         for (at, column) in self.table.columns.iter().enumerate() {
-            // A tenant or an owner of NULL counts as omitted.
+            // A tenant or an owner of NULL counts as omitted, except from one who may choose any tenant.
             let fillable = matches!(column.role, Role::Tenant | Role::Owner);
             let given = insert.columns.iter().position(|each| *each == at);
-            let given = given.filter(|index| !fillable || values[*index] != Value::Null);
+            let free = column.role == Role::Tenant && caller.tier == Tier::System;
+            let given = given.filter(|index| !fillable || free || values[*index] != Value::Null);
             self.verdict.filled |= given.is_none() && fillable;
             cells.push(match (given, column.role) {
                 (Some(index), _) => values[index].clone(),
@@ -279,7 +308,9 @@ impl Judge<'_> {
             }
             // Whether personal information may be entered by one who cannot read it is not specified.
             self.prefer(!access.is_private(self.at, row, at), Cause::Field);
-            if column.role == Role::Owner && *cell != access.caller.id.map_or(Value::Null, Value::Int) {
+            if column.role == Role::Owner
+                && *cell != access.caller.id.map_or(Value::Null, Value::Int)
+            {
                 causes.push(Cause::Forged);
             }
         }
@@ -290,14 +321,21 @@ impl Judge<'_> {
     fn resolve(&mut self, conflict: &Conflict, row: &Row) -> bool {
         let (Conflict::Ignore { keys } | Conflict::Update { keys, .. }) = conflict;
         let current = self.verdict.data[self.at].clone();
-        let hit = |rows: &[Row], key: &Vec<usize>| rows.iter().position(|old| collide(key, old, row));
+        let hit =
+            |rows: &[Row], key: &Vec<usize>| rows.iter().position(|old| collide(key, old, row));
         let all_keys = self.table.unique_keys();
         for key in &all_keys {
             let (now, first) = (hit(&current, key), hit(&self.before[self.at], key));
-            let touched = |index: usize| self.touched.iter().any(|(_, new)| new.as_ref() == Some(&current[index]));
+            let touched = |index: usize| {
+                self.touched.iter().any(|(_, new)| new.as_ref() == Some(&current[index]))
+            };
             self.verdict.unordered |= now != first || now.is_some_and(touched);
             // A conflict on any key may be an error if its row cannot be updated.
-            self.prefer(now.is_none_or(|index| self.can_update(&current[index])), Cause::Conflict);
+            let ignores = matches!(conflict, Conflict::Ignore { .. });
+            self.prefer(
+                ignores || now.is_none_or(|index| self.can_update(&current[index])),
+                Cause::Conflict,
+            );
         }
         let Some(index) = keys.iter().find_map(|key| hit(&current, key)) else { return false };
         let Conflict::Update { changes, minimum, .. } = conflict else { return true };
@@ -326,8 +364,9 @@ impl Judge<'_> {
         self.allows(Op::Read, row) && self.allows(Op::Update, row)
     }
 
-    /// The row must pass among the rows as they are left. It may also have to among those before.
-    fn check_new_row(&mut self, old: Option<&Row>, new: &Row) {
+    /// The row must pass among the rows as they are left, and also without the statement's own rows.
+    /// For an update, that can mean with them as they were or with them gone.
+    fn check_new_row(&mut self, old: Option<&Row>, new: &Row, untouched: &Data) {
         let (access, at) = (self.access, self.at);
         let keeps = |data: &Data, exempt: &dyn Fn(&RecordRule) -> bool| {
             let holds = |rule: &RecordRule| {
@@ -339,13 +378,14 @@ impl Judge<'_> {
             None => access.allows(Op::Create, data, at, new),
             Some(_) => keeps(data, &|_| true),
         };
-        let (after, before) = (passes(&self.verdict.data), passes(self.before));
+        let [after, before, without] = [&self.verdict.data, self.before, untouched].map(passes);
         // An exempt rule may excuse only the rows that it covered.
         let covered = old.is_none_or(|old| {
             keeps(&self.verdict.data, &|rule| access.meets(&rule.rule, self.before, at, old))
         });
         self.require(after, if before { Cause::OwnChanges } else { Cause::NewRow });
-        self.prefer(before, Cause::OwnChanges);
+        self.require(before || without || !after, Cause::OwnChanges);
+        self.prefer(before && without, Cause::OwnChanges);
         self.prefer(covered, Cause::NewRow);
         self.verdict.out_of_view |= !self.allows(Op::Read, new);
     }
@@ -354,8 +394,10 @@ impl Judge<'_> {
         let (access, at) = (self.access, self.at);
         let row = new.or(old).unwrap();
         let shown = access.masked(at, row);
-        let key_only = access.replace(at, row, |column| self.table.columns[column].role != Role::Key);
-        let readable = [self.before, &self.verdict.data].map(|data| access.allows(Op::Read, data, at, row));
+        let key_only =
+            access.replace(at, row, |column| self.table.columns[column].role != Role::Key);
+        let readable =
+            [self.before, &self.verdict.data].map(|data| access.allows(Op::Read, data, at, row));
         let forms = match (old, new, readable) {
             (_, None, _) | (.., [true, true]) => vec![shown],
             (None, _, [false, false]) => vec![key_only],

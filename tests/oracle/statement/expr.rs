@@ -58,20 +58,31 @@ impl Author<'_> {
             2 => sample(),
             3 => self.typed(dice, &Value::Null, ty),
             4 => match ty {
-                Type::Int if dice.chance(20) => format!("LENGTH({})", self.expr(dice, scope, Type::Text)),
+                Type::Int if dice.chance(20) => {
+                    format!("LENGTH({})", self.expr(dice, scope, Type::Text))
+                }
                 Type::Int => format!("({} {} {})", part(), dice.pick(&["+", "-"]), part()),
                 _ if dice.chance(50) => format!("LOWER({})", part()),
                 _ if self.on(MySql) => format!("CONCAT({}, {})", part(), sample()),
                 _ => format!("({} || {})", part(), sample()),
             },
             5 => format!("{}({}, {})", dice.pick(&["COALESCE", "NULLIF"]), part(), part()),
-            6 => format!("CASE WHEN {} THEN {} ELSE {} END", self.condition(dice, scope), part(), part()),
+            6 => format!(
+                "CASE WHEN {} THEN {} ELSE {} END",
+                self.condition(dice, scope),
+                part(),
+                part()
+            ),
             _ => self.scalar(dice, scope, ty),
         }
     }
 
     pub(super) fn scalar(&self, dice: &Dice, scope: &Scope, ty: Type) -> String {
-        format!("{}{}", self.subquery(dice, scope, Some(&[ty]), Place::Scalar), note("scalar subquery"))
+        format!(
+            "{}{}",
+            self.subquery(dice, scope, Some(&[ty]), Place::Scalar),
+            note("scalar subquery")
+        )
     }
 
     fn subquery(&self, dice: &Dice, scope: &Scope, types: Option<&[Type]>, place: Place) -> String {
@@ -91,19 +102,32 @@ impl Author<'_> {
         let correlated = if scope.outer.is_empty() { 0 } else { 25 };
         let (often, seldom) = (self.afford(10), self.afford(2));
         let quantified = self.unless(Sqlite, seldom);
-        match dice.weighted(&[20, 10, correlated, 6, 6, 3, 3, 2, 5, 9, 3, often, often, quantified, seldom]) {
+        match dice.weighted(&[
+            20, 10, correlated, 6, 6, 3, 3, 2, 5, 9, 3, often, often, quantified, seldom,
+        ]) {
             0 => format!("{} {comparison} {}", value(), sample()),
             1 => format!("{} {comparison} {}", value(), value()),
             2 => {
                 let outer = self.any_field(dice, &scope.outer, ty).unwrap_or_else(sample);
-                format!("{} {} {outer}{}", value(), dice.pick(&["=", comparison]), note("correlation"))
+                format!(
+                    "{} {} {outer}{}",
+                    value(),
+                    dice.pick(&["=", comparison]),
+                    note("correlation")
+                )
             }
             3 => format!("{} IS {}NULL", value(), dice.pick(&["NOT ", "NOT ", ""])),
-            4 => format!("{} {}IN ({})", value(), not(), join((0..=dice.below(4)).map(|_| sample()), ", ")),
+            4 => format!(
+                "{} {}IN ({})",
+                value(),
+                not(),
+                join((0..=dice.below(4)).map(|_| sample()), ", ")
+            ),
             5 => format!("{} {}BETWEEN {} AND {}", value(), not(), sample(), value()),
             6 => {
                 let pattern = Value::Text((*dice.pick(&["a%", "%", "_", "a!%"])).into());
-                let (text, pattern) = (self.expr(dice, scope, Type::Text), self.constant(dice, &pattern, Type::Text));
+                let (text, pattern) =
+                    (self.expr(dice, scope, Type::Text), self.constant(dice, &pattern, Type::Text));
                 format!("{text} {}LIKE {pattern}{}", not(), dice.pick(&["", " ESCAPE '!'"]))
             }
             7 => self.any_field(dice, &scope.local, Type::Bool).unwrap_or_else(|| {
@@ -114,13 +138,29 @@ impl Author<'_> {
             // No parentheses: a condition that is added to this one must bring its own.
             9 => format!("{}{}OR {}", part(), self.gap(dice), part()),
             10 => format!("NOT ({})", part()),
-            11 => format!("{}EXISTS {}{}", not(), self.subquery(dice, scope, None, Place::List), note("EXISTS")),
+            11 => format!(
+                "{}EXISTS {}{}",
+                not(),
+                self.subquery(dice, scope, None, Place::List),
+                note("EXISTS")
+            ),
             12 => format!("{} {}IN {}{}", value(), not(), list(&[ty]), note("IN subquery")),
             13 => {
                 let quantifier = dice.pick(&["ANY", "ALL"]);
-                format!("{} {comparison} {quantifier} {}{}", value(), list(&[ty]), note("ANY or ALL"))
+                format!(
+                    "{} {comparison} {quantifier} {}{}",
+                    value(),
+                    list(&[ty]),
+                    note("ANY or ALL")
+                )
             }
-            _ => format!("({}, {}) IN {}{}", value(), value(), list(&[ty, ty]), note("row IN subquery")),
+            _ => format!(
+                "({}, {}) IN {}{}",
+                value(),
+                value(),
+                list(&[ty, ty]),
+                note("row IN subquery")
+            ),
         }
     }
 
@@ -134,7 +174,9 @@ impl Author<'_> {
         let function = dice.pick(if ty == Type::Int { &functions[..] } else { &functions[..2] });
         match dice.weighted(&[12, if ty == Type::Int { 3 } else { 0 }, 1, self.unless(MySql, 1)]) {
             1 => return "COUNT(*)".into(),
-            2 => argument = format!("CASE WHEN {} THEN {argument} END", self.condition(dice, scope)),
+            2 => {
+                argument = format!("CASE WHEN {} THEN {argument} END", self.condition(dice, scope))
+            }
             3 => {
                 let filter = self.condition(dice, scope);
                 return format!("{function}{argument}) FILTER (WHERE {filter}){}", note("FILTER"));
@@ -162,6 +204,11 @@ impl Author<'_> {
             field + &more.unwrap_or_default()
         };
         let partition = dice.maybe(50, |dice| format!("PARTITION BY {} ", term(dice)));
-        format!("{function} OVER ({}ORDER BY {}){}", partition.unwrap_or_default(), term(dice), note("window"))
+        format!(
+            "{function} OVER ({}ORDER BY {}){}",
+            partition.unwrap_or_default(),
+            term(dice),
+            note("window")
+        )
     }
 }

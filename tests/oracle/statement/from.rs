@@ -8,9 +8,8 @@ use super::{Author, Field, Heading, Scope};
 use crate::dice::Dice;
 use crate::world::schema::{Role, quote};
 
-const ALIASES: [&str; 14] = [
-    "a", "b", "c", "d", "e", "f", "select", "Odd One", "x\"y", "it's?", "a.b", "id", "r1", "été",
-];
+const ALIASES: [&str; 14] =
+    ["a", "b", "c", "d", "e", "f", "select", "Odd One", "x\"y", "it's?", "a.b", "id", "r1", "été"];
 
 #[derive(Clone, Default)]
 pub struct Source {
@@ -25,8 +24,17 @@ pub struct Source {
 
 impl Source {
     pub fn new(sql: String, alias: &str, heading: Heading) -> Source {
-        let field = |(name, ty): &(String, _)| Field { qualifier: Some(alias.into()), name: name.clone(), ty: *ty };
-        Source { sql, fields: heading.iter().map(field).collect(), bare: heading, tables: Vec::new() }
+        let field = |(name, ty): &(String, _)| Field {
+            qualifier: Some(alias.into()),
+            name: name.clone(),
+            ty: *ty,
+        };
+        Source {
+            sql,
+            fields: heading.iter().map(field).collect(),
+            bare: heading,
+            tables: Vec::new(),
+        }
     }
 
     pub fn beside(&self, other: &Source, sql: String) -> Source {
@@ -94,7 +102,13 @@ impl Author<'_> {
     }
 
     /// Gives `sql` an alias, or leaves it its `own` name, and says which name it has.
-    fn aliased(&self, dice: &Dice, sql: String, own: Option<&str>, taken: &Source) -> (String, String) {
+    fn aliased(
+        &self,
+        dice: &Dice,
+        sql: String,
+        own: Option<&str>,
+        taken: &Source,
+    ) -> (String, String) {
         match own.filter(|own| !dice.chance(65) && !taken.has(own)) {
             Some(own) => (sql, own.into()),
             None => {
@@ -113,7 +127,13 @@ impl Author<'_> {
     }
 
     /// A table, a CTE or a derived table. A lateral one can see `left`.
-    fn relation(&self, dice: &Dice, scope: &Scope, taken: &Source, left: Option<&Source>) -> Source {
+    fn relation(
+        &self,
+        dice: &Dice,
+        scope: &Scope,
+        taken: &Source,
+        left: Option<&Source>,
+    ) -> Source {
         let dice = &dice.fork();
         let cte = if scope.ctes.is_empty() { 0 } else { 16 };
         let lateral = self.only(Postgres, self.afford(if left.is_some() { 4 } else { 0 }));
@@ -142,7 +162,8 @@ impl Author<'_> {
         if dice.chance(self.afford(8)) {
             self.spend();
             let more = self.joins(dice, scope, &taken.beside(&source, String::new()), 25);
-            source = source.beside(&more, format!("{}, {}{}", source.sql, more.sql, note("comma join")));
+            source =
+                source.beside(&more, format!("{}, {}{}", source.sql, more.sql, note("comma join")));
         }
         source
     }
@@ -161,7 +182,15 @@ impl Author<'_> {
     }
 
     fn join(&self, dice: &Dice, scope: &Scope, taken: &Source, left: Source) -> Source {
-        let kinds = ["JOIN", "INNER JOIN", "LEFT JOIN", "LEFT OUTER JOIN", "RIGHT JOIN", "FULL JOIN", "CROSS JOIN"];
+        let kinds = [
+            "JOIN",
+            "INNER JOIN",
+            "LEFT JOIN",
+            "LEFT OUTER JOIN",
+            "RIGHT JOIN",
+            "FULL JOIN",
+            "CROSS JOIN",
+        ];
         let kind = kinds[dice.weighted(&[3, 1, 4, 1, 3, self.unless(MySql, 3), 1])];
         let taken = taken.beside(&left, String::new());
         let right = if dice.chance(self.afford(15)) {
@@ -173,17 +202,25 @@ impl Author<'_> {
             self.relation(dice, scope, &taken, (!kind.starts_with(['R', 'F'])).then_some(&left))
         };
         let mut both = left.beside(&right, String::new());
-        let shared: Heading = left.bare.iter().filter(|(name, _)| right.count(name) > 0).cloned().collect();
-        let joinable = |column: &(String, _)| both.count(&column.0) == 2 && right.bare.contains(column);
+        let shared: Heading =
+            left.bare.iter().filter(|(name, _)| right.count(name) > 0).cloned().collect();
+        let joinable =
+            |column: &(String, _)| both.count(&column.0) == 2 && right.bare.contains(column);
         let using = dice.among(shared.iter().filter(|column| joinable(column))).cloned();
         let natural = !shared.is_empty() && shared.iter().all(joinable);
         let (prefix, suffix, merged) = match (dice.weighted(&[12, 3, 2]), using) {
             _ if kind == "CROSS JOIN" => ("", String::new(), Vec::new()),
-            (1, Some(column)) => {
-                ("", format!(" USING ({}){}", self.name(dice, &column.0), note("USING")), vec![column])
-            }
+            (1, Some(column)) => (
+                "",
+                format!(" USING ({}){}", self.name(dice, &column.0), note("USING")),
+                vec![column],
+            ),
             (2, _) if natural => ("NATURAL ", note("NATURAL"), shared),
-            _ => ("", format!(" ON {}", self.on_clause(dice, scope, kind, &left, &right)), Vec::new()),
+            _ => (
+                "",
+                format!(" ON {}", self.on_clause(dice, scope, kind, &left, &right)),
+                Vec::new(),
+            ),
         };
         both.bare.retain(|column| !merged.contains(column));
         both.bare.extend(merged);
@@ -192,7 +229,14 @@ impl Author<'_> {
         both
     }
 
-    fn on_clause(&self, dice: &Dice, scope: &Scope, kind: &str, left: &Source, right: &Source) -> String {
+    fn on_clause(
+        &self,
+        dice: &Dice,
+        scope: &Scope,
+        kind: &str,
+        left: &Source,
+        right: &Source,
+    ) -> String {
         let dice = &dice.fork();
         let mut scope = scope.enter(&left.beside(right, String::new()));
         // A bare name could also be that of a table that is joined later.
@@ -213,7 +257,9 @@ impl Author<'_> {
     pub(super) fn equality(&self, dice: &Dice, left: &Source, right: &Source) -> String {
         let mut links = Vec::new();
         for (children, parents) in [(left, right), (right, left)] {
-            for ((child, of), (parent, to)) in children.tables.iter().flat_map(|a| parents.tables.iter().map(move |b| (a, b))) {
+            for ((child, of), (parent, to)) in
+                children.tables.iter().flat_map(|a| parents.tables.iter().map(move |b| (a, b)))
+            {
                 let table = &self.tables[*of];
                 links.extend(table.find(Role::Parent(*to)).map(|at| {
                     let (child, parent) = (quote(self.backend, child), quote(self.backend, parent));

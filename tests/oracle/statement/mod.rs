@@ -120,7 +120,14 @@ impl Statement {
             sources = all().collect();
         }
         let budget = Cell::new(5 - dice.below(5));
-        let author = Author { access, tables, view: &access.seen, backend, sources: RefCell::new(sources), budget };
+        let author = Author {
+            access,
+            tables,
+            view: &access.seen,
+            backend,
+            sources: RefCell::new(sources),
+            budget,
+        };
         let numbering = *dice.pick(&[Numbering::InOrder, Numbering::InOrder, Numbering::Shared]);
         let (text, kind) = if dice.chance(45) {
             let (text, write) = author.write(&dice.fork());

@@ -34,7 +34,13 @@ struct Select {
 }
 
 impl Author<'_> {
-    pub(super) fn query(&self, dice: &Dice, scope: &Scope, types: Option<&[Type]>, place: Place) -> Query {
+    pub(super) fn query(
+        &self,
+        dice: &Dice,
+        scope: &Scope,
+        types: Option<&[Type]>,
+        place: Place,
+    ) -> Query {
         let dice = &dice.fork();
         let (with, scope) = self.with(dice, scope, if place == Place::Top { 22 } else { 5 });
         let mut select = if dice.chance(self.afford(12)) {
@@ -43,7 +49,8 @@ impl Author<'_> {
             self.select(dice, &scope, types, place)
         };
         let one = place == Place::Scalar && !select.single_row;
-        let ordered = dice.chance(if place == Place::List { self.unless(MySql, 10) } else { 30 }) || one;
+        let ordered =
+            dice.chance(if place == Place::List { self.unless(MySql, 10) } else { 30 }) || one;
         if ordered {
             select.sql += &self.order(dice, &select);
             if one {
@@ -66,13 +73,16 @@ impl Author<'_> {
             let more = dice.maybe(60, |dice| format!(" + {}", self.expr(dice, scope, Type::Int)));
             terms.insert(0, field + &more.unwrap_or_default() + &note("ORDER BY expression"));
         }
-        let direction = || ["", " DESC", " NULLS FIRST"][dice.weighted(&[4, 2, self.unless(MySql, 1)])];
+        let direction =
+            || ["", " DESC", " NULLS FIRST"][dice.weighted(&[4, 2, self.unless(MySql, 1)])];
         format!(" ORDER BY {}", join(terms.into_iter().map(|term| term + direction()), ", "))
     }
 
     fn limit(&self, dice: &Dice, scope: &Scope) -> String {
         let dice = &dice.fork();
-        let number = |least: usize| self.constant(dice, &Value::Int((least + dice.below(3)) as i64), Type::Int);
+        let number = |least: usize| {
+            self.constant(dice, &Value::Int((least + dice.below(3)) as i64), Type::Int)
+        };
         let count = if dice.chance(self.unless(MySql, self.afford(15))) {
             self.spend();
             let source = self.table(dice, &scope.uncorrelated(), &Source::default());
@@ -92,7 +102,8 @@ impl Author<'_> {
             return (String::new(), scope);
         }
         let tables = self.tables.iter().map(|table| &table.name[..]);
-        let mut names: Vec<_> = ["w", "Shared Part", "v"].into_iter().chain(tables).map(String::from).collect();
+        let mut names: Vec<_> =
+            ["w", "Shared Part", "v"].into_iter().chain(tables).map(String::from).collect();
         dice.shuffle(&mut names);
         names.truncate(1 + usize::from(dice.chance(30)));
         let recursive = dice.chance(25);
@@ -116,7 +127,8 @@ impl Author<'_> {
                 part += &note("CTE shadowing a table");
             }
             if dice.chance(25) {
-                let names = ["id".into(), "n".into()].into_iter().chain((1..).map(|at| format!("k{at}")));
+                let names =
+                    ["id".into(), "n".into()].into_iter().chain((1..).map(|at| format!("k{at}")));
                 query.heading.iter_mut().zip(names).for_each(|(column, name)| column.0 = name);
                 part += &format!(" ({})", join(query.heading.iter().map(|(name, _)| name), ", "));
             }
@@ -179,17 +191,28 @@ impl Author<'_> {
     }
 
     pub(super) fn filter(&self, dice: &Dice, scope: &Scope, percent: usize) -> String {
-        let clause = |dice: &Dice| format!("{}WHERE {}", self.gap(dice), self.condition(dice, scope));
+        let clause =
+            |dice: &Dice| format!("{}WHERE {}", self.gap(dice), self.condition(dice, scope));
         dice.maybe(percent, clause).unwrap_or_default()
     }
 
     /// Gives each item a name, which may be that of a real column.
-    fn list(&self, dice: &Dice, types: &[Type], item: impl Fn(&Dice, Type) -> String) -> (String, Heading) {
+    fn list(
+        &self,
+        dice: &Dice,
+        types: &[Type],
+        item: impl Fn(&Dice, Type) -> String,
+    ) -> (String, Heading) {
         let dice = &dice.fork();
         let (mut items, mut heading) = (Vec::new(), Heading::new());
         for &ty in types {
-            let names = if ty == Type::Int { ["c0", "c1", "n", "id", "m"] } else { ["c2", "c3", "s", "Total ?", "group"] };
-            let free = names.into_iter().filter(|name| heading.iter().all(|(used, _)| used != name));
+            let names = if ty == Type::Int {
+                ["c0", "c1", "n", "id", "m"]
+            } else {
+                ["c2", "c3", "s", "Total ?", "group"]
+            };
+            let free =
+                names.into_iter().filter(|name| heading.iter().all(|(used, _)| used != name));
             let name = dice.among(free).unwrap();
             items.push(format!("{} AS {}", item(&dice.fork(), ty), self.name(dice, name)));
             heading.push((name.into(), ty));
@@ -208,10 +231,17 @@ impl Author<'_> {
         let total = if place == Place::Scalar { 20 } else { 2 };
         let (list, heading) = match dice.weighted(&[10, whole, whole, whole, total, 4]) {
             0 => self.list(dice, &types, |dice, ty| {
-                if dice.chance(12) && ty == Type::Int { self.window(dice, &scope) } else { self.expr(dice, &scope, ty) }
+                if dice.chance(12) && ty == Type::Int {
+                    self.window(dice, &scope)
+                } else {
+                    self.expr(dice, &scope, ty)
+                }
             }),
             // Only the outermost query can have two columns of one name, and its types are not needed.
-            1 if place == Place::Top || source.bare.len() == source.fields.len() && scope.local.len() == 2 * source.bare.len() => {
+            1 if place == Place::Top
+                || source.bare.len() == source.fields.len()
+                    && scope.local.len() == 2 * source.bare.len() =>
+            {
                 (format!("*{}", note("*")), source.bare.clone())
             }
             1 | 2 => {
@@ -225,19 +255,33 @@ impl Author<'_> {
                 (self.field(dice, field), vec![(field.name.clone(), field.ty)])
             }
             4 => {
-                let (list, heading) = self.list(dice, &types, |dice, ty| self.aggregate(dice, &scope, ty));
+                let (list, heading) =
+                    self.list(dice, &types, |dice, ty| self.aggregate(dice, &scope, ty));
                 let sql = format!("SELECT {list}{from}{}", note("aggregate"));
                 return Select { sql, heading, sortable: None, single_row: true };
             }
             _ => return self.grouped(dice, &source, scope, &types, &from),
         };
         let distinct = dice.chance(12);
-        let keyword = if distinct { format!("DISTINCT {}", note("DISTINCT")) } else { String::new() };
+        let keyword =
+            if distinct { format!("DISTINCT {}", note("DISTINCT")) } else { String::new() };
         let sortable = (!distinct).then_some(scope);
-        Select { sql: format!("SELECT {keyword}{list}{from}"), heading, sortable, single_row: false }
+        Select {
+            sql: format!("SELECT {keyword}{list}{from}"),
+            heading,
+            sortable,
+            single_row: false,
+        }
     }
 
-    fn grouped(&self, dice: &Dice, source: &Source, mut scope: Scope, types: &[Type], from: &str) -> Select {
+    fn grouped(
+        &self,
+        dice: &Dice,
+        source: &Source,
+        mut scope: Scope,
+        types: &[Type],
+        from: &str,
+    ) -> Select {
         // A bare name here could mean a column of the select list.
         scope.local.retain(|field| field.qualifier.is_some());
         scope.outer.retain(|field| field.qualifier.is_some());
@@ -249,21 +293,34 @@ impl Author<'_> {
                 (keys.into_iter().map(|at| own[at].clone()).collect(), own, "GROUP BY primary key")
             }
             None => {
-                let keys: Vec<_> = (0..=dice.below(2)).map(|_| dice.pick(&source.fields).clone()).collect();
+                let keys: Vec<_> =
+                    (0..=dice.below(2)).map(|_| dice.pick(&source.fields).clone()).collect();
                 (keys.clone(), keys, "GROUP BY")
             }
         };
         let groups = Scope { local: known, ..scope.clone() };
         let (list, heading) = self.list(dice, types, |dice, ty| {
-            if dice.chance(50) { self.aggregate(dice, &scope, ty) } else { self.expr(dice, &groups, ty) }
+            if dice.chance(50) {
+                self.aggregate(dice, &scope, ty)
+            } else {
+                self.expr(dice, &groups, ty)
+            }
         });
         let having = dice.maybe(35, |dice| {
             let bound = self.expr(dice, &Scope { local: keys.clone(), ..scope.clone() }, Type::Int);
             let comparison = dice.pick(&[">=", "<=", "<>"]);
-            format!(" HAVING {} {comparison} {bound}{}", self.aggregate(dice, &scope, Type::Int), note("HAVING"))
+            format!(
+                " HAVING {} {comparison} {bound}{}",
+                self.aggregate(dice, &scope, Type::Int),
+                note("HAVING")
+            )
         });
         let keys = join(keys.iter().map(|key| self.field(dice, key)), ", ");
-        let sql = format!("SELECT {list}{from} GROUP BY {keys}{}{}", note(label), having.unwrap_or_default());
+        let sql = format!(
+            "SELECT {list}{from} GROUP BY {keys}{}{}",
+            note(label),
+            having.unwrap_or_default()
+        );
         Select { sql, heading, sortable: None, single_row: false }
     }
 }

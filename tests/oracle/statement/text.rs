@@ -46,10 +46,18 @@ pub fn tables_read(text: &str) -> BTreeSet<usize> {
 }
 
 pub fn constructs(text: &str) -> BTreeSet<&str> {
-    pieces(text).filter_map(|(_, mark)| mark.strip_prefix('#')).filter(|name| !name.is_empty()).collect()
+    pieces(text)
+        .filter_map(|(_, mark)| mark.strip_prefix('#'))
+        .filter(|name| !name.is_empty())
+        .collect()
 }
 
-pub fn render(text: &str, numbering: Numbering, backend: DbBackend, schema: &str) -> sea_orm::Statement {
+pub fn render(
+    text: &str,
+    numbering: Numbering,
+    backend: DbBackend,
+    schema: &str,
+) -> sea_orm::Statement {
     let is_value = |mark: &&str| !mark.starts_with(['@', '<', '#']);
     let shared = numbering == Numbering::Shared && backend != DbBackend::MySql;
     let mut marks: Vec<_> = pieces(text).map(|(_, mark)| mark).filter(is_value).collect();
@@ -65,7 +73,11 @@ pub fn render(text: &str, numbering: Numbering, backend: DbBackend, schema: &str
             sql += schema;
         } else if is_value(&mark) {
             count += 1;
-            let number = if shared { 1 + marks.iter().position(|each| *each == mark).unwrap() } else { count };
+            let number = if shared {
+                1 + marks.iter().position(|each| *each == mark).unwrap()
+            } else {
+                count
+            };
             sql += &match backend {
                 DbBackend::Postgres => format!("${number}"),
                 _ if shared => format!("?{number}"),

@@ -47,7 +47,8 @@ impl Author<'_> {
             _ => self.delete(&dice.fork(), target, &with, &scope),
         };
         let mut returning = Vec::new();
-        let possible = !sql.contains(&note("joined write")) && !(self.on(MySql) && op == Op::Update);
+        let possible =
+            !sql.contains(&note("joined write")) && !(self.on(MySql) && op == Op::Update);
         if dice.chance(35) && possible {
             let mut items = Vec::new();
             for _ in 0..=dice.below(2) {
@@ -92,7 +93,9 @@ impl Author<'_> {
     fn returned(&self, dice: &Dice, target: Target, scope: &Scope) -> (String, Returned) {
         let name = |at: usize| self.name(dice, &target.table.columns[at].name);
         let choice = dice.weighted(&[3, 4, 2, 1]);
-        if choice == 3 && let Some(sql) = self.lone_query(dice, target, scope) {
+        if choice == 3
+            && let Some(sql) = self.lone_query(dice, target, scope)
+        {
             return (format!("{sql}{}", note("subquery in RETURNING")), Returned::Query(sql));
         }
         match choice {
@@ -115,7 +118,9 @@ impl Author<'_> {
         let seen = dice.among(&self.view[target.at]);
         let likely = match column.role {
             Role::Owner => access.caller.id.map(Value::Int),
-            Role::Key | Role::Unique => seen.filter(|_| dice.chance(15)).map(|row| row.cells[at].clone()),
+            Role::Key | Role::Unique => {
+                seen.filter(|_| dice.chance(15)).map(|row| row.cells[at].clone())
+            }
             _ => seen.map(|row| row.cells[at].clone()),
         };
         let any = || column.sample(dice, self.tables, &access.world.data);
@@ -124,7 +129,10 @@ impl Author<'_> {
 
     fn input(&self, dice: &Dice, target: Target, scope: &Scope, at: usize) -> (String, Input) {
         let (dice, column) = (&dice.fork(), &target.table.columns[at]);
-        if dice.chance(self.afford(10)) && is_number(column) && let Some(sql) = self.lone_query(dice, target, scope) {
+        if dice.chance(self.afford(10))
+            && is_number(column)
+            && let Some(sql) = self.lone_query(dice, target, scope)
+        {
             return (format!("{sql}{}", note("subquery as a value")), Input::Query(sql));
         }
         if dice.chance(self.unless(Sqlite, 6)) && column.role == Role::Plain {
@@ -173,10 +181,17 @@ impl Author<'_> {
         for _ in 0..if select.is_some() { 0 } else { 1 + dice.weighted(&[6, 2, 1]) } {
             let dice = &dice.fork();
             // An upsert mostly aims at a row that is there, seen or not.
-            let aim = dice.among(&self.access.world.data[target.at]).filter(|_| upsert && dice.chance(65));
+            let aim = dice
+                .among(&self.access.world.data[target.at])
+                .filter(|_| upsert && dice.chance(65));
             let cell = |at: &usize| match (aim, &table.columns[*at]) {
-                (Some(row), column) if matches!(column.role, Role::Key | Role::Unique) && !dice.chance(20) => {
-                    (self.constant(dice, &row.cells[*at], column.ty), Input::Value(row.cells[*at].clone()))
+                (Some(row), column)
+                    if matches!(column.role, Role::Key | Role::Unique) && !dice.chance(20) =>
+                {
+                    (
+                        self.constant(dice, &row.cells[*at], column.ty),
+                        Input::Value(row.cells[*at].clone()),
+                    )
                 }
                 _ => self.input(dice, target, scope, *at),
             };
@@ -188,11 +203,16 @@ impl Author<'_> {
             Some(select) => format!("{select}{}", note("INSERT SELECT")),
             None => format!("VALUES {}{}", rows.join(", "), note("INSERT VALUES")),
         };
-        let (clause, conflict) = upsert.then(|| self.conflict(&dice.fork(), target, scope, select.is_none())).unzip();
+        let (clause, conflict) =
+            upsert.then(|| self.conflict(&dice.fork(), target, scope, select.is_none())).unzip();
         let ignore = self.on(MySql) && matches!(conflict, Some(Conflict::Ignore { .. }));
         let name = self.table_name(dice, &Scope::default(), target.at);
         let keyword = if ignore { "INSERT IGNORE" } else { "INSERT" };
-        let sql = format!("{keyword} INTO {name}{list}{}{source}{}", self.gap(dice), clause.unwrap_or_default());
+        let sql = format!(
+            "{keyword} INTO {name}{list}{}{source}{}",
+            self.gap(dice),
+            clause.unwrap_or_default()
+        );
         let tag = dice.maybe(if table.taggable { 60 } else { 0 }, |dice| {
             let held = self.access.tag_scopes(Op::Create, target.at).unwrap_or_default();
             dice.among(held).filter(|_| !dice.chance(15)).unwrap_or_else(|| *dice.pick(&TAGS))
@@ -207,7 +227,13 @@ impl Author<'_> {
     }
 
     /// A query with a row for each value of some column, from which it makes its keys.
-    fn insert_source(&self, dice: &Dice, target: Target, around: &Scope, columns: &[usize]) -> String {
+    fn insert_source(
+        &self,
+        dice: &Dice,
+        target: Target,
+        around: &Scope,
+        columns: &[usize],
+    ) -> String {
         let source = self.from(dice, around, &Source::default());
         let mut scope = around.enter(&source);
         let condition = dice.maybe(50, |dice| format!(" AND ({})", self.condition(dice, &scope)));
@@ -225,12 +251,19 @@ impl Author<'_> {
             }
             column => self.typed(dice, &self.sample(dice, target, *at), column.ty),
         };
-        let (list, condition) = (join(columns.iter().map(item), ", "), condition.unwrap_or_default());
+        let (list, condition) =
+            (join(columns.iter().map(item), ", "), condition.unwrap_or_default());
         format!("SELECT {list} FROM {} WHERE {seed} BETWEEN 1 AND 99{condition}{group}", source.sql)
     }
 
     /// `own` says whether the clause may name the existing row's columns.
-    fn conflict(&self, dice: &Dice, target: Target, scope: &Scope, own: bool) -> (String, Conflict) {
+    fn conflict(
+        &self,
+        dice: &Dice,
+        target: Target,
+        scope: &Scope,
+        own: bool,
+    ) -> (String, Conflict) {
         let table = target.table;
         let mut keys = table.unique_keys();
         let ignore = dice.chance(25);
@@ -240,14 +273,17 @@ impl Author<'_> {
             on = format!("({}) ", self.column_list(dice, table, &keys[0]));
         }
         if ignore {
-            let clause = if self.on(MySql) { String::new() } else { format!(" ON CONFLICT {on}DO NOTHING") };
+            let clause =
+                if self.on(MySql) { String::new() } else { format!(" ON CONFLICT {on}DO NOTHING") };
             return (clause + &note("upsert that ignores"), Conflict::Ignore { keys });
         }
         let name = |at: usize| self.name(dice, &table.columns[at].name);
         let existing = |at: usize| format!("{}.{}", self.name(dice, &table.name), name(at));
         let change = |at: usize| {
             let (sql, change) = match dice.below(3) {
-                1 if own && is_number(&table.columns[at]) => (existing(at) + " + 1", Change::Increment),
+                1 if own && is_number(&table.columns[at]) => {
+                    (existing(at) + " + 1", Change::Increment)
+                }
                 2 => {
                     let (sql, input) = self.input(dice, target, scope, at);
                     (sql, Change::To(input))
@@ -257,45 +293,81 @@ impl Author<'_> {
             };
             (format!("{} = {sql}", name(at)), (at, change))
         };
-        let (set, changes): (Vec<_>, Vec<_>) = self.settable(dice, target).into_iter().map(change).unzip();
-        let minimum = dice.maybe(self.unless(MySql, 25), |dice| (*dice.pick(&table.with(is_number)), dice.below(4) as i64));
-        let filter = minimum.map(|(at, least)| {
-            format!(" WHERE {} >= {}", existing(at), self.constant(dice, &Value::Int(least), Type::Int))
+        let (set, changes): (Vec<_>, Vec<_>) =
+            self.settable(dice, target).into_iter().map(change).unzip();
+        let minimum = dice.maybe(self.unless(MySql, 25), |dice| {
+            (*dice.pick(&table.with(is_number)), dice.below(4) as i64)
         });
-        let start = if self.on(MySql) { "ON DUPLICATE KEY UPDATE".into() } else { format!("ON CONFLICT {on}DO UPDATE SET") };
-        let clause = format!(" {start} {}{}{}", set.join(", "), filter.unwrap_or_default(), note("upsert that updates"));
+        let filter = minimum.map(|(at, least)| {
+            format!(
+                " WHERE {} >= {}",
+                existing(at),
+                self.constant(dice, &Value::Int(least), Type::Int)
+            )
+        });
+        let start = if self.on(MySql) {
+            "ON DUPLICATE KEY UPDATE".into()
+        } else {
+            format!("ON CONFLICT {on}DO UPDATE SET")
+        };
+        let clause = format!(
+            " {start} {}{}{}",
+            set.join(", "),
+            filter.unwrap_or_default(),
+            note("upsert that updates")
+        );
         (clause, Conflict::Update { keys, changes, minimum })
     }
 
     fn search(&self, dice: &Dice, op: Op, target: Target, with: &str, around: &Scope) -> Search {
         let dice = &dice.fork();
-        let joins = dice.chance(if op == Op::Delete && self.on(Sqlite) { 0 } else { self.afford(12) });
-        let (mut sql, mut alias) = (self.table_name(dice, around, target.at), target.table.name.clone());
+        let joins =
+            dice.chance(if op == Op::Delete && self.on(Sqlite) { 0 } else { self.afford(12) });
+        let (mut sql, mut alias) =
+            (self.table_name(dice, around, target.at), target.table.name.clone());
         if dice.chance(25) && !(op == Op::Delete && self.on(MySql) && !joins) {
             alias = self.alias(dice, &Source::default());
             sql += &format!(" AS {}{}", self.name(dice, &alias), note("aliased target"));
         }
         let own = self.table_as(sql, target.at, &alias);
         let joined = joins.then(|| self.table(dice, around, &own));
-        let all = joined.as_ref().map_or(own.clone(), |other| own.beside(other, format!("{}, {}", own.sql, other.sql)));
+        let all = joined
+            .as_ref()
+            .map_or(own.clone(), |other| own.beside(other, format!("{}, {}", own.sql, other.sql)));
         let mut scope = around.enter(&all);
-        let mut conditions = Vec::from_iter(joined.iter().map(|other| self.equality(dice, &own, other) + &note("joined write")));
-                if dice.chance(45) {
+        let mut conditions = Vec::from_iter(
+            joined.iter().map(|other| self.equality(dice, &own, other) + &note("joined write")),
+        );
+        if dice.chance(45) {
             let id = &own.fields[target.table.id()];
-            let rows = if dice.chance(25) { &self.access.world.data[target.at] } else { &self.view[target.at] };
-            let key = dice.among(rows).map_or(Value::key(id.ty, 1), |row| row.cells[target.table.id()].clone());
-            conditions.push(format!("{} = {}", self.field(dice, id), self.constant(dice, &key, id.ty)));
+            let rows = if dice.chance(25) {
+                &self.access.world.data[target.at]
+            } else {
+                &self.view[target.at]
+            };
+            let key = dice
+                .among(rows)
+                .map_or(Value::key(id.ty, 1), |row| row.cells[target.table.id()].clone());
+            conditions.push(format!(
+                "{} = {}",
+                self.field(dice, id),
+                self.constant(dice, &key, id.ty)
+            ));
         }
-        conditions.extend(dice.maybe(if conditions.is_empty() { 90 } else { 25 }, |dice| self.condition(dice, &scope)));
+        conditions.extend(dice.maybe(if conditions.is_empty() { 90 } else { 25 }, |dice| {
+            self.condition(dice, &scope)
+        }));
         let mut tail = String::new();
         if !conditions.is_empty() {
             tail = format!("{}WHERE {}", self.gap(dice), conditions.join(" AND "));
         }
-        let key = join(target.table.key().into_iter().map(|at| self.field(dice, &own.fields[at])), ", ");
+        let key =
+            join(target.table.key().into_iter().map(|at| self.field(dice, &own.fields[at])), ", ");
         if dice.chance(self.only(MySql, 12)) && !joins {
             let first = self.field(dice, dice.pick(&own.fields));
             let limit = self.constant(dice, &Value::Int(1 + dice.below(3) as i64), Type::Int);
-            tail += &format!(" ORDER BY {first} DESC, {key} LIMIT {limit}{}", note("write with LIMIT"));
+            tail +=
+                &format!(" ORDER BY {first} DESC, {key} LIMIT {limit}{}", note("write with LIMIT"));
         }
         let distinct = if joins { "DISTINCT " } else { "" };
         let matches = format!("{with}SELECT {distinct}{key} FROM {}{tail}", all.sql);
@@ -305,9 +377,11 @@ impl Author<'_> {
     }
 
     fn update(&self, dice: &Dice, target: Target, with: &str, around: &Scope) -> (String, Action) {
-        let Search { target: own, joined, scope, tail, matches } = self.search(dice, Op::Update, target, with, around);
+        let Search { target: own, joined, scope, tail, matches } =
+            self.search(dice, Op::Update, target, with, around);
         let (table, mut columns) = (target.table, self.settable(dice, target));
-        let key_step = if dice.chance(6) && table.columns[table.id()].ty == Type::Int { 30 } else { 0 };
+        let key_step =
+            if dice.chance(6) && table.columns[table.id()].ty == Type::Int { 30 } else { 0 };
         if key_step != 0 {
             columns.push(table.id());
         }
@@ -323,16 +397,20 @@ impl Author<'_> {
                 if column.required { format!("COALESCE({value}, 1)") } else { value }
             };
             let value = match dice.weighted(&[5, 1, if is_number(column) { 8 } else { 0 }]) {
-                _ if column.role == Role::Key => format!("{} + {key_step}{}", self.field(dice, field), note("new key")),
+                _ if column.role == Role::Key => {
+                    format!("{} + {key_step}{}", self.field(dice, field), note("new key"))
+                }
                 1 => self.field(dice, field),
                 2 if self.on(Postgres) => computed(&scope),
                 2 => {
                     let scope = Scope { ctes: Vec::new(), ..scope.clone() };
-                    self.apart_from(target, || computed(&scope)).unwrap_or_else(|| self.field(dice, field) + " + 1")
+                    self.apart_from(target, || computed(&scope))
+                        .unwrap_or_else(|| self.field(dice, field) + " + 1")
                 }
                 _ => self.input(dice, target, &scope, *at).0,
             };
-            let name = if several { self.field(dice, field) } else { self.name(dice, &column.name) };
+            let name =
+                if several { self.field(dice, field) } else { self.name(dice, &column.name) };
             format!("{name} = {value}")
         };
         let set = join(columns.iter().map(assignment), ", ");
@@ -341,13 +419,19 @@ impl Author<'_> {
             Some(other) => format!("{} SET {set} FROM {}", own.sql, other.sql),
             None => format!("{} SET {set}", own.sql),
         };
-        (format!("UPDATE {head}{tail}{}", note("UPDATE")), Action::Update { matches, columns, key_step })
+        (
+            format!("UPDATE {head}{tail}{}", note("UPDATE")),
+            Action::Update { matches, columns, key_step },
+        )
     }
 
     fn delete(&self, dice: &Dice, target: Target, with: &str, around: &Scope) -> (String, Action) {
-        let Search { target: own, joined, tail, matches, .. } = self.search(dice, Op::Delete, target, with, around);
+        let Search { target: own, joined, tail, matches, .. } =
+            self.search(dice, Op::Delete, target, with, around);
         let head = match joined {
-            Some(other) if self.on(MySql) => format!("{} FROM {}, {}", self.name(dice, &own.tables[0].0), own.sql, other.sql),
+            Some(other) if self.on(MySql) => {
+                format!("{} FROM {}, {}", self.name(dice, &own.tables[0].0), own.sql, other.sql)
+            }
             Some(other) => format!("FROM {} USING {}", own.sql, other.sql),
             None => format!("FROM {}", own.sql),
         };

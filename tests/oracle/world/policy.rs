@@ -131,7 +131,8 @@ impl Rights {
             let hideable = |column: &Column| {
                 matches!(column.role, Role::Plain | Role::Unique | Role::Parent(_))
             };
-            let level = || *dice.pick(&[Level::None, Level::None, Level::None, Level::Read, Level::Write]);
+            let level =
+                || *dice.pick(&[Level::None, Level::None, Level::None, Level::Read, Level::Write]);
             dice.subset(50, table.with(hideable)).into_iter().map(|at| (at, level())).collect()
         });
         let filters = dice.maybe(30, |dice| {
@@ -266,7 +267,9 @@ impl World {
                 });
                 records.push(with_flags(record, PERMS, &rights.ops));
             } else {
-                methods.extend(rights.ops.iter().map(|op| ["GET", "POST", "PATCH", "DELETE"][*op as usize]));
+                methods.extend(
+                    rights.ops.iter().map(|op| ["GET", "POST", "PATCH", "DELETE"][*op as usize]),
+                );
             }
             let field = |(at, level): &(usize, Level)| {
                 (table.columns[*at].name.clone(), json!(format!("{level:?}").to_lowercase()))

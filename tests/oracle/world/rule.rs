@@ -80,7 +80,9 @@ impl Rule {
         let part = |sign| Box::new(Rule::nested(dice, tables, table, sign, depth - 1));
         let parents = (0..table).filter(|to| tables[table].find(Role::Parent(*to)).is_some());
         match (dice.weighted(&[8, depth * 2, depth, depth * 3, 1]), dice.among(parents)) {
-            (1, _) => Rule::Not(part(if sign == Sign::Plain { Sign::Negated } else { Sign::Plain })),
+            (1, _) => {
+                Rule::Not(part(if sign == Sign::Plain { Sign::Negated } else { Sign::Plain }))
+            }
             (2, _) => Rule::And(part(sign), part(sign)),
             (3, _) => Rule::Or(part(sign), part(sign)),
             (4, Some(parent)) if sign == Sign::Plain => Rule::CanRead(parent),
@@ -141,7 +143,9 @@ impl Rule {
             Rule::Q(path, _) => path.iter().map(|step| step.table()).collect(),
             Rule::CanRead(parent) => vec![*parent],
             Rule::Not(rule) => rule.reaches(),
-            Rule::And(left, right) | Rule::Or(left, right) => [left.reaches(), right.reaches()].concat(),
+            Rule::And(left, right) | Rule::Or(left, right) => {
+                [left.reaches(), right.reaches()].concat()
+            }
         }
     }
 }

@@ -246,7 +246,11 @@ pub fn tables(dice: &Dice) -> Vec<Table> {
         let plain = |dice: &Dice, name: &str, ty| {
             let default = dice.maybe(50, |dice| Value::sample(dice, ty));
             let required = dice.chance(60) && default.is_some();
-            Column { required, default: default.unwrap_or(Value::Null), ..column(name, ty, Role::Plain) }
+            Column {
+                required,
+                default: default.unwrap_or(Value::Null),
+                ..column(name, ty, Role::Plain)
+            }
         };
         let key = if dice.chance(15) { Type::Text } else { Type::Int };
         let composite = dice.chance(50) && at == COUNT - 1;
@@ -296,7 +300,8 @@ pub fn data(dice: &Dice, tables: &[Table]) -> Data {
                 continue;
             };
             let id = table.id();
-            row.cells[id] = Value::key(table.columns[id].ty, number.min(9 - table.key().len().pow(2)));
+            row.cells[id] =
+                Value::key(table.columns[id].ty, number.min(9 - table.key().len().pow(2)));
             data[at].push(row);
             if !is_consistent(tables, &data) {
                 data[at].pop();
