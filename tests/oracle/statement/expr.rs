@@ -154,13 +154,18 @@ impl Author<'_> {
                     note("ANY or ALL")
                 )
             }
-            _ => format!(
-                "({}, {}) IN {}{}",
-                value(),
-                value(),
-                list(&[ty, ty]),
-                note("row IN subquery")
-            ),
+            _ => {
+                // MariaDB 10.11 rejects a subquery in this row, and can crash after doing so.
+                let plain = || self.any_field(dice, &scope.local, ty).unwrap_or_else(sample);
+                let item = || if self.on(MySql) { plain() } else { value() };
+                format!(
+                    "({}, {}) IN {}{}",
+                    item(),
+                    item(),
+                    list(&[ty, ty]),
+                    note("row IN subquery")
+                )
+            }
         }
     }
 
