@@ -1,7 +1,8 @@
 //! Generated schemas, policies, callers and statements, checked against independent oracles.
 //!
 //! `docs/evidence.md` has the method and the settings. SQLite always runs, and so do the servers
-//! whose URLs are in `ROWGUARD_TEST_POSTGRES` and `ROWGUARD_TEST_MYSQL`.
+//! whose URLs are in `ROWGUARD_TEST_POSTGRES` and `ROWGUARD_ORACLE_MARIADB`. MariaDB has a variable
+//! of its own because generated statements can crash it: `scripts/with-mariadb` starts one to spare.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 #[allow(dead_code)]
@@ -54,7 +55,7 @@ async fn postgres_agrees_with_the_oracles() {
 
 #[tokio::test]
 async fn mariadb_agrees_with_the_oracles() {
-    in_two_databases("ROWGUARD_TEST_MYSQL", async |real, pruned| {
+    in_two_databases("ROWGUARD_ORACLE_MARIADB", async |real, pruned| {
         run::run("MariaDB", &Venue { real, pruned, role: None }).await;
     })
     .await;

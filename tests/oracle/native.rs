@@ -234,7 +234,7 @@ fn variable(variable: Variable) -> String {
     match variable {
         Variable::Uid => setting("uid", "int"),
         Variable::TenantId => setting("tenant", "int"),
-        Variable::Region => setting("region", "text"),
+        Variable::Region => format!("NULLIF({}, '')", setting("region", "text")),
         Variable::Cids => format!("NULLIF({}, '{{}}')", setting("companies", "int[]")),
         Variable::Cid => format!("({})[1]", setting("companies", "int[]")),
     }

@@ -108,7 +108,10 @@ impl Access<'_> {
         let caller = self.caller;
         let numbers = match operand {
             Operand::Literal(value) => return vec![value.clone()],
-            Operand::Variable(Variable::Region) => return Vec::from_iter(caller.region.clone()),
+            Operand::Variable(Variable::Region) => {
+                let known = |region: &Value| *region != Value::Text(String::new());
+                return Vec::from_iter(caller.region.clone().filter(known));
+            }
             Operand::Variable(Variable::Uid) => caller.id.as_slice(),
             Operand::Variable(Variable::TenantId) => caller.tenant.as_slice(),
             Operand::Variable(Variable::Cid) => caller.companies.get(..1).unwrap_or_default(),

@@ -345,14 +345,21 @@ impl Judge<'_> {
         let old = &current[index];
         self.require(self.can_update(old), Cause::Conflict);
         let seen = self.access.masked(self.at, old).cells;
-        if minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least)) {
-            return true;
-        }
         let value = |(at, change): &(usize, Change)| match change {
             Change::Proposed => (*at, row.cells[*at].clone()),
             Change::Increment => (*at, seen[*at].plus(1)),
             Change::To(input) => (*at, self.input(input, *at)),
         };
+        if minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least)) {
+            // A change that `WHERE` prevents may be denied all the same, if it is one that would be.
+            let verdict = Verdict { data: self.before.clone(), ..Verdict::default() };
+            let mut trial = Judge { touched: Vec::new(), verdict, ..*self };
+            trial.change(index, changes.iter().map(value).collect());
+            self.verdict
+                .may_deny
+                .extend([trial.verdict.must_deny, trial.verdict.may_deny].concat());
+            return true;
+        }
         self.change(index, changes.iter().map(value).collect());
         // MariaDB counts a changed row twice.
         let twice = self.backend == DbBackend::MySql && self.verdict.data[self.at][index] != *old;
@@ -368,25 +375,21 @@ impl Judge<'_> {
     /// For an update, that can mean with them as they were or with them gone.
     fn check_new_row(&mut self, old: Option<&Row>, new: &Row, untouched: &Data) {
         let (access, at) = (self.access, self.at);
-        let keeps = |data: &Data, exempt: &dyn Fn(&RecordRule) -> bool| {
-            let holds = |rule: &RecordRule| {
-                access.meets(&rule.rule, data, at, new) || !rule.check_new_row && exempt(rule)
-            };
-            access.reaches(Op::Update, at, new) && access.passes_rules(Op::Update, at, holds)
-        };
-        let passes = |data: &Data| match old {
-            None => access.allows(Op::Create, data, at, new),
-            Some(_) => keeps(data, &|_| true),
+        let passes = |data: &Data| {
+            let holds =
+                |rule: &RecordRule| !rule.check_new_row || access.meets(&rule.rule, data, at, new);
+            match old {
+                None => access.allows(Op::Create, data, at, new),
+                Some(_) => {
+                    access.reaches(Op::Update, at, new)
+                        && access.passes_rules(Op::Update, at, holds)
+                }
+            }
         };
         let [after, before, without] = [&self.verdict.data, self.before, untouched].map(passes);
-        // An exempt rule may excuse only the rows that it covered.
-        let covered = old.is_none_or(|old| {
-            keeps(&self.verdict.data, &|rule| access.meets(&rule.rule, self.before, at, old))
-        });
         self.require(after, if before { Cause::OwnChanges } else { Cause::NewRow });
         self.require(before || without || !after, Cause::OwnChanges);
         self.prefer(before && without, Cause::OwnChanges);
-        self.prefer(covered, Cause::NewRow);
         self.verdict.out_of_view |= !self.allows(Op::Read, new);
     }
 

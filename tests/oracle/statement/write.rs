@@ -3,7 +3,7 @@
 use sea_orm::DatabaseBackend::{MySql, Postgres, Sqlite};
 
 use super::from::Source;
-use super::text::note;
+use super::text::{bound, note};
 use super::{Action, Author, Change, Conflict, Input, Insert, Returned, Scope, Write};
 use crate::dice::Dice;
 use crate::world::join;
@@ -178,7 +178,10 @@ impl Author<'_> {
         let upsert = dice.chance(40);
         let select = dice.maybe(22, |dice| self.insert_source(dice, target, scope, &columns));
         let (mut rows, mut values) = (Vec::new(), Vec::new());
-        for _ in 0..if select.is_some() { 0 } else { 1 + dice.weighted(&[6, 2, 1]) } {
+        // A batch with nothing but parameters is what `insert_many` sends.
+        let batch = dice.chance(12);
+        let count = if batch { 3 + dice.below(2) } else { 1 + dice.weighted(&[6, 2, 1]) };
+        for _ in 0..if select.is_some() { 0 } else { count } {
             let dice = &dice.fork();
             // An upsert mostly aims at a row that is there, seen or not.
             let aim = dice
@@ -194,6 +197,20 @@ impl Author<'_> {
                     )
                 }
                 _ => self.input(dice, target, scope, *at),
+            };
+            let cell = |at: &usize| match cell(at) {
+                (_, input) if batch => {
+                    let value = if let Input::Value(value) = input {
+                        value
+                    } else {
+                        self.sample(dice, target, *at)
+                    };
+                    (
+                        bound(&value, table.columns[*at].ty) + &note("batch of parameters"),
+                        Input::Value(value),
+                    )
+                }
+                other => other,
             };
             let (cells, inputs): (Vec<_>, Vec<_>) = columns.iter().map(cell).unzip();
             rows.push(format!("({})", cells.join(", ")));

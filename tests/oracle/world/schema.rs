@@ -53,6 +53,8 @@ pub struct Table {
     pub columns: Vec<Column>,
     pub serial: bool,
     pub taggable: bool,
+    /// Columns with an index of their own, which can change how a condition is written.
+    indexed: Vec<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -184,6 +186,16 @@ impl Table {
                 parts.push(format!("FOREIGN KEY ({}) REFERENCES {parent} (id)", name(column)));
             }
         }
+        let (table, mut indexes) = (quote(backend, &self.name), String::new());
+        // The pruned copy, which has no parents, has no indexes either.
+        for &at in self.indexed.iter().filter(|_| !parents.is_empty()) {
+            let index = quote(backend, &format!("{} {at}", self.name));
+            if backend == DbBackend::MySql {
+                parts.push(format!("INDEX {index} ({})", name(at)));
+            } else {
+                indexes += &format!("CREATE INDEX {index} ON {table} ({});\n", name(at));
+            }
+        }
         let start = match backend {
             DbBackend::MySql if self.serial => format!(" AUTO_INCREMENT = {FIRST_SERIAL}"),
             DbBackend::Sqlite if self.serial => {
@@ -191,7 +203,7 @@ impl Table {
             }
             _ => String::new(),
         };
-        format!("CREATE TABLE {} ({}){start};\n", quote(backend, &self.name), parts.join(", "))
+        format!("CREATE TABLE {table} ({}){start};\n{indexes}", parts.join(", "))
     }
 
     pub fn insert(&self, backend: DbBackend, rows: &[Row]) -> String {
@@ -283,7 +295,8 @@ pub fn tables(dice: &Dice) -> Vec<Table> {
         dice.shuffle(&mut columns);
         let serial = dice.chance(40) && key == Type::Int && !composite;
         let taggable = dice.chance(25) && !composite;
-        tables.push(Table { name: (*name).into(), columns, serial, taggable });
+        let indexed = dice.maybe(40, |dice| dice.subset(85, 0..columns.len())).unwrap_or_default();
+        tables.push(Table { name: (*name).into(), columns, serial, taggable, indexed });
     }
     tables
 }
