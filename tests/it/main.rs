@@ -16,6 +16,7 @@ mod inspect;
 mod levels;
 mod orm;
 mod plans;
+mod plans;
 mod projects;
 mod repository;
 mod rule_lookups;

@@ -137,7 +137,9 @@ impl Checker<'_> {
         // Tags show only in what the caller sees afterwards.
         let tagged = table.taggable && outcome.succeeded() && access.may(Op::Read, write.table);
         let seen = if tagged { Some(dump(&transaction, table).await) } else { None };
-        transaction.rollback().await.unwrap();
+        // If the statement crashed the server, that is the difference to report.
+        let rolled_back = transaction.rollback().await;
+        assert!(rolled_back.is_ok() || matches!(outcome, Outcome::Failed(_)), "{rolled_back:?}");
 
         if matches!(&outcome, Outcome::Refused(text) if REFUSED_ON_PURPOSE.iter().any(|known| text.contains(known)))
         {

@@ -88,7 +88,10 @@ impl Subject<'_> {
         let (other, view, link) = self.step(*step);
         let inner = other.path(rest, tests);
         if matches!(step, Step::Parent(_)) {
-            return format!("(SELECT {inner} FROM (SELECT) one LEFT JOIN {view} ON {link})");
+            // Without the `OFFSET`, PostgreSQL 15 fails to plan some of these.
+            return format!(
+                "(SELECT {inner} FROM (SELECT OFFSET 0) one LEFT JOIN {view} ON {link})"
+            );
         }
         let unknown =
             tests.iter().flat_map(|test| &test.operands).filter_map(|operand| match operand {

@@ -1,6 +1,10 @@
 //! A seeded run, and the shrinking of what it finds.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, resume_unwind};
+use std::time::Instant;
+
+use futures_util::FutureExt;
 
 use crate::check::{Checker, Difference};
 use crate::dice::{Dice, Muted};
@@ -75,78 +79,102 @@ async fn batch(
     statements: &[Statement],
     ending: Ending,
     tally: &mut Tally,
-) -> Vec<(usize, Difference)> {
+    mut differs: impl FnMut(usize, Difference),
+) {
     let access = Access::new(&stage.world, case.caller);
     let mut checker = Checker { stage, access: &access, db: stage.admit(&access).await, tally };
-    let (mut passed, mut differences) = (Vec::new(), Vec::new());
+    let mut passed = Vec::new();
     for (index, statement) in statements.iter().enumerate() {
         match checker.check(statement).await {
             Ok(done) => passed.extend(done.map(|done| (index, statement, done))),
-            Err(difference) => differences.push((index, difference)),
+            Err(difference) => differs(index, difference),
         }
     }
     if passed.is_empty() {
-        return differences;
+        return;
     }
     let dice = Dice::new(&[case.seed, case.world, case.caller as u64], &Muted::new());
-    differences
-        .extend(checker.check_twin(&twin::generate(&dice, &access, stage.backend), &passed).await);
+    let twin = twin::generate(&dice, &access, stage.backend);
+    for (index, difference) in checker.check_twin(&twin, &passed).await {
+        differs(index, difference);
+    }
     let denied = passed.iter().filter(|(.., done)| done.denied_late());
     let last = passed.iter().rfind(|(.., done)| done.wrote() && ending == Ending::Commit);
     for (index, statement, done) in denied.chain(last) {
         if let Err(difference) = checker.check_committed(statement, done).await {
-            differences.push((*index, difference));
-            break;
+            return differs(*index, difference);
         }
     }
-    differences
+}
+
+/// A difference as it was found, before shrinking.
+struct Finding {
+    case: Case,
+    sort: String,
+    report: String,
+}
+
+async fn check_world(
+    venue: &Venue<'_>,
+    case: Case,
+    tally: &mut Tally,
+    findings: &mut Vec<Finding>,
+) {
+    let stage = Stage::set(venue, World::generate(&case.world_dice(&Muted::new()))).await;
+    for caller in 0..CALLERS {
+        let at = |index| Case { caller, index, ..case };
+        let access = Access::new(&stage.world, caller);
+        let generate = |index| {
+            Statement::generate(&at(index).statement_dice(&Muted::new()), &access, stage.backend)
+        };
+        let statements: Vec<_> = (0..BATCH).map(generate).collect();
+        let ending = if caller == CALLERS - 1 { Ending::Commit } else { Ending::Unchanged };
+        let differs = |index, difference: Difference| {
+            let report = report(&stage, at(index), &statements[index], &difference);
+            findings.push(Finding { case: at(index), sort: difference.sort, report });
+        };
+        batch(&stage, at(0), &statements, ending, tally, differs).await;
+    }
+    stage.strike().await;
 }
 
 /// Fails on any difference, after printing a small reproduction of each sort.
 pub async fn run(name: &str, venue: &Venue<'_>) {
     let (settings, mut tally) = (Settings::from_env(), Tally::default());
-    let mut found: BTreeMap<String, u64> = BTreeMap::new();
+    let mut found: BTreeMap<String, Vec<u64>> = BTreeMap::new();
     let mut case = Case { seed: settings.seed, world: settings.first_world, caller: 0, index: 0 };
     while tally.statements() < settings.statements && (found.len() as u64) < settings.reports {
-        let stage = Stage::set(venue, World::generate(&case.world_dice(&Muted::new()))).await;
+        let (start, mut findings) = (Instant::now(), Vec::new());
         tally.add(Count::Worlds);
-        let mut fresh = Vec::new();
-        for caller in 0..CALLERS {
-            let at = |index| Case { caller, index, ..case };
-            let access = Access::new(&stage.world, caller);
-            let generate = |index| {
-                Statement::generate(
-                    &at(index).statement_dice(&Muted::new()),
-                    &access,
-                    stage.backend,
-                )
-            };
-            let statements: Vec<_> = (0..BATCH).map(generate).collect();
-            let ending = if caller == CALLERS - 1 { Ending::Commit } else { Ending::Unchanged };
-            for (index, difference) in batch(&stage, at(0), &statements, ending, &mut tally).await {
-                if !found.contains_key(&difference.sort) && (found.len() as u64) < settings.reports
-                {
-                    fresh.push((at(index), difference.sort.clone()));
-                    println!("{name}: {}, in world {}", difference.sort, case.world);
-                }
-                *found.entry(difference.sort).or_default() += 1;
+        let checked = check_world(venue, case, &mut tally, &mut findings);
+        let checked = AssertUnwindSafe(checked).catch_unwind().await;
+        let lost = checked.is_err();
+        if let Err(panic) = checked {
+            if !venue.recover(start).await {
+                resume_unwind(panic);
             }
+            println!("the server crashed in world {}", case.world);
+            tally.add(Count::WorldsLost);
         }
-        stage.strike().await;
-        for (case, sort) in fresh {
-            println!(
-                "\n=== {name}: {sort}\n{}",
-                shrink(venue, case, &sort, settings.shrinks).await
-            );
+        for Finding { case, sort, mut report } in findings {
+            if !found.contains_key(&sort) && (found.len() as u64) < settings.reports {
+                println!("{name}: {sort}, in world {}", case.world);
+                if !lost {
+                    report = shrink(venue, case, &sort, settings.shrinks).await.unwrap_or(report);
+                }
+                println!("\n=== {name}: {sort}\n{report}\n");
+            }
+            found.entry(sort).or_default().push(case.world);
         }
         case.world += 1;
+        let wasted = tally.get(Count::Skipped) + 100 * tally.get(Count::WorldsLost);
         assert!(
-            tally.get(Count::Skipped) < 1000 + tally.statements(),
-            "the database rejects most statements:\n{tally}"
+            wasted < 1000 + tally.statements(),
+            "the database takes too few statements:\n{tally}"
         );
     }
     println!("{name}, seed {}:\n{tally}", settings.seed);
-    assert!(found.is_empty(), "{name} differs from an oracle: {found:#?}");
+    assert!(found.is_empty(), "{name} differs from an oracle, in these worlds: {found:?}");
     // A few worlds can all be unusual.
     if tally.get(Count::Worlds) >= 10 {
         tally.assert_substance(venue.role.is_some());
@@ -179,8 +207,10 @@ impl Shrinker<'_> {
         let statement =
             [Statement::generate(&self.case.statement_dice(&muted), &access, stage.backend)];
         let ending = if committed { Ending::Commit } else { Ending::Unchanged };
-        let differences = batch(stage, self.case, &statement, ending, &mut Tally::default()).await;
-        if let Some((_, difference)) = differences.iter().find(|(_, each)| each.sort == self.sort) {
+        let mut differences = Vec::new();
+        let differs = |_, difference| differences.push(difference);
+        batch(stage, self.case, &statement, ending, &mut Tally::default(), differs).await;
+        if let Some(difference) = differences.iter().find(|each| each.sort == self.sort) {
             self.report = Some(report(stage, self.case, &statement[0], difference));
             self.muted = muted;
         }
@@ -211,8 +241,9 @@ impl Shrinker<'_> {
     }
 }
 
-/// Shrinks the statement, then the world, then the statement again.
-async fn shrink(venue: &Venue<'_>, case: Case, sort: &str, worlds: u64) -> String {
+/// Shrinks the statement, then the world, then the statement again. `None` if the statement does not
+/// differ when it runs alone.
+async fn shrink(venue: &Venue<'_>, case: Case, sort: &str, worlds: u64) -> Option<String> {
     let mut shrinker =
         Shrinker { venue, case, sort, muted: Muted::new(), stage: None, report: None };
     shrinker.attempt(Muted::new()).await;
@@ -225,12 +256,7 @@ async fn shrink(venue: &Venue<'_>, case: Case, sort: &str, worlds: u64) -> Strin
         shrinker.reduce(Case::world_dice, World::generate, worlds).await;
     }
     shrinker.stage.unwrap().strike().await;
-    let Case { seed, world, caller, index } = case;
-    format!(
-        "{}\nto repeat: ROWGUARD_ORACLE_SEED={seed} ROWGUARD_ORACLE_WORLD={world} ROWGUARD_ORACLE_STATEMENTS=1 \
-         (statement {index} of caller {caller})\n",
-        shrinker.report.unwrap_or("it differs only after the statements before it".into()),
-    )
+    shrinker.report
 }
 
 fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Difference) -> String {
@@ -243,12 +269,15 @@ fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Differe
         caller += &format!(", with the tag {tag}");
     }
     format!(
-        "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\nexpected: {}\ngot: {}",
+        "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\nexpected: {}\ngot: {}\n\
+         to repeat: ROWGUARD_ORACLE_SEED={} ROWGUARD_ORACLE_WORLD={} ROWGUARD_ORACLE_STATEMENTS=1",
         script(&stage.world, stage.backend),
         stage.world.policy_file(),
         sql.sql,
         sql.values.map(|values| values.0).unwrap_or_default(),
         difference.expected,
         difference.got,
+        case.seed,
+        case.world,
     )
 }

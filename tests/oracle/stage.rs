@@ -1,8 +1,10 @@
 //! Two scratch databases, which hold a world and its pruned copy.
 
+use std::time::{Duration, Instant};
+
 use rowguard::policy::Policy;
 use rowguard::{Guard, GuardedConnection, Principal};
-use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend};
+use sea_orm::{ConnectionTrait, Database, DatabaseConnection, DbBackend};
 
 use crate::model::access::Access;
 use crate::scratch::Scratch;
@@ -35,15 +37,44 @@ pub struct Stage {
     guard: Guard,
 }
 
+impl Venue<'_> {
+    /// Whether the server is a MariaDB that has crashed since then and come back. If so, empties it.
+    pub async fn recover(&self, since: Instant) -> bool {
+        if !self.real.url.starts_with("mysql") {
+            return false;
+        }
+        let uptime = "SELECT CAST(variable_value AS SIGNED) FROM information_schema.global_status \
+                      WHERE variable_name = 'UPTIME'";
+        for _ in 0..10 {
+            tokio::time::sleep(Duration::from_secs(2)).await;
+            let Ok(db) = Database::connect(&self.real.url).await else { continue };
+            let uptime = sea_orm::Statement::from_string(DbBackend::MySql, uptime);
+            let Ok(Some(row)) = db.query_one_raw(uptime).await else { continue };
+            if row.try_get_by_index::<i64>(0).unwrap() > since.elapsed().as_secs() as i64 {
+                return false;
+            }
+            for name in [self.real, self.pruned].map(database_name) {
+                db.execute_unprepared(&format!("DROP DATABASE {name}; CREATE DATABASE {name}"))
+                    .await
+                    .unwrap();
+            }
+            return true;
+        }
+        false
+    }
+}
+
+fn database_name(scratch: &Scratch) -> &str {
+    scratch.url.split('?').next().unwrap().rsplit('/').next().unwrap()
+}
+
 impl Site {
     /// Each world gets new connections, because prepared statements outlive their tables.
     async fn open(scratch: &Scratch) -> Site {
         let db = scratch.connect().await;
         let (schema, settings) = match db.get_database_backend() {
             DbBackend::Postgres => ("public", "SET jit = off; SET synchronous_commit = off"),
-            DbBackend::MySql => {
-                (scratch.url.split('?').next().unwrap().rsplit('/').next().unwrap(), "")
-            }
+            DbBackend::MySql => (database_name(scratch), ""),
             _ => ("main", "PRAGMA synchronous = OFF"),
         };
         let site = Site { db, schema: schema.into() };

@@ -8,6 +8,8 @@ use crate::world::join;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Count {
     Worlds,
+    /// Cut short because the server crashed.
+    WorldsLost,
     Reads,
     ReadsWithRows,
     /// The same SQL gives another result with no guard.
@@ -77,6 +79,7 @@ impl Tally {
         use Count::*;
         let whole = match count {
             Worlds | Reads | Writes => return None,
+            WorldsLost => self.get(Worlds),
             ReadsWithRows | ReadsNarrowed | ReadsDenied | NativeReads | TwinReads => {
                 self.get(Reads)
             }
@@ -102,6 +105,10 @@ impl Tally {
             assert!(self.share(count).unwrap() >= floor, "{count:?} is under {floor}%");
         }
         assert!(self.share(Skipped).unwrap() <= 10.0, "over 10% of the statements did not count");
+        assert!(
+            self.share(WorldsLost).unwrap() <= 10.0,
+            "the server crashed in over 10% of the worlds"
+        );
         for (construct, (generated, succeeded)) in &self.constructs {
             assert!(*generated < 20 || *succeeded > 0, "no statement with {construct} succeeded");
         }

@@ -97,6 +97,7 @@ struct Scope {
     ctes: Vec<(String, Heading)>,
     /// Names that mean a CTE here, so that a table of that name needs its schema.
     shadowed: Vec<String>,
+    in_cte: bool,
 }
 
 struct Author<'a> {

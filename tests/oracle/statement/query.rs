@@ -106,7 +106,8 @@ impl Author<'_> {
             ["w", "Shared Part", "v"].into_iter().chain(tables).map(String::from).collect();
         dice.shuffle(&mut names);
         names.truncate(1 + usize::from(dice.chance(30)));
-        let recursive = dice.chance(25);
+        // MariaDB 10.11 can crash on a recursive CTE inside another CTE.
+        let recursive = dice.chance(25) && !(self.on(MySql) && scope.in_cte);
         // In these the names hold from the start of the clause, otherwise from the end of each CTE.
         if recursive || self.on(Sqlite) {
             scope.ctes.retain(|(name, _)| !names.contains(name));
@@ -117,6 +118,7 @@ impl Author<'_> {
             let dice = &dice.fork();
             self.spend();
             let inside = if self.on(MySql) { scope.uncorrelated() } else { scope.clone() };
+            let inside = Scope { in_cte: true, ..inside };
             let mut query = if recursive && at == 0 {
                 self.recursion(dice, &inside, &name)
             } else {
