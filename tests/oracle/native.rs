@@ -88,14 +88,13 @@ impl Subject<'_> {
         let (other, view, link) = self.step(*step);
         let inner = other.path(rest, tests);
         if matches!(step, Step::Parent(_)) {
-            // Without the `OFFSET`, PostgreSQL 15 fails to plan some of these.
-            return format!(
-                "(SELECT {inner} FROM (SELECT OFFSET 0) one LEFT JOIN {view} ON {link})"
-            );
+            return format!("(SELECT {inner} FROM (SELECT) one LEFT JOIN {view} ON {link})");
         }
         let unknown =
             tests.iter().flat_map(|test| &test.operands).filter_map(|operand| match operand {
-                Operand::Variable(name) => Some(format!("{0} <> {0}", variable(*name))),
+                Operand::Variable(name) => {
+                    Some(format!("NULLIF({} IS NULL, TRUE)", variable(*name)))
+                }
                 Operand::Literal(_) => None,
             });
         format!("(EXISTS (SELECT FROM {view} WHERE {link} AND {inner}) OR {})", any(unknown))

@@ -13,7 +13,7 @@ use crate::model::twin;
 use crate::stage::{Stage, Venue, script};
 use crate::statement::{Action, Insert, Kind, Statement, Write};
 use crate::tally::{Count, Tally};
-use crate::world::{CALLERS, World};
+use crate::world::{CALLERS, World, join};
 
 /// How many statements each caller of a world sends.
 const BATCH: usize = 50;
@@ -268,8 +268,19 @@ fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Differe
     {
         caller += &format!(", with the tag {tag}");
     }
+    let sent = stage.connect(&stage.world.callers[case.caller]).rewrite(&sql).unwrap_or_default();
+    let sent = join(
+        sent.iter().map(|each| {
+            format!(
+                "sent: {}\nwith: {:?}\n",
+                each.sql,
+                each.values.as_ref().map(|values| &values.0[..]).unwrap_or_default()
+            )
+        }),
+        "",
+    );
     format!(
-        "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\nexpected: {}\ngot: {}\n\
+        "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\n{sent}expected: {}\ngot: {}\n\
          to repeat: ROWGUARD_ORACLE_SEED={} ROWGUARD_ORACLE_WORLD={} ROWGUARD_ORACLE_STATEMENTS=1",
         script(&stage.world, stage.backend),
         stage.world.policy_file(),

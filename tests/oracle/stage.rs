@@ -9,6 +9,7 @@ use sea_orm::{ConnectionTrait, Database, DatabaseConnection, DbBackend};
 use crate::model::access::Access;
 use crate::scratch::Scratch;
 use crate::statement::text::{Numbering, render};
+use crate::world::policy::Caller;
 use crate::world::schema::{Table, quote};
 use crate::world::{World, join};
 use crate::{native, outcome};
@@ -136,7 +137,11 @@ impl Stage {
         if let Some((site, role)) = &self.native {
             native::act_as(&site.db, &self.world, access.caller, role).await;
         }
-        self.guard.connect(match access.caller.id {
+        self.connect(access.caller)
+    }
+
+    pub fn connect(&self, caller: &Caller) -> GuardedConnection {
+        self.guard.connect(match caller.id {
             Some(id) => self.guard.principal_named(&format!("u{id}")).unwrap(),
             None => Principal::anonymous(),
         })

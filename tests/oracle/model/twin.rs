@@ -30,6 +30,11 @@ pub fn generate(dice: &Dice, access: &Access, backend: DbBackend) -> Twin {
             format!("{} = {}", quote(backend, &column.name), row.cells[at].sql(column.ty))
         };
         let key = |row: &Row| join(table.key().into_iter().map(|at| equal(row, at)), " AND ");
+        let is_own_parent = |row: &Row| {
+            table
+                .find(Role::Parent(at))
+                .is_some_and(|link| row.cells[link] == row.cells[table.id()])
+        };
         let change = match (dice.weighted(&[2, 1, 6]), chosen) {
             (0, _) | (_, None) => {
                 let row =
@@ -37,7 +42,10 @@ pub fn generate(dice: &Dice, access: &Access, backend: DbBackend) -> Twin {
                 data[at].push(row.clone());
                 table.insert(backend, &[row]).trim_end_matches(";\n").to_owned()
             }
-            (1, Some(row)) => format!("DELETE FROM {name} WHERE {}", key(&data[at].remove(row))),
+            // MariaDB cannot delete a row that is its own parent.
+            (1, Some(row)) if !is_own_parent(&data[at][row]) => {
+                format!("DELETE FROM {name} WHERE {}", key(&data[at].remove(row)))
+            }
             (_, Some(row)) => {
                 let (old, row) = (&twin.data[at][row], &mut data[at][row]);
                 let visible = access.allows(Op::Read, &twin.data, at, old);

@@ -281,10 +281,12 @@ impl Judge<'_> {
         let caller = self.access.caller;
         let mut cells = Vec::new();
         for (at, column) in self.table.columns.iter().enumerate() {
-            // A tenant or an owner of NULL counts as omitted, except from one who may choose any tenant.
+            // In `VALUES`, a tenant or an owner of NULL counts as omitted, except from one who may
+            // choose any tenant.
             let fillable = matches!(column.role, Role::Tenant | Role::Owner);
             let given = insert.columns.iter().position(|each| *each == at);
-            let free = column.role == Role::Tenant && caller.tier == Tier::System;
+            let free = insert.select.is_some()
+                || column.role == Role::Tenant && caller.tier == Tier::System;
             let given = given.filter(|index| !fillable || free || values[*index] != Value::Null);
             self.verdict.filled |= given.is_none() && fillable;
             cells.push(match (given, column.role) {
@@ -351,13 +353,6 @@ impl Judge<'_> {
             Change::To(input) => (*at, self.input(input, *at)),
         };
         if minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least)) {
-            // A change that `WHERE` prevents may be denied all the same, if it is one that would be.
-            let verdict = Verdict { data: self.before.clone(), ..Verdict::default() };
-            let mut trial = Judge { touched: Vec::new(), verdict, ..*self };
-            trial.change(index, changes.iter().map(value).collect());
-            self.verdict
-                .may_deny
-                .extend([trial.verdict.must_deny, trial.verdict.may_deny].concat());
             return true;
         }
         self.change(index, changes.iter().map(value).collect());
