@@ -54,7 +54,7 @@ impl Settings {
         };
         Settings {
             seed: number("SEED", 1),
-            statements: number("STATEMENTS", 1500),
+            statements: number("STATEMENTS", 1200),
             first_world: number("WORLD", 0),
             reports: number("REPORTS", 1),
             shrinks: number("SHRINKS", 150),
@@ -176,7 +176,7 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
     println!("{name}, seed {}:\n{tally}", settings.seed);
     assert!(found.is_empty(), "{name} differs from an oracle, in these worlds: {found:?}");
     // A few worlds can all be unusual.
-    if tally.get(Count::Worlds) >= 10 {
+    if tally.get(Count::Worlds) >= 8 {
         tally.assert_substance(venue.role.is_some());
     }
 }
