@@ -16,12 +16,17 @@ use crate::statement::{Action, Insert, Kind, Statement, Write};
 use crate::tally::{Count, Tally};
 use crate::world::policy::Op;
 
-/// Valid writes that rowguard refuses on purpose. They are reported, and not counted as statements.
-const REFUSED_ON_PURPOSE: [&str; 3] = [
+/// Valid statements that rowguard refuses on purpose. They are reported, and not counted as statements.
+const REFUSED_ON_PURPOSE: [&str; 4] = [
     "a `DELETE` that names several tables",
     "reading a hidden field after setting what it is hidden by",
     "an alias that shadows a written table with hidden fields",
+    "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row",
 ];
+
+fn is_refused_on_purpose(outcome: &Outcome) -> bool {
+    matches!(outcome, Outcome::Refused(text) if REFUSED_ON_PURPOSE.iter().any(|known| text.contains(known)))
+}
 
 pub struct Difference {
     /// The oracle that disagrees, and how. Shrinking keeps it.
@@ -97,6 +102,10 @@ impl Checker<'_> {
                 .await;
         let Outcome::Rows(rows) = &expected else { return Ok(Err(expected.sort())) };
         let outcome = self.send(&self.db, statement).await;
+        if is_refused_on_purpose(&outcome) {
+            self.tally.add(Count::RefusedOnPurpose);
+            return Ok(Err(outcome.sort()));
+        }
         self.tally.add(Count::Reads);
         if expect::reads_unreadable(self.access, statement) {
             same("read without the right", "denial", &outcome.sort())?;
@@ -141,8 +150,7 @@ impl Checker<'_> {
         let rolled_back = transaction.rollback().await;
         assert!(rolled_back.is_ok() || matches!(outcome, Outcome::Failed(_)), "{rolled_back:?}");
 
-        if matches!(&outcome, Outcome::Refused(text) if REFUSED_ON_PURPOSE.iter().any(|known| text.contains(known)))
-        {
+        if is_refused_on_purpose(&outcome) {
             same("data left after a refusal", Ok(cells(&before[write.table])), left)?;
             self.tally.add(Count::RefusedOnPurpose);
             return Ok(Err(outcome.sort()));

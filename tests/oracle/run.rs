@@ -21,6 +21,8 @@ const BATCH: usize = 50;
 struct Settings {
     seed: u64,
     statements: u64,
+    /// No world is begun after this long.
+    seconds: u64,
     first_world: u64,
     /// How many sorts of difference to find before stopping.
     reports: u64,
@@ -55,6 +57,7 @@ impl Settings {
         Settings {
             seed: number("SEED", 1),
             statements: number("STATEMENTS", 1200),
+            seconds: number("SECONDS", u64::MAX),
             first_world: number("WORLD", 0),
             reports: number("REPORTS", 1),
             shrinks: number("SHRINKS", 150),
@@ -143,7 +146,11 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
     let (settings, mut tally) = (Settings::from_env(), Tally::default());
     let mut found: BTreeMap<String, Vec<u64>> = BTreeMap::new();
     let mut case = Case { seed: settings.seed, world: settings.first_world, caller: 0, index: 0 };
-    while tally.statements() < settings.statements && (found.len() as u64) < settings.reports {
+    let begun = Instant::now();
+    while tally.statements() < settings.statements
+        && begun.elapsed().as_secs() < settings.seconds
+        && (found.len() as u64) < settings.reports
+    {
         let (start, mut findings) = (Instant::now(), Vec::new());
         tally.add(Count::Worlds);
         let checked = check_world(venue, case, &mut tally, &mut findings);

@@ -109,6 +109,10 @@ impl Tally {
             self.share(WorldsLost).unwrap() <= 10.0,
             "the server crashed in over 10% of the worlds"
         );
+        assert!(
+            self.share(RefusedOnPurpose).unwrap() <= 4.0,
+            "over 4% of the statements were refused"
+        );
         for (construct, (generated, succeeded)) in &self.constructs {
             assert!(*generated < 20 || *succeeded > 0, "no statement with {construct} succeeded");
         }
