@@ -7,6 +7,8 @@ mod cache;
 mod call;
 mod connection;
 mod density;
+#[cfg(fuzzing)]
+mod fuzzing;
 mod handle;
 mod jobs;
 mod reply;

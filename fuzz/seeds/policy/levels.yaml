@@ -1,0 +1,3 @@
+- {data_type: Model, model: note, access: [levels], owner_field: owner_id, scope_field: project_id, shareable: true, minimum_level: {delete: admin}}
+- {data_type: RowShare, model: note, row: 1, user: ann, access: view}
+- {data_type: User, identifier: ann, id: 1, level: manager, scopes: [1]}

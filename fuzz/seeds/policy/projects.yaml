@@ -1,0 +1,4 @@
+- {data_type: Model, model: task, access: [projects], project_field: project_id, personal_info: [title], document: true}
+- {data_type: Role, identifier: r, can_read: true, can_update: true}
+- {data_type: User, identifier: ann, id: 1, role: r}
+- {data_type: ProjectMember, user: ann, project_id: 1}

@@ -1,0 +1,8 @@
+- {data_type: Tenant, identifier: acme, id: 1, partner: p}
+- {data_type: Model, model: project, tenant_field: tenant_id, taggable: true, masks: {name: x}}
+- {data_type: Tag, identifier: west, tenant: acme}
+- {data_type: Tag, identifier: bay, parent: west, tenant: acme}
+- {data_type: RowTag, model: project, row: 1, tag: bay}
+- {data_type: AccessGroupTemplate, name: t, features: [project.delete, project.view]}
+- {data_type: AccessGroup, name: g, tenant: acme, template: t, tag_scopes: [west/*]}
+- {data_type: User, identifier: ann, tenant: acme, tier: partner, partner: p, groups: [g]}

@@ -1,0 +1,1 @@
+WITH RECURSIVE vault (i) AS (SELECT id FROM task UNION ALL SELECT i + 1 FROM vault) SELECT * FROM vault EXCEPT SELECT id FROM staff

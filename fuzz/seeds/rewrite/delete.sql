@@ -1,0 +1,1 @@
+WITH a AS (SELECT id FROM note) DELETE FROM task WHERE id IN (SELECT id FROM a) RETURNING title

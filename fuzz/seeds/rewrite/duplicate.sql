@@ -1,0 +1,1 @@
+INSERT INTO task (id, title) VALUES (1, DEFAULT), (2, ?) ON DUPLICATE KEY UPDATE title = VALUES(title)

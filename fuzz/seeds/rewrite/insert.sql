@@ -1,0 +1,1 @@
+INSERT INTO note (id, body) SELECT id, title FROM task RETURNING *

@@ -1,0 +1,21 @@
+//! What the fuzz targets need beyond the public API.
+
+use super::Guard;
+use super::handle::Setup;
+use crate::Error;
+use crate::base::limits;
+use crate::policy::Policy;
+use crate::store::{Settings, Store};
+
+impl Guard {
+    /// A guard over the same tables with another policy, without reading the catalog again.
+    pub async fn with_policy(&self, policy: &Policy) -> Result<Guard, Error> {
+        let (db, schema) = (self.0.db.clone(), self.0.schema.clone());
+        let settings = Settings::default();
+        let (clock, audit) = (settings.clock.clone(), settings.audit.clone());
+        let store = Store::fixed(db.clone(), schema.clone(), policy, settings).await?;
+        let (licenses, functions) = (self.0.licenses.clone(), self.0.functions.clone());
+        let setup = Setup { db, schema, store, clock, audit, licenses, functions };
+        Ok(Guard::new(setup, limits::CACHE_BYTES))
+    }
+}
