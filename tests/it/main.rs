@@ -10,14 +10,18 @@ mod admin;
 #[cfg(feature = "cli")]
 mod cli;
 mod elevation;
+#[cfg(all(target_os = "linux", feature = "postgres", feature = "mysql"))]
+mod faults;
 mod field_access;
 mod group_merging;
 mod inspect;
+mod large;
 mod levels;
 mod orm;
 mod plans;
 mod plans;
 mod projects;
+mod races;
 mod repository;
 mod rule_lookups;
 mod rule_paths;

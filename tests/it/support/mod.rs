@@ -1,5 +1,6 @@
 //! What the tests share: scratch databases, a guard over one, and rows as text.
 
+pub mod editions;
 mod reach;
 mod scratch;
 

@@ -1,0 +1,208 @@
+//! A server of a test's own, in a temporary directory and on a free port of the loopback address.
+
+use std::fs::{self, File};
+use std::net::{TcpListener, TcpStream};
+use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command};
+
+use sea_orm::{ConnectOptions, ConnectionTrait, Database};
+use tempfile::TempDir;
+
+use super::eventually;
+use crate::support::Scratch;
+
+/// PostgreSQL and PgBouncer refuse to run as root.
+const NOBODY: u32 = 65534;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Postgres,
+    MariaDb,
+    PgBouncer,
+}
+
+pub struct Server {
+    kind: Kind,
+    pub port: u16,
+    folder: TempDir,
+    process: Option<Child>,
+}
+
+impl Server {
+    pub async fn postgres() -> Server {
+        let mut server = Server::new(Kind::Postgres);
+        server.run("initdb", "-D data -U root -A trust -E UTF8 --no-locale --no-sync");
+        server.start().await;
+        server
+    }
+
+    pub async fn mariadb() -> Server {
+        let mut server = Server::new(Kind::MariaDb);
+        let options = server.mariadb_options();
+        server.run(
+            "mariadb-install-db",
+            &format!("{options} --auth-root-authentication-method=normal"),
+        );
+        server.start().await;
+        server
+    }
+
+    /// A hot standby that streams from this server.
+    pub async fn standby(&self) -> Server {
+        let mut server = Server::new(Kind::Postgres);
+        let source = format!("-h 127.0.0.1 -p {} -U root", self.port);
+        server.run("pg_basebackup", &format!("{source} -D data -R -c fast --no-sync"));
+        server.start().await;
+        server
+    }
+
+    /// PgBouncer in transaction mode, with so few connections that its clients must share them.
+    pub async fn pgbouncer(&self) -> Server {
+        let mut server = Server::new(Kind::PgBouncer);
+        let settings = format!(
+            "[databases]\npostgres = host=127.0.0.1 port={} user=root\n\
+             [pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {}\nunix_socket_dir =\n\
+             auth_type = any\npool_mode = transaction\ndefault_pool_size = 2\n\
+             max_prepared_statements = 200\nignore_startup_parameters = extra_float_digits\n",
+            self.port, server.port
+        );
+        fs::write(server.folder.path().join("pgbouncer.ini"), settings).unwrap();
+        server.start().await;
+        server
+    }
+
+    fn new(kind: Kind) -> Server {
+        let folder = tempfile::tempdir().unwrap();
+        if folder.path().metadata().unwrap().uid() == 0 {
+            chown(folder.path(), Some(NOBODY), Some(NOBODY)).unwrap();
+        }
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        Server { kind, port, folder, process: None }
+    }
+
+    pub fn scratch(&self) -> Scratch {
+        self.through(self.port)
+    }
+
+    /// The same database, by way of another port.
+    pub fn through(&self, port: u16) -> Scratch {
+        let url = match self.kind {
+            Kind::MariaDb => format!("mysql://root@127.0.0.1:{port}/test?ssl-mode=disabled"),
+            _ => format!("postgres://root@127.0.0.1:{port}/postgres?sslmode=disable"),
+        };
+        Scratch { url }
+    }
+
+    pub async fn start(&mut self) {
+        let port = self.port;
+        let (program, arguments) = match self.kind {
+            Kind::Postgres => (
+                "postgres",
+                format!("-D data -h 127.0.0.1 -p {port} -c unix_socket_directories= -c fsync=off"),
+            ),
+            Kind::MariaDb => (
+                "mariadbd",
+                format!(
+                    "{} --bind-address=127.0.0.1 --port={port} --socket=socket --pid-file=pid",
+                    self.mariadb_options()
+                ),
+            ),
+            Kind::PgBouncer => ("pgbouncer", "pgbouncer.ini".into()),
+        };
+        self.process = Some(self.command(program, &arguments).spawn().expect(program));
+        eventually("the server answers", async || {
+            let ended = self.process.as_mut().unwrap().try_wait().unwrap();
+            assert!(ended.is_none(), "{program} ended: {}", self.log());
+            TcpStream::connect(("127.0.0.1", port)).is_ok() && self.answers().await
+        })
+        .await;
+    }
+
+    async fn answers(&self) -> bool {
+        let mut options = ConnectOptions::new(self.scratch().url);
+        options.sqlx_logging(false);
+        let Ok(db) = Database::connect(options).await else { return false };
+        db.execute_unprepared("SELECT 1").await.is_ok()
+    }
+
+    /// Sends `SIGKILL` to the server and to every process that it has started.
+    pub fn kill(&mut self) {
+        let mut process = self.process.take().unwrap();
+        let id = process.id();
+        // Stopped first, so that it can neither start another nor tidy up after one.
+        signal("STOP", &id.to_string());
+        let children = fs::read_dir("/proc").unwrap().filter_map(|entry| {
+            let status = fs::read_to_string(entry.as_ref().ok()?.path().join("status")).ok()?;
+            status
+                .contains(&format!("\nPPid:\t{id}\n"))
+                .then(|| entry.ok()?.file_name().into_string().ok())?
+        });
+        let children: Vec<_> = children.collect();
+        signal("KILL", &format!("{} {id}", children.join(" ")));
+        process.wait().unwrap();
+        // PostgreSQL does not start while one of them holds its shared memory.
+        for child in children {
+            while fs::read(format!("/proc/{child}/maps")).is_ok_and(|maps| !maps.is_empty()) {
+                std::thread::sleep(std::time::Duration::from_millis(10));
+            }
+        }
+    }
+
+    fn mariadb_options(&self) -> String {
+        // Servers that share a directory for temporary tables delete each other's.
+        let folder = self.folder.path().display();
+        format!(
+            "--no-defaults --datadir={folder}/data --tmpdir={folder} --innodb-log-file-size=8M \
+             --innodb-buffer-pool-size=32M"
+        )
+    }
+
+    fn run(&self, program: &str, arguments: &str) {
+        let status = self.command(program, arguments).status().expect(program);
+        assert!(status.success(), "{program} failed: {}", self.log());
+    }
+
+    fn command(&self, program: &str, arguments: &str) -> Command {
+        let log = File::options().create(true).append(true).open(self.log_path()).unwrap();
+        let owner = self.folder.path().metadata().unwrap();
+        let mut command = Command::new(program);
+        command.args(arguments.split(' ')).current_dir(self.folder.path());
+        command.uid(owner.uid()).gid(owner.gid()).env("HOME", self.folder.path());
+        command.stdout(log.try_clone().unwrap()).stderr(log);
+        command
+    }
+
+    fn log_path(&self) -> PathBuf {
+        self.folder.path().join("log")
+    }
+
+    fn log(&self) -> String {
+        fs::read_to_string(self.log_path()).unwrap_or_default()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let Some(mut process) = self.process.take() else { return };
+        if process.try_wait().is_ok_and(|ended| ended.is_none()) {
+            // At `SIGQUIT` PostgreSQL ends its children and frees its shared memory.
+            let name = if self.kind == Kind::Postgres { "QUIT" } else { "KILL" };
+            signal(name, &process.id().to_string());
+            let _ = process.wait();
+        }
+    }
+}
+
+fn signal(name: &str, ids: &str) {
+    Command::new("sh").args(["-c", &format!("kill -{name} {ids}")]).status().unwrap();
+}
+
+/// Runs `test` on a new PostgreSQL server, and then on a new MariaDB server.
+pub async fn on_own_servers(test: impl AsyncFn(&mut Server)) {
+    println!("on PostgreSQL");
+    test(&mut Server::postgres().await).await;
+    println!("on MariaDB");
+    test(&mut Server::mariadb().await).await;
+}
