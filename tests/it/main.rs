@@ -19,7 +19,6 @@ mod large;
 mod levels;
 mod orm;
 mod plans;
-mod plans;
 mod projects;
 mod races;
 mod repository;
