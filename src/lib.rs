@@ -82,7 +82,7 @@ pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};
-pub use decide::{AccessRights, Permissions};
+pub use decide::{MergedRights, Permissions};
 pub use guard::{
     CacheStats, Guard, GuardBuilder, Guarded, GuardedConnection, GuardedTransaction, Job, Jobs,
     Repository, Share, ShareWith,

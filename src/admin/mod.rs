@@ -29,8 +29,8 @@ mod resource;
 pub use audit::AuditEntry;
 pub use page::{Listing, Page};
 pub use projects::{
-    FlagChoices, Invite, InviteError, InviteStatus, InviteToken, IssuedInvite, Member, NewInvite,
-    ProjectFlags,
+    FlagChoices, Invite, InviteError, InviteStatus, InviteToken, InvitedProject, IssuedInvite,
+    Member, NewInvite,
 };
 pub use records::Stored;
 pub use resource::{Action, Managed, Resource};

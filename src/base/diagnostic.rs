@@ -115,7 +115,7 @@ impl Diagnostic {
         self.severity
     }
 
-    /// The name of a warning's [`Lint`](crate::inspect::Lint), such as `missing-index`.
+    /// The name of a warning's `inspect::Lint`, such as `missing-index`.
     pub fn code(&self) -> Option<&str> {
         self.code
     }

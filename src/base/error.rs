@@ -7,6 +7,9 @@ use super::diagnostic::Diagnostics;
 /// Starts the text of the [`DbErr::Custom`] that carries an [`Error::Unsupported`].
 const UNSUPPORTED: &str = "statement not supported: ";
 
+/// The reason for denying a table that is not in the schema.
+pub(crate) const UNKNOWN_TABLE: &str = "rowguard does not know it";
+
 /// What can go wrong in rowguard.
 ///
 /// sea-orm's own calls return [`DbErr`]. Converting one with `?` or [`Error::from`] recovers

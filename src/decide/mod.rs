@@ -14,9 +14,10 @@ use std::collections::BTreeSet;
 
 pub(crate) use fields::{FieldRule, Mask};
 pub(crate) use links::{Links, Tagging};
-pub use permissions::{AccessRights, Permissions};
+pub use permissions::{MergedRights, Permissions};
 pub(crate) use walls::Fill;
 
+use crate::base::error::UNKNOWN_TABLE;
 use crate::policy::compiled::{Compiled, Model};
 use crate::policy::{Level, Mechanism};
 use crate::principal::{Lifted, Shape};
@@ -106,7 +107,7 @@ impl<'a> Decider<'a> {
 
     fn decide_about(&self, table: &Table, op: Op, subject: Subject) -> Result<Decision, Denial> {
         let deny = |reason: String| Denial::new(op, table.label(), reason);
-        let model = self.model(table).ok_or_else(|| deny("rowguard does not know it".into()))?;
+        let model = self.model(table).ok_or_else(|| deny(UNKNOWN_TABLE.into()))?;
         if let Some(license) = model.license.as_ref().filter(|name| !self.licenses.contains(*name))
         {
             return Err(deny(format!("it needs the licence `{license}`")));

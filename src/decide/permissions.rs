@@ -20,13 +20,13 @@ pub struct Permissions {
     groups: BTreeMap<String, String>,
     features: BTreeSet<String>,
     model_access: BTreeMap<String, Ops>,
-    access_rights: BTreeMap<String, AccessRights>,
+    access_rights: BTreeMap<String, MergedRights>,
 }
 
 /// What a caller's groups add up to on one resource.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct AccessRights {
+pub struct MergedRights {
     /// The operations that are granted. Walls and rules may still leave them no row.
     pub operations: Ops,
     /// The fields on which access is less than `operations` would suggest.
@@ -91,7 +91,7 @@ impl Permissions {
     }
 
     /// The merged rights on a resource, or `None` where the caller has none.
-    pub fn access_rights(&self, resource: &str) -> Option<&AccessRights> {
+    pub fn access_rights(&self, resource: &str) -> Option<&MergedRights> {
         let rights = self.access_rights.get(resource).or_else(|| self.access_rights.get("*"))?;
         (!rights.operations.is_empty() || !rights.features.is_empty()).then_some(rights)
     }
@@ -139,13 +139,13 @@ impl Decider<'_> {
         }
     }
 
-    fn on_table(&self, model: &Model, held: &[&Group]) -> AccessRights {
+    fn on_table(&self, model: &Model, held: &[&Group]) -> MergedRights {
         let table = &model.table;
         let operations: Ops =
             Op::ALL.into_iter().filter(|op| self.permitted(table, *op).is_ok()).collect();
-        let mut rights = AccessRights { operations, ..stated(held, &model.resource) };
+        let mut rights = MergedRights { operations, ..stated(held, &model.resource) };
         if operations.is_empty() {
-            return AccessRights { features: rights.features, ..AccessRights::default() };
+            return MergedRights { features: rights.features, ..MergedRights::default() };
         }
         for column in &table.columns {
             let lacks = |op| operations.contains(op) && !self.reaches(model, column, op);
@@ -165,8 +165,8 @@ impl Decider<'_> {
 }
 
 /// The union of the groups' entries for a resource, each falling back on its `*` entry.
-fn stated(groups: &[&Group], resource: &str) -> AccessRights {
-    let mut merged = AccessRights::default();
+fn stated(groups: &[&Group], resource: &str) -> MergedRights {
+    let mut merged = MergedRights::default();
     for entry in
         groups.iter().filter_map(|group| group.rights.get(resource).or(group.rights.get("*")))
     {

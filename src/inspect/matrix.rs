@@ -19,13 +19,13 @@ use crate::{Error, Guard, Op, Principal};
 #[non_exhaustive]
 pub struct Matrix {
     /// By subject, and then by table.
-    pub entries: Vec<Access>,
+    pub entries: Vec<MatrixEntry>,
 }
 
 /// What one subject may do to one table.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Access {
+pub struct MatrixEntry {
     /// Who.
     pub subject: Subject,
     /// The table's name.
@@ -67,14 +67,14 @@ pub fn matrix_of(guard: &Guard, principal: &Principal) -> Result<Matrix, Error> 
     Ok(Matrix { entries: entries(&call, &Subject::calling(&call, principal)) })
 }
 
-fn entries(call: &Call<'_>, subject: &Subject) -> Vec<Access> {
+fn entries(call: &Call<'_>, subject: &Subject) -> Vec<MatrixEntry> {
     let decider = call.decider();
     let access = |model: &Model| {
         let table = &model.table;
         let reach = Op::ALL.map(|op| permitted(decider, subject, model, op).0);
         let [read, create, update, delete] = reach;
         let masks = if read == Reach::None { Vec::new() } else { decider.masks(table) };
-        (reach != [Reach::None; 4]).then(|| Access {
+        (reach != [Reach::None; 4]).then(|| MatrixEntry {
             subject: subject.clone(),
             table: table.label(),
             read,

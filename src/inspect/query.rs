@@ -18,7 +18,7 @@ use crate::{Error, Guarded, GuardedConnection};
 /// What a statement gave. It displays as a table.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Output {
+pub struct QueryOutput {
     /// The columns' names, repeated ones included. Empty for a write with no `RETURNING`.
     pub columns: Vec<String>,
     /// The rows that a read found or a write returned.
@@ -36,7 +36,7 @@ pub(super) enum Kind {
 }
 
 /// Runs one statement, once, as the connection's caller. It is guarded like any other.
-pub async fn query(db: &GuardedConnection, sql: &str) -> Result<Output, Error> {
+pub async fn query(db: &GuardedConnection, sql: &str) -> Result<QueryOutput, Error> {
     let guarded = Guarded::from(db);
     let (kind, mut output) = run(guarded, sql).await?;
     if kind != Kind::Write && output.rows.is_empty() {
@@ -49,7 +49,7 @@ pub async fn query(db: &GuardedConnection, sql: &str) -> Result<Output, Error> {
 }
 
 /// Like [`query`], but an empty result has no column names.
-pub(super) async fn run(db: Guarded<'_>, sql: &str) -> Result<(Kind, Output), Error> {
+pub(super) async fn run(db: Guarded<'_>, sql: &str) -> Result<(Kind, QueryOutput), Error> {
     let statement = Statement::from_string(db.get_database_backend(), sql);
     let call = db.call()?;
     let kind = match &call.reported(call.plan(sql, Want::AsWritten))?.steps {
@@ -60,10 +60,10 @@ pub(super) async fn run(db: Guarded<'_>, sql: &str) -> Result<(Kind, Output), Er
     };
     if kind == Kind::Write {
         let rows_affected = db.execute_raw(statement).await?.rows_affected();
-        return Ok((kind, Output { rows_affected, ..Output::default() }));
+        return Ok((kind, QueryOutput { rows_affected, ..QueryOutput::default() }));
     }
     let found = db.query_all_raw(statement).await?;
-    let output = Output {
+    let output = QueryOutput {
         columns: found.first().map(|row| row.column_names()).unwrap_or_default(),
         rows: found.iter().map(cells).collect::<Result<_, _>>()?,
         rows_affected: if kind == Kind::Select { 0 } else { found.len() as u64 },
@@ -131,7 +131,7 @@ async fn describe(db: &DatabaseConnection, statement: &Statement) -> Option<Vec<
     }
 }
 
-impl fmt::Display for Output {
+impl fmt::Display for QueryOutput {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if !self.columns.is_empty() {
             let rows = self.rows.iter().map(|row| row.iter().map(Cell::to_string));

@@ -34,7 +34,7 @@ pub struct Invite {
     /// Who made it. `None` for elevated code.
     pub inviter: Option<Id>,
     /// What it gives in each project. A project's list shows only that project.
-    pub permissions: Vec<ProjectFlags>,
+    pub permissions: Vec<InvitedProject>,
     /// When it was made.
     pub created_at: DateTime<Utc>,
     /// From when it no longer works.
@@ -46,7 +46,7 @@ pub struct Invite {
 /// What an invite gives in one project.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct ProjectFlags {
+pub struct InvitedProject {
     /// The project's id.
     pub project_id: Id,
     /// The flags.
@@ -121,7 +121,7 @@ impl Invite {
             role: row.role.clone(),
             inviter: row.inviter.as_ref().map(Id::from),
             permissions: permissions
-                .map(|(project_id, flags)| ProjectFlags { project_id, flags })
+                .map(|(project_id, flags)| InvitedProject { project_id, flags })
                 .collect(),
             created_at: row.created_at,
             expires_at: row.expires_at,

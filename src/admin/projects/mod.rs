@@ -10,5 +10,5 @@ mod work;
 
 pub use acceptance::InviteError;
 pub use flags::FlagChoices;
-pub use invite::{Invite, InviteStatus, InviteToken, IssuedInvite, NewInvite, ProjectFlags};
+pub use invite::{Invite, InviteStatus, InviteToken, InvitedProject, IssuedInvite, NewInvite};
 pub use members::Member;

@@ -1,6 +1,6 @@
 //! `rowguard query`.
 
-use rowguard::inspect::{self, Cell, Output};
+use rowguard::inspect::{self, Cell, QueryOutput};
 use rowguard::{Elevation, Guard, GuardedConnection, with_tags};
 use sea_orm::{ConnectionTrait, Statement};
 use serde_json::json;
@@ -56,7 +56,7 @@ fn outline(statements: &[Statement], format: RowFormat) -> Result<(), Failure> {
     Ok(())
 }
 
-fn csv(output: &Output) -> csv::Result<Vec<u8>> {
+fn csv(output: &QueryOutput) -> csv::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     if !output.columns.is_empty() {
         writer.write_record(output.columns.iter().map(|name| inert(name)))?;

@@ -16,6 +16,7 @@ use sea_orm::{
 pub use links::{Share, ShareWith};
 
 use super::Guarded;
+use crate::base::error::UNKNOWN_TABLE;
 use crate::schema::Table;
 use crate::{Denial, Error, Op, with_tags};
 
@@ -120,7 +121,7 @@ impl<'a, E: EntityTrait> Repository<'a, E> {
     fn table(&self) -> Result<&'a Arc<Table>, Denial> {
         let entity = E::default();
         let table = self.db.guard.0.schema.find(entity.schema_name(), entity.table_name());
-        table.ok_or_else(|| Denial::new(Op::Read, entity.table_name(), "rowguard does not know it"))
+        table.ok_or_else(|| Denial::new(Op::Read, entity.table_name(), UNKNOWN_TABLE))
     }
 
     /// A key's values, in the order of the table's key, which need not be the entity's.

@@ -7,8 +7,9 @@ use serde_json::Value as Json;
 
 use super::file::{Case, Outcome, Question, Reached, Scenario};
 use super::{CaseReport, stage};
+use crate::base::error::UNKNOWN_TABLE;
 use crate::inspect::cell::Cell;
-use crate::inspect::query;
+use crate::inspect::query::{self, Kind};
 use crate::inspect::rows::{self, Key};
 use crate::policy::compiled::RowFact;
 use crate::schema::Table;
@@ -102,10 +103,21 @@ async fn statement(db: Guarded<'_>, sql: &str, expected: &Outcome) -> Option<Str
         return Some(format!("it was not run, because `{table}` cannot roll back"));
     }
     let (output, rows, rows_affected) = match (query::run(db, sql).await, expected) {
-        (Err(Error::Denied(_)), Outcome::Denied) => return None,
+        (Err(Error::Denied(denial)), Outcome::Denied) if denial.reason != UNKNOWN_TABLE => {
+            return None;
+        }
         // A misspelt statement must not pass for one that the policy denies.
         (Err(error), _) => return Some(format!("it failed: {error}")),
         (Ok(_), Outcome::Denied) => return Some("expected a denial, but it ran".to_owned()),
+        // These two would hold whatever the policy allows.
+        (Ok((Kind::Select, _)), Outcome::Done { rows_affected: Some(_), .. }) => {
+            return Some("a `SELECT` affects no rows: expect `rows`".to_owned());
+        }
+        (Ok((Kind::Write, _)), Outcome::Done { rows: Some(_), .. }) => {
+            return Some(
+                "a write with no `RETURNING` gives no rows: expect `rows_affected`".to_owned(),
+            );
+        }
         (Ok((_, output)), Outcome::Done { rows, rows_affected }) => (output, rows, rows_affected),
     };
     if let Some(count) = rows_affected.filter(|count| *count != output.rows_affected) {

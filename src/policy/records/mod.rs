@@ -90,6 +90,7 @@ records! {
 
 /// What tells a record from every other in a policy.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[non_exhaustive]
 pub struct RecordKey {
     /// The record's type.
     pub kind: Kind,

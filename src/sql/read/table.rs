@@ -12,6 +12,7 @@ use super::from::{Filtered, Placing};
 use super::pins::is_pinned;
 use super::query::Output;
 use super::scope::{Relation, columns_of};
+use crate::base::error::UNKNOWN_TABLE;
 use crate::decide::Mask;
 use crate::rule::Condition;
 use crate::schema::{Dialect, Table};
@@ -97,8 +98,7 @@ impl Rewriter<'_> {
             [namespace, name] => schema.find(Some(namespace), name),
             _ => None,
         };
-        let table =
-            table.ok_or_else(|| Denial::new(op, spelt.join("."), "rowguard does not know it"))?;
+        let table = table.ok_or_else(|| Denial::new(op, spelt.join("."), UNKNOWN_TABLE))?;
         let qualifier = (parts.len() > 1 && table.namespace.is_none())
             .then(|| dialect.quote(&schema.namespace) + ".");
         Ok((table.clone(), qualifier.unwrap_or_default() + &names::table(table, dialect)))

@@ -147,3 +147,21 @@ async fn a_table_that_cannot_roll_back_is_left_alone() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_case_that_could_not_fail_does_not_pass() {
+    crate::support::on_each_database(async |scratch| {
+        let policy = "{data_type: User, identifier: root, level: superuser}";
+        let world = stored(scratch, "CREATE TABLE log (id INTEGER PRIMARY KEY);\n", policy).await;
+        for (case, cause) in [
+            ("sql: SELECT id FROM log, rows_affected: 0", "affects no rows"),
+            ("sql: DELETE FROM log, rows: []", "gives no rows"),
+            ("sql: SELECT id FROM lgo, denied: true", "does not know it"),
+        ] {
+            let printed =
+                run(&world.guard, None, &format!("cases: [{{as: root, {case}}}]")).await.1;
+            assert!(printed.contains(cause), "{printed}");
+        }
+    })
+    .await;
+}

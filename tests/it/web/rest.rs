@@ -122,6 +122,24 @@ async fn assignments(api: &Api, desk: &Desk) {
     assert_eq!(desk.tickets("agent").await, ["1"]);
 }
 
+#[tokio::test]
+async fn a_change_shows_no_more_and_means_no_more_than_it_says() {
+    on_each_database(async |scratch| {
+        let desk = Desk::new(scratch).await;
+        let send = |user, line: &str, body: &str| {
+            let line = line.replacen(" /", " /access/", 1);
+            call(&desk.app, user, &line).body("application/json", body.to_owned())
+        };
+        let twice = r#"{"name": "movers", "features": [], "features": ["users.update"]}"#;
+        send("admin", "POST /access-groups/", twice).await.is(400).says("duplicate key `features`");
+        let once = r#"{"name": "movers", "features": ["users.update"]}"#;
+        send("admin", "POST /access-groups/", once).await.is(201);
+        send("admin", "POST /users/lister/assignments", r#"{"group": "movers"}"#).await.is(200);
+        send("lister", "DELETE /users/idle/assignments/listers", "").await.is(204);
+    })
+    .await;
+}
+
 async fn members(api: &Api) {
     let [list, add] = ["GET", "POST"].map(|method| format!("{method} /projects/1/members"));
     let [change, remove] = ["PATCH", "DELETE"].map(|it| format!("{it} /projects/1/members/4"));

@@ -6,6 +6,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use serde::de::DeserializeOwned;
 
+use super::keys::DistinctKeys;
 use crate::web::admin::input::{body, invalid};
 use crate::web::problem::Problem;
 
@@ -22,6 +23,8 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Body<T> {
         let value = serde_path_to_error::deserialize(&mut reader);
         let value = value.map_err(|error| refuse(error.to_string()))?;
         reader.end().map_err(|error| refuse(error.to_string()))?;
+        serde_json::from_slice::<DistinctKeys>(&bytes)
+            .map_err(|error| refuse(error.to_string()))?;
         Ok(Body(value))
     }
 }

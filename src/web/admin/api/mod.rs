@@ -2,6 +2,7 @@
 
 mod endpoint;
 mod extract;
+mod keys;
 mod openapi;
 mod projects;
 mod records;

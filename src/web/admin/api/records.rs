@@ -93,12 +93,12 @@ pub(super) fn endpoints<R: Routed>() -> Vec<Endpoint> {
 pub(super) fn assignments() -> Vec<Endpoint> {
     vec![
         Endpoint::new(Verb::Post, "/users/{id}/assignments", assign)
-            .about("assignGroup", "Gives a user a group; needs `users.update`")
+            .about("assignGroup", "Gives a user a group; needs `users.update`, and is a 204 without `users.view`")
             .with(&[InTenant, Tagged])
             .takes("DataAccess")
             .gives(StatusCode::OK, User::NAME),
         Endpoint::new(Verb::Delete, "/users/{id}/assignments/{group}", unassign)
-            .about("unassignGroup", "Takes a group from a user; needs `users.update`")
+            .about("unassignGroup", "Takes a group from a user; needs `users.update`, and is a 204 without `users.view`")
             .with(&[InTenant, Tagged])
             .gives(StatusCode::OK, User::NAME),
     ]
@@ -184,7 +184,8 @@ async fn assign(
     Options(place): Options<Place>,
     Body(assignment): Body<DataAccess>,
 ) -> Result<Response, Problem> {
-    Ok(tagged(&place.admin(&db).assign(&user, assignment).await?))
+    let admin = place.admin(&db);
+    Ok(if_viewable(&admin, &admin.assign(&user, assignment).await?))
 }
 
 async fn unassign(
@@ -192,7 +193,16 @@ async fn unassign(
     Params([user, group]): Params<2>,
     Options(place): Options<Place>,
 ) -> Result<Response, Problem> {
-    Ok(tagged(&place.admin(&db).unassign(&user, &group).await?))
+    let admin = place.admin(&db);
+    Ok(if_viewable(&admin, &admin.unassign(&user, &group).await?))
+}
+
+/// Changing a user's groups is no right to read their record.
+fn if_viewable(admin: &Admin<'_>, user: &Stored<User>) -> Response {
+    match admin.may(Action::View, User::RESOURCE) {
+        true => tagged(user),
+        false => StatusCode::NO_CONTENT.into_response(),
+    }
 }
 
 impl Place {

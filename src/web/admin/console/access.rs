@@ -13,7 +13,7 @@ use super::visit::{Submission, Visit};
 use super::{Outcome, explain, render};
 use crate::Error;
 use crate::admin::{Action, Resource, Stored};
-use crate::inspect::{self, Access};
+use crate::inspect::{self, MatrixEntry};
 use crate::policy::compiled::{Group, USER_TYPE};
 use crate::policy::{DataAccess, User};
 use crate::schema::Scalar;
@@ -30,7 +30,7 @@ struct AccessPage {
     categories: Vec<Category>,
     periods: Vec<Period>,
     /// `None` where the caller may not have this user explained.
-    effective: Option<Vec<Access>>,
+    effective: Option<Vec<MatrixEntry>>,
 }
 
 struct Category {
