@@ -29,7 +29,7 @@ pub(crate) const IMPLIED_GROUPS: usize = 1_000_000;
 /// Bytes in one policy file.
 pub(crate) const FILE_BYTES: usize = 32 << 20;
 /// Keys, values, lists and maps written in one policy file.
-pub(crate) const FILE_VALUES: usize = 3_000_000;
+pub(crate) const FILE_VALUES: usize = 2_000_000;
 /// Values that aliases add to one policy file.
 pub(crate) const ALIAS_VALUES: usize = 1_000_000;
 /// Values in one bracketed YAML collection, which the parser holds whole.

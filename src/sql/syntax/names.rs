@@ -102,11 +102,11 @@ fn refuse_reserved(ident: &Ident, dialect: Dialect) -> Result<()> {
 }
 
 pub(in crate::sql) fn parts(name: &ObjectName) -> Result<Vec<&Ident>> {
-    let part = |part| match part {
-        &ObjectNamePart::Identifier(ref ident) => Ok(ident),
+    let parts = name.0.iter().map(|part| match part {
+        ObjectNamePart::Identifier(ident) => Ok(ident),
         ObjectNamePart::Function(_) => Err(Error::unsupported("a computed name")),
-    };
-    name.0.iter().map(part).collect()
+    });
+    parts.collect()
 }
 
 pub(in crate::sql) fn single(name: &ObjectName) -> Result<&Ident> {
