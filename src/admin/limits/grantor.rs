@@ -5,11 +5,14 @@ use std::collections::BTreeSet;
 
 use chrono::{DateTime, Utc};
 
+use super::asks_can;
 use super::formula::Formula;
 use super::holder::{Era, Holder, Variables};
+use super::shares::Passing;
 use crate::admin::actor::Reach;
 use crate::admin::resource::{administers, groups_of, has_feature};
 use crate::admin::{Action, Resource};
+use crate::policy::Level;
 use crate::policy::compiled::{Model, Name, Profile};
 
 /// The caller, under the policy as it is before the change.
@@ -21,8 +24,8 @@ pub(super) struct Grantor<'a> {
     pub now: Holder,
     /// From each moment at which one of their assignments will start or lapse, in order.
     later: Vec<(DateTime<Utc>, Holder)>,
-    /// The groups that someone gains and the caller lacks. Rows may be shared with them.
-    pub passed_on: RefCell<BTreeSet<Name>>,
+    /// The groups that someone has or gains and the caller lacks. Rows may be shared with them.
+    pub passed_on: RefCell<BTreeSet<(Name, Passing)>>,
 }
 
 /// What someone would hold, and what they hold already.
@@ -74,11 +77,22 @@ impl<'a> Grantor<'a> {
                 "it would give {right} after {start}, when the caller's has lapsed"
             ));
         }
-        let held = |name: &&Name| {
-            gain.before.into_iter().chain([&self.now]).any(|it| it.shape.groups.contains(name))
-        };
-        let gained = gain.after.shape.groups.iter().filter(|name| !held(name));
-        self.passed_on.borrow_mut().extend(gained.cloned());
+        let had = |name: &&Name| gain.before.is_some_and(|it| it.shape.groups.contains(name));
+        let (own, mut passed_on) = (&self.now.shape, self.passed_on.borrow_mut());
+        for name in gain.after.shape.groups.iter().filter(|name| !had(name)) {
+            if !own.groups.contains(name) {
+                passed_on.insert((name.clone(), Passing::Given));
+            }
+            // From `admin` up, nobody needs a share to reach a row.
+            if let Some((start, then)) = self.then(moment)
+                && own.level < Level::Admin
+                && !then.shape.groups.contains(name)
+                && !own.groups.is_subset(&then.shape.groups)
+            {
+                let lapsed = own.groups.difference(&then.shape.groups).cloned().collect();
+                passed_on.insert((name.clone(), Passing::Outlasting { start: *start, lapsed }));
+            }
+        }
         Ok(())
     }
 }
@@ -92,13 +106,22 @@ impl Gain<'_> {
     }
 
     fn on_rows(&self, model: &Model, covers: &[&Holder]) -> Option<String> {
-        let gained = self.after.abilities(model, self.variables);
+        // `can` asks about another table, where the level of whoever gains does limit them.
+        let follows = |holder: &&Holder| {
+            holder.shape.edition.policy.models.get(&model.table.id).is_some_and(asks_can)
+        };
+        let level = if asks_can(model) || covers.iter().any(follows) {
+            self.after.shape.level.min(Level::Admin)
+        } else {
+            Level::Admin
+        };
+        let gained = self.after.abilities(model, self.variables, level);
         if gained.is_empty() {
             return None;
         }
         let held = |holder: &&Holder| {
             let own = holder.shape.edition.policy.models.get(&model.table.id)?;
-            Some(holder.abilities(own, self.variables))
+            Some(holder.abilities(own, self.variables, level))
         };
         let held: Vec<_> = covers.iter().filter_map(held).collect();
         let (ability, _) = gained.iter().find(|(ability, rows)| {

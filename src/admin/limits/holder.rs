@@ -24,16 +24,14 @@ pub(super) struct Era {
     licenses: Rc<BTreeSet<String>>,
 }
 
-/// Walls are left out, because they are compared apart.
+/// The tenant wall is the same for all, because it is compared apart. It is not left out, since
+/// `can` carries it to tables that have no wall of their own.
 pub(super) struct Holder {
     pub shape: Shape,
-    /// For tables that groups govern, where the level and the role are made to limit nothing.
-    /// Those are compared when they are given, and must not keep groups from being given.
-    by_groups: Shape,
     /// `None` for someone who is supposed, and has every variable.
     caller: Option<Arc<Caller>>,
     licenses: Rc<BTreeSet<String>>,
-    known: RefCell<HashMap<(TableId, Variables), Rc<Abilities>>>,
+    known: RefCell<HashMap<(TableId, Variables, Level), Rc<Abilities>>>,
 }
 
 /// How two holders' variables are compared. `uid` always goes by name: the right to one's own
@@ -97,15 +95,14 @@ impl Era {
     }
 
     fn holder(&self, rights: Rights, caller: Option<Arc<Caller>>) -> Holder {
-        let rights = Rights { tier: Tier::System, ..rights };
-        let by_groups = Rights {
-            level: rights.level.max(Level::Admin),
-            role: Flag::ALL.iter().copied().collect(),
-            ..rights.clone()
-        };
+        let mut rights = Rights { tier: Tier::Tenant, ..rights };
+        for (size, need) in rights.sizes.iter_mut().zip(&self.edition.needs) {
+            if matches!(need.variable, Variable::Tenants | Variable::Scopes) {
+                *size = Some(Size::of(1));
+            }
+        }
         Holder {
             shape: Shape::new(self.edition.clone(), rights),
-            by_groups: Shape::new(self.edition.clone(), by_groups),
             caller,
             licenses: self.licenses.clone(),
             known: RefCell::default(),
@@ -114,26 +111,39 @@ impl Era {
 }
 
 impl Holder {
-    pub fn decider(&self, table: TableId) -> Decider<'_> {
-        let model = self.shape.edition.policy.models.get(&table);
-        let governed = model.is_some_and(|model| model.mechanisms.contains(&Mechanism::Groups));
-        let shape = if governed { &self.by_groups } else { &self.shape };
-        Decider { shape, lifted: &Lifted::Nothing, licenses: &self.licenses }
+    pub fn decider(&self) -> Decider<'_> {
+        Decider { shape: &self.shape, lifted: &Lifted::Nothing, licenses: &self.licenses }
     }
 
-    pub fn abilities(&self, model: &Model, variables: Variables) -> Rc<Abilities> {
+    /// On a table that groups govern, the holder is taken to have `level` at least, and every flag
+    /// of a role. Those are compared when they are given, and must not keep groups from being given.
+    pub fn abilities(&self, model: &Model, variables: Variables, level: Level) -> Rc<Abilities> {
         let mut known = self.known.borrow_mut();
         let work_out = || {
-            let open = self.conditions(model).into_iter().filter(|(_, rows)| !rows.is_false());
-            let slot = |at| self.meaning(at, variables);
+            let governed = model.mechanisms.contains(&Mechanism::Groups);
+            let mut rights = Rights::clone(&self.shape);
+            if governed {
+                rights.level = rights.level.max(level);
+                rights.role = Flag::ALL.iter().copied().collect();
+                rights.holds_a_scope = true;
+            }
+            // Scopes come with the level, so where it limits nothing they do not either.
+            let scopes =
+                if governed && level < Level::Admin { variables } else { Variables::ByValue };
+            let all = self.conditions(model, rights).into_iter();
+            let open = all.filter(|(_, rows)| !rows.is_false());
+            let slot = |at| self.meaning(at, variables, scopes);
             Rc::new(open.map(|(ability, rows)| (ability, Formula::of(&rows, &slot))).collect())
         };
-        known.entry((model.table.id, variables)).or_insert_with(work_out).clone()
+        known.entry((model.table.id, variables, level)).or_insert_with(work_out).clone()
     }
 
     /// It asks the decider that statements ask, so a new way of granting cannot go unseen.
-    fn conditions(&self, model: &Model) -> Vec<(Ability, Condition)> {
-        let (table, decider) = (&model.table, self.decider(model.table.id));
+    fn conditions(&self, model: &Model, rights: Rights) -> Vec<(Ability, Condition)> {
+        let shape =
+            |tier| Shape::new(self.shape.edition.clone(), Rights { tier, ..rights.clone() });
+        let (walled, unwalled) = (shape(Tier::Tenant), shape(Tier::System));
+        let (table, decider) = (&model.table, Decider { shape: &walled, ..self.decider() });
         let mut all = Vec::new();
         for op in Op::ALL {
             let Ok(alone) = decider.decide(table, op) else { continue };
@@ -146,7 +156,10 @@ impl Holder {
                     Op::Read => decider.mask(table, column).visible,
                     Op::Create => Condition::Constant(decider.settable(table, column)),
                     Op::Update | Op::Delete => {
-                        let rule = decider.field_rule(table, column);
+                        // Only the `system` tier changes a row's tenant, if its groups let it.
+                        let is_tenant = model.tenant_field.as_ref() == Some(column);
+                        let shape = if is_tenant { &unwalled } else { &walled };
+                        let rule = Decider { shape, ..decider }.field_rule(table, column);
                         Condition::all([rule.visible, rule.changeable])
                     }
                 };
@@ -161,11 +174,11 @@ impl Holder {
         all
     }
 
-    fn meaning(&self, slot: usize, variables: Variables) -> Meaning<'_> {
+    fn meaning(&self, slot: usize, variables: Variables, scopes: Variables) -> Meaning<'_> {
         let need = self.shape.edition.needs.get(slot);
         let by_value = need.is_some_and(|need| match need.variable {
-            Variable::UserId | Variable::Grantees => false,
-            Variable::Scopes => true,
+            Variable::UserId | Variable::Grantees | Variable::Tenants => false,
+            Variable::Scopes => scopes == Variables::ByValue,
             _ => variables == Variables::ByValue,
         });
         match &self.caller {

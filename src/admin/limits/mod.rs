@@ -7,6 +7,7 @@
 mod formula;
 mod grantor;
 mod holder;
+mod ids;
 mod peeking;
 mod policy;
 mod shares;
@@ -17,12 +18,14 @@ use std::sync::Arc;
 
 use grantor::Grantor;
 use holder::Era;
+use shares::Passing;
 
 use super::actor::{Actor, Reach, is_elevated};
 use super::edit::Edit;
 use crate::Error;
 use crate::policy::compiled::{Model, Name, Profile};
 use crate::policy::{AccessGroupTemplate, Group, Level, Record};
+use crate::rule::Condition;
 use crate::store::change::ValidChange;
 
 pub(super) async fn check(
@@ -39,16 +42,17 @@ pub(super) async fn check(
         return Ok(());
     }
     let passed_on = compare(actor, caller, edit, change)?;
+    ids::check(actor, caller, change.db(), edit).await?;
     shares::check(actor, change.db(), &passed_on).await
 }
 
-/// Returns the groups that someone gains and the caller lacks.
+/// Returns the groups that someone has or gains and the caller lacks.
 fn compare(
     actor: &Actor<'_>,
     caller: &Profile,
     edit: &Edit,
     change: &ValidChange<'_>,
-) -> Result<BTreeSet<Name>, Error> {
+) -> Result<BTreeSet<(Name, Passing)>, Error> {
     let (before, after) = (Era::new(change.before()?), Era::new(change.after()));
     let grantor = Grantor::new(caller, &actor.reach, &before, actor.call.guard.clock.now());
     let verdict = match (edit.subject(), edit) {
@@ -67,7 +71,8 @@ fn compare(
             };
             policy::check_alone(&grantor, &name, &Era::new(&old), &Era::new(&as_group(new)?))
         }
-        _ => policy::check(&grantor, edit, &after).and_then(|()| peeking::check(&grantor, &after)),
+        _ => policy::check(&grantor, edit, &after)
+            .and_then(|()| peeking::check(&grantor, &after, &actor.call.guard.licenses)),
     };
     verdict.map_err(|reason| actor.deny(reason))?;
     Ok(grantor.passed_on.take())
@@ -90,4 +95,14 @@ fn unused_identifier(change: &ValidChange<'_>) -> String {
 fn models(era: &Era) -> Vec<&Model> {
     let policy = era.policy();
     policy.schema.tables().iter().filter_map(|table| policy.models.get(&table.id)).collect()
+}
+
+/// Whether a table's rows or locks follow what the caller may do to another's.
+fn asks_can(model: &Model) -> bool {
+    let rules = model.rules.iter().map(|rule| &rule.condition);
+    let mut found = false;
+    for condition in rules.chain(model.locks.iter().map(|lock| &lock.when)) {
+        condition.walk(&mut |node| found |= matches!(node, Condition::Can(_)));
+    }
+    found
 }

@@ -1,21 +1,35 @@
 //! A rule, a lock or a filter sees real values. One that tests a hidden field only narrows, yet
 //! its author could read the field off which rows are left.
 
+use std::collections::BTreeSet;
+
 use super::grantor::Grantor;
-use super::holder::{Era, Holder};
+use super::holder::Era;
 use super::models;
 use crate::Op;
+use crate::decide::Decider;
 use crate::policy::compiled::Model;
 use crate::rule::Condition;
 use crate::schema::Table;
 
-/// The error is the reason for denying.
-pub(super) fn check(grantor: &Grantor<'_>, after: &Era) -> Result<(), String> {
-    for model in models(after).into_iter().filter(|model| reads(&grantor.now, &model.table)) {
+/// `licenses` are those that the guard holds. The error is the reason for denying.
+pub(super) fn check(
+    grantor: &Grantor<'_>,
+    after: &Era,
+    licenses: &BTreeSet<String>,
+) -> Result<(), String> {
+    let may = |table: &Table, op| grantor.now.decider().decide(table, op).is_ok();
+    let caller = Decider { licenses, ..grantor.now.decider() };
+    for model in models(after) {
+        // Whether an insert works is an answer too, but the new row itself is no secret.
+        let is_stored = may(&model.table, Op::Read);
+        if !is_stored && !may(&model.table, Op::Create) {
+            continue;
+        }
         let old = grantor.era.policy().models.get(&model.table.id).map(conditions);
         let old = old.unwrap_or_default();
         let mut new = conditions(model).into_iter().filter(|condition| !old.contains(condition));
-        if let Some(name) = new.find_map(|it| hidden(&grantor.now, &model.table, it)) {
+        if let Some(name) = new.find_map(|it| hidden(&caller, &model.table, it, is_stored)) {
             return Err(format!("it would test `{name}`, which the caller cannot read"));
         }
     }
@@ -28,28 +42,33 @@ fn conditions(model: &Model) -> Vec<&Condition> {
     filters.chain(rules).chain(model.locks.iter().map(|lock| &lock.when)).collect()
 }
 
-fn reads(caller: &Holder, table: &Table) -> bool {
-    caller.decider(table.id).decide(table, Op::Read).is_ok()
-}
-
-/// A table or a field that a condition on `table` looks at, and the caller cannot.
-fn hidden(caller: &Holder, table: &Table, condition: &Condition) -> Option<String> {
+/// A table or a field that a condition on `table` looks at, and the caller cannot in every row.
+/// `is_stored` is false where the row is one that the caller supplies.
+fn hidden(
+    caller: &Decider<'_>,
+    table: &Table,
+    condition: &Condition,
+    is_stored: bool,
+) -> Option<String> {
     let field = |table: &Table, column| {
-        let is_hidden = caller.decider(table.id).mask(table, column).visible.is_false();
+        let is_hidden = !caller.mask(table, column).visible.is_true();
         is_hidden.then(|| format!("{}.{}", table.label(), column.name))
     };
+    let own_field = |column| field(table, column).filter(|_| is_stored);
     match condition {
         Condition::Constant(_) | Condition::Can(_) => None,
         Condition::All(parts) | Condition::Any(parts) => {
-            parts.iter().find_map(|part| hidden(caller, table, part))
+            parts.iter().find_map(|part| hidden(caller, table, part, is_stored))
         }
-        Condition::Not(inner) | Condition::From(_, inner) => hidden(caller, table, inner),
-        Condition::Test(column, _) => field(table, column),
-        Condition::Related(related) if !reads(caller, &related.table) => {
+        Condition::Not(inner) | Condition::From(_, inner) => {
+            hidden(caller, table, inner, is_stored)
+        }
+        Condition::Test(column, _) => own_field(column),
+        Condition::Related(related) if caller.decide(&related.table, Op::Read).is_err() => {
             Some(related.table.label())
         }
         Condition::Related(related) => (related.on.iter())
-            .find_map(|(own, its)| field(table, own).or_else(|| field(&related.table, its)))
-            .or_else(|| hidden(caller, &related.table, &related.condition)),
+            .find_map(|(own, its)| own_field(own).or_else(|| field(&related.table, its)))
+            .or_else(|| hidden(caller, &related.table, &related.condition, true)),
     }
 }

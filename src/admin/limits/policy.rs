@@ -6,12 +6,11 @@ use chrono::{DateTime, Utc};
 
 use super::grantor::{Gain, Grantor, moments};
 use super::holder::{Era, Holder, Variables};
-use super::models;
+use super::{asks_can, models};
 use crate::admin::actor::Reach;
 use crate::admin::edit::Edit;
 use crate::policy::compiled::{Model, Name, Profile};
-use crate::policy::{Level, Record};
-use crate::rule::Condition;
+use crate::policy::{Level, Mechanism, Record};
 
 /// Everyone who is alike as far as the change goes.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -45,9 +44,12 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
         let holder = |era: &Era| era.anyone(tenant.as_deref(), groups, *level);
         let (before, after) = (holder(grantor.era), holder(after));
         let gain = gain(&before, &after, &extent.models);
+        // Rows beyond the wall may be shared with a group, and the caller must not learn which.
+        let gains_shares = !after.shape.groups.is_subset(&before.shape.groups)
+            && extent.models.iter().any(|model| model.shareable);
         match (moment, gain) {
             (Some(moment), gain) => grantor.check(&gain, *moment)?,
-            (None, gain) if gain.beyond(None).is_none() => {}
+            (None, gain) if !gains_shares && gain.beyond(None).is_none() => {}
             (None, _) => {
                 return Err("it would give more to a user who reaches other tenants".into());
             }
@@ -69,8 +71,10 @@ pub(super) fn check_alone(
     after: &Era,
 ) -> Result<(), String> {
     let groups = BTreeSet::from([group.clone()]);
-    let holder = |era: &Era| era.anyone(group.tenant.as_deref(), &groups, Level::Admin);
-    grantor.check(&gain(&holder(before), &holder(after), &models(after)), grantor.time)
+    levels(before, after).iter().try_for_each(|level| {
+        let holder = |era: &Era| era.anyone(group.tenant.as_deref(), &groups, *level);
+        grantor.check(&gain(&holder(before), &holder(after), &models(after)), grantor.time)
+    })
 }
 
 /// Where a group grants nothing itself it can still lift other groups' limits, with
@@ -80,7 +84,7 @@ fn check_lifting(grantor: &Grantor<'_>, group: &Name, after: &Era) -> Result<(),
     let mut groups = BTreeSet::from([group.clone()]);
     let alone = after.anyone(group.tenant.as_deref(), &groups, Level::Admin);
     let mut models = models(after);
-    models.retain(|model| alone.abilities(model, Variables::ByName).is_empty());
+    models.retain(|model| alone.abilities(model, Variables::ByName, Level::Admin).is_empty());
     groups.extend(own.groups.iter().cloned());
     let holder = |era: &Era| era.anyone(own.tenant.as_deref(), &groups, own.level);
     grantor.check(&gain(&holder(grantor.era), &holder(after), &models), grantor.time)
@@ -149,6 +153,7 @@ impl<'a> Extent<'a> {
             None => particular.chain(owners).map(|it| Some(it.as_str())).chain([None]).collect(),
         };
         let moments = moments(is_blind.then_some(grantor.profile), grantor.time);
+        let levels = levels(grantor.era, self.after);
         let mut subjects = BTreeSet::new();
         for tenant in tenants {
             let usable =
@@ -159,11 +164,12 @@ impl<'a> Extent<'a> {
             {
                 let seconds = usable.clone().filter(|_| is_blind).map(Some).chain([None]);
                 for second in seconds {
-                    subjects.extend(moments.iter().map(|moment| Subject {
+                    let cases = moments.iter().flat_map(|at| levels.iter().map(move |it| (at, it)));
+                    subjects.extend(cases.map(|(moment, level)| Subject {
                         moment: Some(*moment),
                         tenant: tenant.map(str::to_owned),
                         groups: first.into_iter().chain(second).cloned().collect(),
-                        level: Level::Admin,
+                        level: *level,
                     }));
                 }
             }
@@ -197,12 +203,12 @@ impl<'a> Extent<'a> {
     }
 }
 
-/// Whether a table's rows or locks follow what the caller may do to another's.
-fn asks_can(model: &Model) -> bool {
-    let rules = model.rules.iter().map(|rule| &rule.condition);
-    let mut found = false;
-    for condition in rules.chain(model.locks.iter().map(|lock| &lock.when)) {
-        condition.walk(&mut |node| found |= matches!(node, Condition::Can(_)));
+/// The levels at which to suppose someone. A lower one shows more only through `can`.
+fn levels(before: &Era, after: &Era) -> &'static [Level] {
+    let all = || before.policy().models.values().chain(after.policy().models.values());
+    if all().any(asks_can) && all().any(|model| model.mechanisms.contains(&Mechanism::Levels)) {
+        &[Level::SimpleUser, Level::Manager, Level::Admin]
+    } else {
+        &[Level::Admin]
     }
-    found
 }

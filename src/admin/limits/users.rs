@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::grantor::{Gain, Grantor, moments};
 use super::holder::{Era, Variables};
 use super::models;
+use super::shares::Passing;
 use crate::admin::actor::Reach;
 use crate::admin::edit::Edit;
 use crate::policy::compiled::{Model, Profile};
@@ -18,6 +19,13 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
     // Changing a user's address or reviving them is a way to become them.
     if let Some(right) = old.and_then(|old| surplus(grantor, old)) {
         return Err(format!("the user has {right}, beyond what the caller holds"));
+    }
+    if let Some(old) = old.map(revived) {
+        for moment in moments([&old], grantor.time) {
+            let holder = grantor.era.user(&old, moment);
+            let lacking = holder.shape.groups.difference(&grantor.now.shape.groups);
+            grantor.passed_on.borrow_mut().extend(lacking.map(|it| (it.clone(), Passing::Held)));
+        }
     }
     let Some(new) = profile(after, edit.written()) else { return Ok(()) };
     if old.is_some_and(|old| old.id != new.id) && grantor.profile.level != Level::Superuser {
@@ -66,10 +74,14 @@ fn profile<'e>(era: &'e Era, record: Option<&Record>) -> Option<&'e Profile> {
     era.snapshot.users.get(&user.id).map(|user| &**user)
 }
 
+fn revived(user: &Profile) -> Profile {
+    let level = if user.level == Level::Blocked { Level::Anonymous } else { user.level };
+    Profile { active: true, level, ..user.clone() }
+}
+
 /// Something that a user has or will have, once active, and that the caller does not have now.
 fn surplus(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
-    let level = if user.level == Level::Blocked { Level::Anonymous } else { user.level };
-    let user = Profile { active: true, level, ..user.clone() };
+    let user = revived(user);
     let models = models(grantor.era);
     let at = |moment| {
         let after = &grantor.era.user(&user, moment);
@@ -127,7 +139,7 @@ fn new_value(grantor: &Grantor<'_>, old: Option<&Profile>, new: &Profile) -> Opt
     for model in models(grantor.era) {
         let rules = model.rules.iter().map(|it| (&it.tenant, Some(&it.groups), &it.condition));
         let all = rules.chain(model.locks.iter().map(|it| (&it.tenant, None, &it.when)));
-        let may_read = grantor.now.decider(model.table.id).decide(&model.table, Op::Read).is_ok();
+        let may_read = grantor.now.decider().decide(&model.table, Op::Read).is_ok();
         for (owner, groups, condition) in all {
             let is_for = |tenant| owner.is_none() || owner.as_deref() == tenant;
             let binds = is_for(shape.tenant.as_deref())

@@ -88,7 +88,13 @@ impl Work<'_> {
         let inviter = self.inviter(&row);
 
         let admitted = |inviter: &Granter| {
-            projects.iter().all(|(project, _)| project.admits(inviter, user.tenant.as_ref()))
+            // A project with no tenant goes by the inviter's, which may not be the invite's now.
+            let is_addressed = tenant(&row) == user.tenant
+                || (row.tenant.is_none() && inviter.reach == Reach::All);
+            projects.iter().all(|(project, _)| {
+                project.admits(inviter, user.tenant.as_ref())
+                    && (is_addressed || project.has_tenant())
+            })
         };
         let is_admitted = inviter.as_ref().is_some_and(admitted) && !projects.is_empty();
         if !is_admitted && tenant(&row) != user.tenant {

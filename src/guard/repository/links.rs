@@ -7,7 +7,7 @@ use super::{KeyOf, Repository};
 use crate::decide::Tagging;
 use crate::guard::Call;
 use crate::guard::answers::answers;
-use crate::policy::compiled::{Grantee, Model};
+use crate::policy::compiled::{Grantee, Model, Profile};
 use crate::policy::{ShareAccess, Tier};
 use crate::schema::Scalar;
 use crate::schema::links::Link;
@@ -72,14 +72,18 @@ struct Row<'a> {
     /// The id of the tenant whose tags, groups and users it can be linked to: its own where its
     /// table has tenants, and otherwise the caller's.
     tenant: Option<Id>,
-    /// The row has no tenant, and the caller is behind no tenant's wall.
-    open_to_all_tenants: bool,
+    /// Its table has a tenant column, so none of its shares is another tenant's.
+    is_walled: bool,
+    /// The caller is behind no tenant's wall.
+    passes_walls: bool,
 }
 
 /// How a user stands to a row's tenant.
 #[derive(PartialEq, Eq)]
 enum Standing {
     Fellow,
+    /// Of another tenant or of none, but of a tier that reaches the row, so that a share works.
+    Visitor,
     Foreign,
     /// The policy has no `User` record with the id. Such a share is still listed and can be
     /// ended, since it gives access to a principal that the application builds.
@@ -213,8 +217,12 @@ impl<E: EntityTrait> Repository<'_, E> {
             Task::Unshare(with) => {
                 let grantee = match with {
                     ShareWith::Group(identifier) => row.group(identifier)?,
-                    // As for any other user with whom the row is not shared.
-                    ShareWith::User(id) if row.user(id)? == Standing::Foreign => {
+                    // It may be another tenant's share. The answer is as if there were none.
+                    ShareWith::User(id)
+                        if !row.is_walled
+                            && !row.passes_walls
+                            && row.user(id)? == Standing::Foreign =>
+                    {
                         return Ok(listing);
                     }
                     ShareWith::User(id) => Grantee::User(id.clone()),
@@ -262,9 +270,8 @@ impl<E: EntityTrait> Repository<'_, E> {
             Some(own) => own.map(|id| Id::from(id.to_string())),
             None => call.caller.profile.as_ref().and_then(|user| user.tenant.clone()),
         };
-        let open_to_all_tenants = tenant.is_none()
-            && (call.caller.shape.tier == Tier::System || call.lifted.covers(table));
-        Ok(Row { call, key, tenant, open_to_all_tenants })
+        let passes_walls = call.caller.shape.tier == Tier::System || call.lifted.covers(table);
+        Ok(Row { call, key, tenant, is_walled: model.tenant_field.is_some(), passes_walls })
     }
 }
 
@@ -284,7 +291,7 @@ impl Row<'_> {
         match self.user(id)? {
             Standing::Fellow => Ok(Grantee::User(id.clone())),
             Standing::Unrecorded if vouched => Ok(Grantee::User(id.clone())),
-            Standing::Unrecorded | Standing::Foreign => {
+            Standing::Unrecorded | Standing::Visitor | Standing::Foreign => {
                 Err(Error::NotFound(format!("user `{id}`")))
             }
         }
@@ -297,12 +304,23 @@ impl Row<'_> {
     }
 
     fn user(&self, id: &Id) -> Result<Standing, Error> {
+        let open_to_all_tenants = self.tenant.is_none() && self.passes_walls;
         Ok(match self.call.guard.store.snapshot()?.users.get(id) {
-            Some(user) if self.open_to_all_tenants || user.tenant == self.tenant => {
-                Standing::Fellow
-            }
+            Some(user) if open_to_all_tenants || user.tenant == self.tenant => Standing::Fellow,
+            Some(user) if self.is_walled && self.is_reached_by(user) => Standing::Visitor,
             Some(_) => Standing::Foreign,
             None => Standing::Unrecorded,
         })
+    }
+
+    fn is_reached_by(&self, user: &Profile) -> bool {
+        let tenant = self.tenant_name().and_then(|it| self.call.caller.policy().tenants.get(it));
+        match user.tier {
+            Tier::System => true,
+            Tier::Partner => {
+                user.partner.is_some() && tenant.is_some_and(|it| it.partner == user.partner)
+            }
+            Tier::Tenant => false,
+        }
     }
 }

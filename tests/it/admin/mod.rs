@@ -2,6 +2,7 @@
 
 mod escalation;
 mod freshness;
+mod indirect;
 mod invites;
 mod members;
 mod records;
