@@ -88,7 +88,7 @@ async fn deploy(scratch: &Scratch) {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn several_processes_follow_one_policy() {
     if let Ok(role) = std::env::var(ROLE) {
         let (number, url) = role.split_once(' ').unwrap();
@@ -99,7 +99,7 @@ async fn several_processes_follow_one_policy() {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn several_processes_share_connections_through_pgbouncer() {
     let server = Server::postgres().await;
     let pgbouncer = server.pgbouncer().await;
@@ -107,7 +107,7 @@ async fn several_processes_share_connections_through_pgbouncer() {
 }
 
 #[tokio::test]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn a_hot_standby_is_guarded_by_the_policy_that_it_has_replayed() {
     let primary = Server::postgres().await;
     let raw = primary.scratch().connect().await;

@@ -1,5 +1,5 @@
 //! Servers that die, lag or run short. Each test starts its own on loopback, so they are ignored
-//! unless `scripts/faults.sh` runs them.
+//! unless `scripts/faults` runs them.
 
 mod cluster;
 mod outages;

@@ -80,7 +80,7 @@ impl<'a> Outage<'a> {
 }
 
 #[tokio::test]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn a_sync_that_is_interrupted_is_stored_whole_or_not_at_all() {
     on_own_servers(async |server| {
         let raw = server.scratch().connect().await;
@@ -139,7 +139,7 @@ async fn careless(db: &impl sea_orm::ConnectionTrait) -> Result<u64, DbErr> {
 }
 
 #[tokio::test]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn a_write_that_is_interrupted_is_never_stored_unchecked() {
     on_own_servers(async |server| {
         let raw = server.scratch().connect().await;

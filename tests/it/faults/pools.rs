@@ -24,7 +24,7 @@ async fn added(raw: &sea_orm::DatabaseConnection) -> Vec<String> {
 }
 
 #[tokio::test]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn an_exhausted_pool_fails_then_denies_then_recovers() {
     on_own_servers(async |server| {
         let raw = server.scratch().connect().await;
@@ -94,7 +94,7 @@ async fn share_one_connection(scratch: &Scratch) {
 }
 
 #[tokio::test]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn a_pool_of_one_does_not_deadlock() {
     on_own_servers(async |server| share_one_connection(&server.scratch()).await).await;
 }
@@ -106,7 +106,7 @@ async fn a_pool_of_one_does_not_deadlock_on_sqlite() {
 }
 
 #[tokio::test]
-#[ignore = "starts servers: run scripts/faults.sh"]
+#[ignore = "starts servers: run scripts/faults"]
 async fn failing_audit_sinks_change_no_decision() {
     on_own_servers(async |server| {
         let raw = server.scratch().pool(2).await;
