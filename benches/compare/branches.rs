@@ -11,6 +11,9 @@ use crate::report::{Report, Target};
 
 const RULE: &str = "Q(owner_id=uid) | Q(doc_tag__tag_id__in=user.tags) | Q(doc_share__user_id=uid)";
 
+/// A user's tags.
+type Tags = fn(u64) -> Vec<i64>;
+
 fn plain(user: u64, tags: &[i64]) -> Expr {
     let exists = |table: &'static str, condition: Expr| {
         let own = Expr::col((table, "doc_id")).eq(doc("id"));
@@ -39,12 +42,10 @@ pub async fn run(data: &Data, report: &mut Report) {
     // The first quarter of the tags is on half of the rows.
     let few =
         |user: u64| (0..3).map(|n| (100 + mix(user + n * USERS) % (TAGS - 100)) as i64).collect();
-    let half = |_| (0..TAGS as i64 / 4).collect();
-    let (tags_of_few, tags_of_half): (fn(u64) -> Vec<i64>, fn(u64) -> Vec<i64>) = (few, half);
-    for (sees, tags, readers, share) in [
-        ("under 1%", tags_of_few, &readers[..], 0.0..0.01),
-        ("half", tags_of_half, &readers[..2], 0.45..0.55),
-    ] {
+    let half: Tags = |_| (0..TAGS as i64 / 4).collect();
+    for (sees, tags, readers, share) in
+        [("under 1%", few, &readers[..], 0.0..0.01), ("half", half, &readers[..2], 0.45..0.55)]
+    {
         let mut callers = Vec::new();
         for reader in readers {
             let tags = tags(reader.user);
