@@ -40,7 +40,7 @@ pub async fn run(data: &Data, report: &mut Report) {
     let guard = policies::guard(&data.db, &policy).await;
     let readers = readers(data, Kind::Owner, 40).await;
     // The first quarter of the tags is on half of the rows.
-    let few =
+    let few: Tags =
         |user: u64| (0..3).map(|n| (100 + mix(user + n * USERS) % (TAGS - 100)) as i64).collect();
     let half: Tags = |_| (0..TAGS as i64 / 4).collect();
     for (sees, tags, readers, share) in
