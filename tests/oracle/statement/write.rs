@@ -47,8 +47,7 @@ impl Author<'_> {
             _ => self.delete(&dice.fork(), target, &with, &scope),
         };
         let mut returning = Vec::new();
-        let possible =
-            !sql.contains(&note("joined write")) && !(self.on(MySql) && op == Op::Update);
+        let possible = !(sql.contains(&note("joined write")) || self.on(MySql) && op == Op::Update);
         if dice.chance(35) && possible {
             let mut items = Vec::new();
             for _ in 0..=dice.below(2) {
@@ -285,7 +284,7 @@ impl Author<'_> {
         let mut keys = table.unique_keys();
         let ignore = dice.chance(25);
         let mut on = String::new();
-        if !self.on(MySql) && !(ignore && dice.chance(50)) {
+        if !(self.on(MySql) || ignore && dice.chance(50)) {
             keys = vec![dice.pick(&keys).clone()];
             on = format!("({}) ", self.column_list(dice, table, &keys[0]));
         }
