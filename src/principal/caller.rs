@@ -63,7 +63,10 @@ impl Caller {
         let variables =
             Variables { policy, request, user: profile.as_deref(), groups: &rights.groups };
         let values: Vec<_> = edition.needs.iter().map(|need| variables.values(need)).collect();
-        rights.sizes = values.iter().map(|each| Some(Size::of(each.as_ref()?.len()))).collect();
+        rights.sizes = values
+            .iter()
+            .map(|each| Some(Size::of(each.as_ref()?.len(), policy.schema.dialect)))
+            .collect();
 
         let assignments = profile.iter().flat_map(|user| &user.assignments);
         let edges = assignments.flat_map(|each| [each.valid_from, each.valid_until]).flatten();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::Op;
-use crate::schema::{Column, Scalar, Table};
+use crate::schema::{Column, Dialect, Scalar, Table};
 
 /// A yes-or-no question about one row of a table.
 ///
@@ -130,13 +130,12 @@ pub(crate) struct Source {
 }
 
 impl Size {
-    /// The longest list that gets a parameter for each value.
-    const LISTED: usize = 32;
-
-    pub fn of(count: usize) -> Size {
+    pub fn of(count: usize, dialect: Dialect) -> Size {
+        // PostgreSQL cannot estimate what a packed list matches, and plans badly for a broad one.
+        let listed = if dialect == Dialect::Postgres { 512 } else { 32 };
         match count {
             0 => Size::Empty,
-            1..=Size::LISTED => Size::UpTo(count.next_power_of_two()),
+            _ if count <= listed => Size::UpTo(count.next_power_of_two()),
             _ => Size::Packed,
         }
     }

@@ -88,7 +88,7 @@ impl Era {
             groups: groups.flat_map(|it| it.implied.iter().chain([&it.name])).cloned().collect(),
             role: Flag::ALL.iter().copied().collect(),
             holds_a_scope: true,
-            sizes: vec![Some(Size::of(1)); self.edition.needs.len()],
+            sizes: vec![Some(Size::UpTo(1)); self.edition.needs.len()],
             ..Rights::default()
         };
         self.holder(rights, None)
@@ -98,7 +98,7 @@ impl Era {
         let mut rights = Rights { tier: Tier::Tenant, ..rights };
         for (size, need) in rights.sizes.iter_mut().zip(&self.edition.needs) {
             if matches!(need.variable, Variable::Tenants | Variable::Scopes) {
-                *size = Some(Size::of(1));
+                *size = Some(Size::UpTo(1));
             }
         }
         Holder {

@@ -66,7 +66,7 @@ impl Conditions {
 
     pub(super) fn among(&self, cell: &Sql, column: &Column, operand: &Operand) -> Result<Sql> {
         let size = match operand {
-            Operand::Fixed(values) => match Size::of(values.len()) {
+            Operand::Fixed(values) => match Size::of(values.len(), self.dialect) {
                 Size::UpTo(_) => Size::UpTo(values.len()),
                 other => other,
             },
