@@ -90,8 +90,8 @@ impl Conditions {
     ) -> Result<Option<Sql>> {
         let dialect = self.dialect;
         let (column, keys) = match part {
-            // The servers turn a lone `EXISTS` round by themselves.
-            Condition::Related(related) if dialect == Dialect::Sqlite => {
+            // PostgreSQL turns a lone `EXISTS` round by itself. MariaDB does not always, as in a count.
+            Condition::Related(related) if dialect != Dialect::Postgres => {
                 match leads_back(table, related) {
                     Some((own, other)) => {
                         (own, self.select(&related.table, other, &related.condition)?)
@@ -126,7 +126,8 @@ impl Conditions {
             }
             _ => return Ok(None),
         };
-        let exact = (column.ty == ColumnType::Text).then_some(" COLLATE BINARY");
+        let exact = (dialect == Dialect::Sqlite && column.ty == ColumnType::Text)
+            .then_some(" COLLATE BINARY");
         Ok(Some(sql![row.column(column, dialect), exact, " IN (", keys, ")"]))
     }
 
