@@ -135,7 +135,7 @@ async fn a_change_shows_no_more_and_means_no_more_than_it_says() {
         let once = r#"{"name": "movers", "features": ["users.update"]}"#;
         send("admin", "POST /access-groups/", once).await.is(201);
         send("admin", "POST /users/lister/assignments", r#"{"group": "movers"}"#).await.is(200);
-        send("lister", "DELETE /users/idle/assignments/listers", "").await.is(204);
+        send("lister", "DELETE /users/lister/assignments/agent", "").await.is(204);
     })
     .await;
 }
