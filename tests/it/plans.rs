@@ -169,7 +169,10 @@ INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 
 ";
     on_each_database(async |scratch| {
         let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
+        let correlated = "SELECT note.id FROM note JOIN note AS a ON a.id = note.id \
+                          AND note.project_id IN (SELECT id FROM note AS b WHERE b.id = note.project_id)";
         for _ in 0..3 {
+            assert_eq!(rows(&db, correlated).await, ["1", "2", "3"]);
             assert_eq!(
                 rows(&db, "SELECT note.phone FROM note NATURAL JOIN note AS a GROUP BY note.phone")
                     .await,

@@ -203,10 +203,12 @@ impl Rewriter<'_> {
             return Ok(sql!["*"]);
         }
         // Where MariaDB 10.11 merges a column that holds a subquery into the outer select, the
-        // second run of the prepared statement can give other rows than the first.
+        // second run of the prepared statement can give other rows than the first. Unmerged, it
+        // loses the outer columns of a semi-join on that run instead.
         let fragile = dialect == Dialect::MariaDb
             && masks.iter().any(|mask| !mask.visible.tables().is_empty());
-        let unmerged = fragile.then_some(Param::Setting("optimizer_switch = 'derived_merge=off'"));
+        let unmerged = fragile
+            .then_some(Param::Setting("optimizer_switch = 'derived_merge=off,semijoin=off'"));
         let cells = self.list(&table.columns, |this, column| {
             let mut cell = match masks.iter().find(|mask| mask.column.name == column.name) {
                 Some(mask) => this.conditions.masked(mask, Row::named(row))?,
