@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arc_swap::ArcSwapOption;
 use sea_orm::DatabaseConnection;
@@ -55,6 +55,8 @@ pub(crate) struct Inner {
     /// Tells this guard from others in the process. Never 0.
     pub(super) number: u64,
     edition: ArcSwapOption<Edition>,
+    /// Held while the edition is replaced, so that callers who arrive together share one.
+    renewal: Mutex<()>,
     pub(super) cache: PlanCache,
     pub(super) densities: Densities,
     /// The caller of an ambient connection that has none.
@@ -75,6 +77,7 @@ impl Guard {
             setup,
             number: GUARDS.fetch_add(1, Ordering::Relaxed),
             edition: ArcSwapOption::empty(),
+            renewal: Mutex::new(()),
             cache: PlanCache::new(cache_bytes),
             densities: Densities::new(),
             nobody: Principal::nobody(),
@@ -143,15 +146,18 @@ impl Guard {
 
 impl Inner {
     pub(super) fn edition(&self, policy: &Arc<Compiled>) -> Arc<Edition> {
-        if let Some(edition) = &*self.edition.load()
-            && Arc::ptr_eq(&edition.policy, policy)
-        {
-            return edition.clone();
+        let current = || self.edition.load_full().filter(|it| Arc::ptr_eq(&it.policy, policy));
+        if let Some(edition) = current() {
+            return edition;
+        }
+        let _renewal = self.renewal.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(edition) = current() {
+            return edition;
         }
         let edition = Edition::new(policy.clone());
-        self.edition.store(Some(edition.clone()));
         // Plans are keyed by their edition, so this only frees what can no longer be found.
         self.cache.clear();
+        self.edition.store(Some(edition.clone()));
         edition
     }
 }
