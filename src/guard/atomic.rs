@@ -1,7 +1,7 @@
 //! Makes several statements stand or fall together, even if their future is dropped half way.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, DbErr,
@@ -21,11 +21,34 @@ const SET_AND_PROVE: &str = "SAVEPOINT rowguard_write; ROLLBACK TO SAVEPOINT row
 /// The application's transaction, with what keeps an unchecked write from being committed in it.
 pub(super) struct Open {
     pub inner: DatabaseTransaction,
-    /// Shared with nested transactions. Statements take turns, so that undoing one write can
-    /// neither take another along nor let another see it.
-    turn: Arc<Mutex<()>>,
-    /// A write has begun and has been neither approved nor undone.
-    unsettled: AtomicBool,
+    /// Dropped after `inner`, whose rollback it counts on.
+    level: Level,
+}
+
+/// One of the transactions that are nested on a connection.
+struct Level {
+    nest: Arc<Nest>,
+    number: usize,
+}
+
+/// What they share. An outer one can still be used while an inner one is open.
+#[derive(Default)]
+struct Nest {
+    /// Statements take turns, so that undoing one write can neither take another along nor let
+    /// another see it.
+    turn: Mutex<()>,
+    /// The level whose write has begun and has been neither approved nor undone, or [`SETTLED`].
+    unsettled: AtomicUsize,
+    levels: AtomicUsize,
+}
+
+const SETTLED: usize = 0;
+
+impl Drop for Level {
+    fn drop(&mut self) {
+        let (unsettled, order) = (&self.nest.unsettled, Ordering::AcqRel);
+        let _ = unsettled.compare_exchange(self.number, SETTLED, order, Ordering::Acquire);
+    }
 }
 
 /// Work that is undone unless [`finish`](Self::finish) approves it.
@@ -38,21 +61,43 @@ enum Scope<'a> {
 
 impl Open {
     pub fn new(inner: DatabaseTransaction, outer: Option<&Open>) -> Open {
-        let turn = outer.map(|outer| outer.turn.clone()).unwrap_or_default();
-        Open { inner, turn, unsettled: AtomicBool::new(false) }
+        let nest = outer.map(|outer| outer.level.nest.clone()).unwrap_or_default();
+        let number = nest.levels.fetch_add(1, Ordering::Relaxed) + 1;
+        Open { inner, level: Level { nest, number } }
+    }
+
+    pub async fn commit(self) -> Result<(), DbErr> {
+        let nest = self.level.nest.clone();
+        let _turn = nest.turn.lock().await;
+        self.undo_abandoned().await?;
+        self.inner.commit().await
+    }
+
+    /// Takes along any write that was abandoned, since none is older than the newest transaction.
+    pub async fn rollback(self) -> Result<(), DbErr> {
+        let nest = self.level.nest.clone();
+        let _turn = nest.turn.lock().await;
+        self.inner.rollback().await?;
+        nest.unsettled.store(SETTLED, Ordering::Release);
+        Ok(())
     }
 
     /// Waits for other statements, and undoes a write that was abandoned. Nothing is sent in the
     /// transaction, a commit least of all, without this.
     pub async fn turn(&self) -> Result<MutexGuard<'_, ()>, DbErr> {
-        let turn = self.turn.lock().await;
-        if self.unsettled.load(Ordering::Acquire) {
+        let turn = self.level.nest.turn.lock().await;
+        self.undo_abandoned().await?;
+        Ok(turn)
+    }
+
+    async fn undo_abandoned(&self) -> Result<(), DbErr> {
+        if self.level.nest.unsettled.load(Ordering::Acquire) != SETTLED {
             // The first try may only collect the error of the statement that was abandoned.
             if self.undo().await.is_err() {
                 self.undo().await?;
             }
         }
-        Ok(turn)
+        Ok(())
     }
 
     async fn undo(&self) -> Result<(), DbErr> {
@@ -61,7 +106,7 @@ impl Open {
     }
 
     async fn settle(&self) -> Result<(), DbErr> {
-        self.unsettled.store(false, Ordering::Release);
+        self.level.nest.unsettled.store(SETTLED, Ordering::Release);
         // In MySQL the next savepoint of the name replaces this one.
         if self.inner.get_database_backend() != DbBackend::MySql {
             self.inner.execute_unprepared(RELEASE).await?;
@@ -83,7 +128,7 @@ impl<'a> Atomic<'a> {
         let turn = open.turn().await?;
         let mysql = open.inner.get_database_backend() == DbBackend::MySql;
         open.inner.execute_unprepared(if mysql { SET_AND_PROVE } else { SET }).await?;
-        open.unsettled.store(true, Ordering::Release);
+        open.level.nest.unsettled.store(open.level.number, Ordering::Release);
         Ok(Atomic(Scope::Savepoint { open, _turn: turn }))
     }
 

@@ -19,13 +19,12 @@ pub struct GuardedTransaction {
 impl GuardedTransaction {
     /// Commits the transaction.
     pub async fn commit(self) -> Result<(), DbErr> {
-        drop(self.open.turn().await?);
-        self.open.inner.commit().await
+        self.open.commit().await
     }
 
     /// Rolls the transaction back.
     pub async fn rollback(self) -> Result<(), DbErr> {
-        self.open.inner.rollback().await
+        self.open.rollback().await
     }
 
     /// The guard that it came from.

@@ -166,6 +166,34 @@ async fn a_write_that_is_dropped_at_any_point_is_never_stored_unchecked() {
 }
 
 #[tokio::test]
+async fn a_write_dropped_in_a_nested_transaction_is_undone_before_the_outer_one_goes_on() {
+    on_each_database(async |scratch| {
+        let world = World::new(scratch, SCHEMA, POLICY).await;
+        let (db, refused) = (world.user("one"), "INSERT INTO memo VALUES (8, 2)");
+        denied(write(&db, refused).await);
+        for (waits, kept) in (0..).flat_map(|waits| [(waits, true), (waits, false)]) {
+            let outer = db.begin().await.unwrap();
+            let inner = outer.begin().await.unwrap();
+            let ended = abandon(write(&inner, refused), waits).await;
+            // Dropped unsettled, it must leave the outer one usable.
+            let inner = kept.then_some(inner);
+            assert_eq!(write(&outer, "INSERT INTO memo VALUES (7, 1)").await, Ok(1), "{waits}");
+            assert_eq!(rows(&outer, "SELECT id FROM memo WHERE id > 3").await, ["7"]);
+            if let Some(inner) = inner {
+                inner.commit().await.unwrap();
+            }
+            outer.commit().await.unwrap();
+            assert_eq!(stored(&world, "memo").await, ["1|1", "2|1", "3|2", "7|1"]);
+            write(&world.raw, "DELETE FROM memo WHERE id = 7").await.unwrap();
+            if ended {
+                break;
+            }
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_transaction_that_mysql_ended_takes_no_staged_write() {
     on_server("ROWGUARD_TEST_MYSQL", async |scratch: &Scratch| {
         let world = World::with(scratch.pool(3).await, SCHEMA, POLICY, |builder| builder).await;
