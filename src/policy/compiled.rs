@@ -204,6 +204,13 @@ pub(crate) struct Assignment {
     pub valid_until: Option<DateTime<Utc>>,
 }
 
+impl Assignment {
+    pub fn holds_at(&self, moment: DateTime<Utc>) -> bool {
+        self.valid_from.is_none_or(|from| from <= moment)
+            && self.valid_until.is_none_or(|until| moment < until)
+    }
+}
+
 /// A fact about one row, from a `RowTag`, `RowShare` or `ProjectMember` record.
 #[derive(Clone, Debug)]
 pub(crate) enum RowFact {

@@ -81,7 +81,7 @@ impl Caller {
         }
     }
 
-    pub(super) fn still_holds(&self, snapshot: &Arc<Snapshot>, clock: &dyn Clock) -> bool {
+    pub fn still_holds(&self, snapshot: &Arc<Snapshot>, clock: &dyn Clock) -> bool {
         // The weak reference keeps the address from being given to another snapshot.
         if self.snapshot.as_ptr() != Arc::as_ptr(snapshot) {
             return false;
@@ -99,6 +99,24 @@ impl Caller {
 
     pub fn id(&self) -> Option<&Id> {
         self.profile.as_ref().map(|user| &user.id)
+    }
+
+    /// Whether the application answers for a user id that has no record. It does where it keeps its
+    /// own users, which shows in a caller who has no record either.
+    pub fn vouches_for_ids(&self) -> bool {
+        self.profile.as_ref().is_none_or(|user| user.identifier.is_none())
+    }
+
+    /// About how many bytes it holds, besides the user's record.
+    pub fn weight(&self) -> usize {
+        const FIXED: usize = 1 << 10;
+        const GROUP: usize = 128;
+        let value = |value: &Scalar| match value {
+            Scalar::Text(text) => size_of::<Scalar>() + text.capacity(),
+            _ => size_of::<Scalar>(),
+        };
+        let slots = self.values.iter().map(|slot| 64 + slot.iter().map(value).sum::<usize>());
+        FIXED + GROUP * self.shape.groups.len() + slots.sum::<usize>()
     }
 
     pub fn slot(&self, slot: usize) -> &[Scalar] {
@@ -119,10 +137,7 @@ fn user_rights(
     if user.level == Level::Blocked {
         return Err("the user is blocked".to_owned());
     }
-    let active = user.assignments.iter().filter(|each| {
-        each.valid_from.is_none_or(|from| from <= now)
-            && each.valid_until.is_none_or(|until| now < until)
-    });
+    let active = user.assignments.iter().filter(|each| each.holds_at(now));
     let role = user.role.as_ref().map(|role| {
         policy
             .roles
@@ -196,7 +211,7 @@ impl Variables<'_> {
         if !need.list && ids.len() != 1 {
             return None;
         }
-        ids.into_iter().map(|id| Scalar::from_id(id, &need.ty).filter(is_known)).collect()
+        ids.into_iter().map(|id| value_of(id, need)).collect()
     }
 
     /// A user with no active company lacks `cids`, so that `nin cids` does not match every row.
@@ -229,7 +244,16 @@ impl Variables<'_> {
 }
 
 fn fitting<'a>(ids: impl IntoIterator<Item = &'a Id>, need: &Need) -> Vec<Scalar> {
-    ids.into_iter().filter_map(|id| Scalar::from_id(id, &need.ty).filter(is_known)).collect()
+    ids.into_iter().filter_map(|id| value_of(id, need)).collect()
+}
+
+/// Two ids must not have one value, as `4` and `"4.0"` would in a decimal column.
+fn value_of(id: &Id, need: &Need) -> Option<Scalar> {
+    Scalar::from_id(id, &need.ty).filter(is_known).filter(|value| match value {
+        Scalar::Decimal(number) => number.normalize().to_string() == id.to_string(),
+        Scalar::Float(number) => number.to_string() == id.to_string(),
+        _ => true,
+    })
 }
 
 fn attribute(value: &Json, need: &Need) -> Option<Vec<Scalar>> {

@@ -128,6 +128,16 @@ impl Principal {
         self.0.request.scope.as_ref()
     }
 
+    /// The id of a stored user whom no request narrows. All such principals of one id are alike.
+    pub(crate) fn plain_user(&self) -> Option<&Id> {
+        match &self.0.request {
+            Request { identity: Identity::Stored(id), scope: None, active_companies: None } => {
+                Some(id)
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn nobody() -> Self {
         Principal::of(Identity::Nobody)
     }

@@ -7,13 +7,13 @@ use chrono::{DateTime, Utc};
 
 use super::asks_can;
 use super::formula::Formula;
-use super::holder::{Era, Holder, Variables};
+use super::holder::{Era, Holder, Standing, Variables};
 use super::shares::Passing;
 use crate::admin::actor::Reach;
 use crate::admin::resource::{administers, groups_of, has_feature};
 use crate::admin::{Action, Resource};
-use crate::policy::Level;
-use crate::policy::compiled::{Model, Name, Profile};
+use crate::policy::compiled::{Compiled, Model, Name, Profile};
+use crate::policy::{Level, Tier};
 
 /// The caller, under the policy as it is before the change.
 pub(super) struct Grantor<'a> {
@@ -53,6 +53,15 @@ impl<'a> Grantor<'a> {
         let later = later.map(|moment| (moment, era.user(profile, moment))).collect();
         let (now, passed_on) = (era.user(profile, time), RefCell::default());
         Grantor { profile, reach, era, time, now, later, passed_on }
+    }
+
+    /// Whether the caller reaches every tenant that a user does. A partner's tenants change, so
+    /// reaching the same ones today is not enough.
+    pub fn encloses(&self, user: &Profile, policy: &Compiled) -> bool {
+        let own = self.profile;
+        let same_partner = own.tier == Tier::Partner && own.partner == user.partner;
+        self.reach.includes(&Reach::of_user(user, policy))
+            && (user.tier != Tier::Partner || *self.reach == Reach::All || same_partner)
     }
 
     /// The start of the stretch around `moment` in which the caller's groups stay the same.
@@ -106,22 +115,23 @@ impl Gain<'_> {
     }
 
     fn on_rows(&self, model: &Model, covers: &[&Holder]) -> Option<String> {
-        // `can` asks about another table, where the level of whoever gains does limit them.
+        // `can` asks about another table, where the standing of whoever gains does limit them.
         let follows = |holder: &&Holder| {
             holder.shape.edition.policy.models.get(&model.table.id).is_some_and(asks_can)
         };
-        let level = if asks_can(model) || covers.iter().any(follows) {
-            self.after.shape.level.min(Level::Admin)
+        let floor = if asks_can(model) || covers.iter().any(follows) {
+            let standing = Standing::of(&self.after.shape);
+            Standing { level: standing.level.min(Level::Admin), ..standing }
         } else {
-            Level::Admin
+            Standing::FULL
         };
-        let gained = self.after.abilities(model, self.variables, level);
+        let gained = self.after.abilities(model, self.variables, floor);
         if gained.is_empty() {
             return None;
         }
         let held = |holder: &&Holder| {
             let own = holder.shape.edition.policy.models.get(&model.table.id)?;
-            Some(holder.abilities(own, self.variables, level))
+            Some(holder.abilities(own, self.variables, floor))
         };
         let held: Vec<_> = covers.iter().filter_map(held).collect();
         let (ability, _) = gained.iter().find(|(ability, rows)| {

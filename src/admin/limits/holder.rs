@@ -8,13 +8,14 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 
 use super::formula::{Formula, Meaning};
+use super::{asks_can, mentions};
 use crate::decide::Decider;
 use crate::policy::compiled::{Compiled, Model, Name, Profile};
 use crate::policy::{Flag, Level, Mechanism, Snapshot, Tier};
-use crate::principal::{Caller, Edition, Lifted, Rights, Shape};
+use crate::principal::{Caller, Edition, Lifted, Need, Rights, Shape};
 use crate::rule::{Condition, Size, Variable};
 use crate::schema::TableId;
-use crate::{Op, PrincipalBuilder};
+use crate::{Op, Principal, PrincipalBuilder};
 
 /// The policy before a change, or after it.
 pub(super) struct Era {
@@ -30,8 +31,37 @@ pub(super) struct Holder {
     pub shape: Shape,
     /// `None` for someone who is supposed, and has every variable.
     caller: Option<Arc<Caller>>,
+    /// The same user under each choice of active companies that could open other rows.
+    choices: Vec<Holder>,
     licenses: Rc<BTreeSet<String>>,
-    known: RefCell<HashMap<(TableId, Variables, Level), Rc<Abilities>>>,
+    known: RefCell<HashMap<(TableId, Variables, Standing), Rc<Abilities>>>,
+}
+
+/// What a user's record gives them apart from groups, as far as `can` carries it to other tables.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Standing {
+    pub level: Level,
+    pub holds_a_scope: bool,
+    pub creates_projects: bool,
+}
+
+impl Standing {
+    /// It limits nothing.
+    pub const FULL: Standing =
+        Standing { level: Level::Admin, holds_a_scope: true, creates_projects: true };
+
+    pub fn of(rights: &Rights) -> Standing {
+        let creates_projects = rights.role.contains(Flag::Create);
+        Standing { level: rights.level, holds_a_scope: rights.holds_a_scope, creates_projects }
+    }
+
+    fn raise(self, rights: &mut Rights) {
+        rights.level = rights.level.max(self.level);
+        rights.holds_a_scope |= self.holds_a_scope;
+        if self.creates_projects {
+            rights.role = Flag::ALL.iter().copied().collect();
+        }
+    }
 }
 
 /// How two holders' variables are compared. `uid` always goes by name: the right to one's own
@@ -71,26 +101,39 @@ impl Era {
         &self.snapshot.policy
     }
 
-    /// A user at one moment, with no request to narrow them.
+    /// A user at one moment, with whatever request reaches furthest.
     pub fn user(&self, user: &Profile, at: DateTime<Utc>) -> Holder {
+        let resolve = |principal: &Principal| {
+            let caller = principal.resolve(&self.snapshot, &move || at, || self.edition.clone());
+            self.holder(Rights::clone(&caller.shape), Some(caller))
+        };
         let principal = PrincipalBuilder(user.clone()).build();
-        let caller = principal.resolve(&self.snapshot, &move || at, || self.edition.clone());
-        self.holder(Rights::clone(&caller.shape), Some(caller))
+        let chosen = user
+            .companies
+            .iter()
+            .filter(|_| user.companies.len() > 1 && self.edition.needs.iter().any(is_company));
+        // Any of them can be `cid`, and fewer of them match more of `nin cids`.
+        let choices = chosen.map(|id| resolve(&principal.with_active_companies([id]))).collect();
+        Holder { choices, ..resolve(&principal) }
     }
 
-    /// Anyone of a tenant and a level who is assigned these groups.
-    pub fn anyone(&self, tenant: Option<&str>, groups: &BTreeSet<Name>, level: Level) -> Holder {
+    /// Anyone of a tenant and a standing who is assigned these groups.
+    pub fn anyone(
+        &self,
+        tenant: Option<&str>,
+        groups: &BTreeSet<Name>,
+        standing: Standing,
+    ) -> Holder {
         let groups = groups.iter().filter_map(|name| self.policy().groups.get(name));
-        let rights = Rights {
+        let mut rights = Rights {
             signed_in: true,
-            level,
+            level: standing.level,
             tenant: tenant.map(str::to_owned),
             groups: groups.flat_map(|it| it.implied.iter().chain([&it.name])).cloned().collect(),
-            role: Flag::ALL.iter().copied().collect(),
-            holds_a_scope: true,
             sizes: vec![Some(Size::UpTo(1)); self.edition.needs.len()],
             ..Rights::default()
         };
+        standing.raise(&mut rights);
         self.holder(rights, None)
     }
 
@@ -104,6 +147,7 @@ impl Era {
         Holder {
             shape: Shape::new(self.edition.clone(), rights),
             caller,
+            choices: Vec::new(),
             licenses: self.licenses.clone(),
             known: RefCell::default(),
         }
@@ -115,27 +159,33 @@ impl Holder {
         Decider { shape: &self.shape, lifted: &Lifted::Nothing, licenses: &self.licenses }
     }
 
-    /// On a table that groups govern, the holder is taken to have `level` at least, and every flag
-    /// of a role. Those are compared when they are given, and must not keep groups from being given.
-    pub fn abilities(&self, model: &Model, variables: Variables, level: Level) -> Rc<Abilities> {
+    /// On a table that groups govern, the holder is taken to have `floor` at least. A standing is
+    /// compared when it is given, and must not keep groups from being given.
+    pub fn abilities(&self, model: &Model, variables: Variables, floor: Standing) -> Rc<Abilities> {
         let mut known = self.known.borrow_mut();
         let work_out = || {
             let governed = model.mechanisms.contains(&Mechanism::Groups);
             let mut rights = Rights::clone(&self.shape);
             if governed {
-                rights.level = rights.level.max(level);
-                rights.role = Flag::ALL.iter().copied().collect();
-                rights.holds_a_scope = true;
+                floor.raise(&mut rights);
             }
             // Scopes come with the level, so where it limits nothing they do not either.
             let scopes =
-                if governed && level < Level::Admin { variables } else { Variables::ByValue };
+                if governed && floor.level < Level::Admin { variables } else { Variables::ByValue };
             let all = self.conditions(model, rights).into_iter();
             let open = all.filter(|(_, rows)| !rows.is_false());
             let slot = |at| self.meaning(at, variables, scopes);
-            Rc::new(open.map(|(ability, rows)| (ability, Formula::of(&rows, &slot))).collect())
+            let mut ways: BTreeMap<_, Vec<_>> =
+                open.map(|(ability, rows)| (ability, vec![Formula::of(&rows, &slot)])).collect();
+            let differs = variables == Variables::ByValue && reads_companies(model);
+            for choice in self.choices.iter().filter(|_| differs) {
+                for (ability, rows) in choice.abilities(model, variables, floor).iter() {
+                    ways.entry(ability.clone()).or_default().push(rows.clone());
+                }
+            }
+            Rc::new(ways.into_iter().map(|(ability, ways)| (ability, Formula::any(ways))).collect())
         };
-        known.entry((model.table.id, variables, level)).or_insert_with(work_out).clone()
+        known.entry((model.table.id, variables, floor)).or_insert_with(work_out).clone()
     }
 
     /// It asks the decider that statements ask, so a new way of granting cannot go unseen.
@@ -186,6 +236,14 @@ impl Holder {
             _ => Meaning::Name(format!("{need:?}")),
         }
     }
+}
+
+fn is_company(need: &Need) -> bool {
+    matches!(need.variable, Variable::CompanyId | Variable::CompanyIds)
+}
+
+fn reads_companies(model: &Model) -> bool {
+    asks_can(model) || mentions(model, |node| Need::of(node).is_some_and(|need| is_company(&need)))
 }
 
 impl Ability {

@@ -99,10 +99,15 @@ fn models(era: &Era) -> Vec<&Model> {
 
 /// Whether a table's rows or locks follow what the caller may do to another's.
 fn asks_can(model: &Model) -> bool {
+    mentions(model, |node| matches!(node, Condition::Can(_)))
+}
+
+/// Whether any part of a table's rules or locks is `wanted`.
+fn mentions(model: &Model, wanted: impl Fn(&Condition) -> bool) -> bool {
     let rules = model.rules.iter().map(|rule| &rule.condition);
     let mut found = false;
     for condition in rules.chain(model.locks.iter().map(|lock| &lock.when)) {
-        condition.walk(&mut |node| found |= matches!(node, Condition::Can(_)));
+        condition.walk(&mut |node| found |= wanted(node));
     }
     found
 }

@@ -9,7 +9,7 @@ use super::models;
 use crate::Op;
 use crate::decide::Decider;
 use crate::policy::compiled::Model;
-use crate::rule::Condition;
+use crate::rule::{Condition, Predicate};
 use crate::schema::Table;
 
 /// `licenses` are those that the guard holds. The error is the reason for denying.
@@ -28,18 +28,27 @@ pub(super) fn check(
         }
         let old = grantor.era.policy().models.get(&model.table.id).map(conditions);
         let old = old.unwrap_or_default();
-        let mut new = conditions(model).into_iter().filter(|condition| !old.contains(condition));
-        if let Some(name) = new.find_map(|it| hidden(&caller, &model.table, it, is_stored)) {
+        // Another tenant's is new here, and allowing its copy would confirm a guess at it.
+        let mut new = conditions(model).into_iter().filter(|(tenant, condition)| {
+            !old.contains(&(*tenant, *condition)) && !old.contains(&(None, *condition))
+        });
+        if let Some(name) = new.find_map(|(_, it)| hidden(&caller, &model.table, it, is_stored)) {
             return Err(format!("it would test `{name}`, which the caller cannot read"));
         }
     }
     Ok(())
 }
 
-fn conditions(model: &Model) -> Vec<&Condition> {
-    let filters = model.grants.values().flatten().filter_map(|grant| grant.filter.as_ref());
-    let rules = model.rules.iter().map(|rule| &rule.condition);
-    filters.chain(rules).chain(model.locks.iter().map(|lock| &lock.when)).collect()
+/// Each with the tenant that it belongs to.
+fn conditions(model: &Model) -> Vec<(Option<&String>, &Condition)> {
+    let filters = model.grants.iter().flat_map(|(group, grants)| {
+        grants.iter().filter_map(|it| {
+            Some((it.tenant.as_ref().or(group.tenant.as_ref()), it.filter.as_ref()?))
+        })
+    });
+    let rules = model.rules.iter().map(|rule| (rule.tenant.as_ref(), &rule.condition));
+    let locks = model.locks.iter().map(|lock| (lock.tenant.as_ref(), &lock.when));
+    filters.chain(rules).chain(locks).collect()
 }
 
 /// A table or a field that a condition on `table` looks at, and the caller cannot in every row.
@@ -62,6 +71,12 @@ fn hidden(
         }
         Condition::Not(inner) | Condition::From(_, inner) => {
             hidden(caller, table, inner, is_stored)
+        }
+        Condition::Test(column, Predicate::Within(tree, _)) => {
+            let unreadable = caller.decide(&tree.table, Op::Read).is_err();
+            (unreadable.then(|| tree.table.label()))
+                .or_else(|| field(&tree.table, &tree.parent))
+                .or_else(|| own_field(column))
         }
         Condition::Test(column, _) => own_field(column),
         Condition::Related(related) if caller.decide(&related.table, Op::Read).is_err() => {

@@ -5,12 +5,11 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, Utc};
 
 use super::grantor::{Gain, Grantor, moments};
-use super::holder::{Era, Holder, Variables};
+use super::holder::{Era, Holder, Standing, Variables};
 use super::{asks_can, models};
-use crate::admin::actor::Reach;
 use crate::admin::edit::Edit;
 use crate::policy::compiled::{Model, Name, Profile};
-use crate::policy::{Level, Mechanism, Record};
+use crate::policy::{Flag, Level, Mechanism, Record};
 
 /// Everyone who is alike as far as the change goes.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -20,7 +19,7 @@ struct Subject {
     moment: Option<DateTime<Utc>>,
     tenant: Option<String>,
     groups: BTreeSet<Name>,
-    level: Level,
+    standing: Standing,
 }
 
 /// What a change can have an effect on.
@@ -40,8 +39,8 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
     for user in after.snapshot.users.values().map(|user| &**user).chain([grantor.profile]) {
         subjects.extend(extent.as_subjects(user, grantor));
     }
-    for Subject { moment, tenant, groups, level } in &subjects {
-        let holder = |era: &Era| era.anyone(tenant.as_deref(), groups, *level);
+    for Subject { moment, tenant, groups, standing } in &subjects {
+        let holder = |era: &Era| era.anyone(tenant.as_deref(), groups, *standing);
         let (before, after) = (holder(grantor.era), holder(after));
         let gain = gain(&before, &after, &extent.models);
         // Rows beyond the wall may be shared with a group, and the caller must not learn which.
@@ -71,8 +70,8 @@ pub(super) fn check_alone(
     after: &Era,
 ) -> Result<(), String> {
     let groups = BTreeSet::from([group.clone()]);
-    levels(before, after).iter().try_for_each(|level| {
-        let holder = |era: &Era| era.anyone(group.tenant.as_deref(), &groups, *level);
+    standings(before, after).iter().try_for_each(|standing| {
+        let holder = |era: &Era| era.anyone(group.tenant.as_deref(), &groups, *standing);
         grantor.check(&gain(&holder(before), &holder(after), &models(after)), grantor.time)
     })
 }
@@ -82,11 +81,11 @@ pub(super) fn check_alone(
 fn check_lifting(grantor: &Grantor<'_>, group: &Name, after: &Era) -> Result<(), String> {
     let own = &grantor.now.shape;
     let mut groups = BTreeSet::from([group.clone()]);
-    let alone = after.anyone(group.tenant.as_deref(), &groups, Level::Admin);
+    let alone = after.anyone(group.tenant.as_deref(), &groups, Standing::FULL);
     let mut models = models(after);
-    models.retain(|model| alone.abilities(model, Variables::ByName, Level::Admin).is_empty());
+    models.retain(|model| alone.abilities(model, Variables::ByName, Standing::FULL).is_empty());
     groups.extend(own.groups.iter().cloned());
-    let holder = |era: &Era| era.anyone(own.tenant.as_deref(), &groups, own.level);
+    let holder = |era: &Era| era.anyone(own.tenant.as_deref(), &groups, Standing::of(own));
     grantor.check(&gain(&holder(grantor.era), &holder(after), &models), grantor.time)
 }
 
@@ -153,7 +152,7 @@ impl<'a> Extent<'a> {
             None => particular.chain(owners).map(|it| Some(it.as_str())).chain([None]).collect(),
         };
         let moments = moments(is_blind.then_some(grantor.profile), grantor.time);
-        let levels = levels(grantor.era, self.after);
+        let standings = standings(grantor.era, self.after);
         let mut subjects = BTreeSet::new();
         for tenant in tenants {
             let usable =
@@ -164,12 +163,13 @@ impl<'a> Extent<'a> {
             {
                 let seconds = usable.clone().filter(|_| is_blind).map(Some).chain([None]);
                 for second in seconds {
-                    let cases = moments.iter().flat_map(|at| levels.iter().map(move |it| (at, it)));
-                    subjects.extend(cases.map(|(moment, level)| Subject {
+                    let cases =
+                        moments.iter().flat_map(|at| standings.iter().map(move |it| (at, it)));
+                    subjects.extend(cases.map(|(moment, standing)| Subject {
                         moment: Some(*moment),
                         tenant: tenant.map(str::to_owned),
                         groups: first.into_iter().chain(second).cloned().collect(),
-                        level: *level,
+                        standing: *standing,
                     }));
                 }
             }
@@ -184,18 +184,21 @@ impl<'a> Extent<'a> {
         if self.tenant.is_some() && self.tenant != tenant {
             return Vec::new();
         }
-        let is_inside = grantor.reach.includes(&Reach::of_user(user, policy));
+        let is_inside = grantor.encloses(user, policy);
+        let role = user.role.as_ref().and_then(|role| policy.roles.get(role));
+        let standing = Standing {
+            level: user.level.max(Level::SimpleUser),
+            holds_a_scope: !user.scopes.is_empty(),
+            creates_projects: role.is_some_and(|role| role.contains(Flag::Create)),
+        };
         let at = |moment| {
-            let active = user.assignments.iter().filter(|each| {
-                each.valid_from.is_none_or(|from| from <= moment)
-                    && each.valid_until.is_none_or(|until| moment < until)
-            });
+            let active = user.assignments.iter().filter(|each| each.holds_at(moment));
             let groups = active.filter_map(|each| policy.group(tenant, &each.group));
             Subject {
                 moment: is_inside.then(|| grantor.stretch(moment)),
                 tenant: tenant.map(str::to_owned),
                 groups: groups.map(|group| group.name.clone()).collect(),
-                level: user.level.max(Level::SimpleUser),
+                standing,
             }
         };
         let subjects = moments([user, grantor.profile], grantor.time).into_iter().map(at);
@@ -203,12 +206,21 @@ impl<'a> Extent<'a> {
     }
 }
 
-/// The levels at which to suppose someone. A lower one shows more only through `can`.
-fn levels(before: &Era, after: &Era) -> &'static [Level] {
+/// The standings at which to suppose someone. A lower one shows more only through `can`.
+fn standings(before: &Era, after: &Era) -> BTreeSet<Standing> {
     let all = || before.policy().models.values().chain(after.policy().models.values());
-    if all().any(asks_can) && all().any(|model| model.mechanisms.contains(&Mechanism::Levels)) {
-        &[Level::SimpleUser, Level::Manager, Level::Admin]
-    } else {
-        &[Level::Admin]
+    let matters =
+        |mechanism| all().any(asks_can) && all().any(|model| model.mechanisms.contains(&mechanism));
+    let mut standings = BTreeSet::from([Standing::FULL]);
+    if matters(Mechanism::Levels) {
+        for level in [Level::SimpleUser, Level::Manager] {
+            let scoped = Standing { level, ..Standing::FULL };
+            standings.extend([scoped, Standing { holds_a_scope: false, ..scoped }]);
+        }
     }
+    if matters(Mechanism::Projects) {
+        let roleless = |standing| Standing { creates_projects: false, ..standing };
+        standings.extend(standings.clone().into_iter().map(roleless));
+    }
+    standings
 }

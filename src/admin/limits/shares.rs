@@ -6,9 +6,11 @@ use chrono::{DateTime, Utc};
 use sea_orm::{ConnectionTrait, DatabaseTransaction};
 
 use crate::admin::actor::Actor;
+use crate::decide::Decider;
 use crate::guard::answers::answers;
 use crate::policy::ShareAccess;
 use crate::policy::compiled::{Grantee, Model, Name};
+use crate::principal::Lifted;
 use crate::schema::Scalar;
 use crate::sql::Probe;
 use crate::store::{links, rows};
@@ -87,8 +89,9 @@ async fn reaches(
     if keys.is_empty() {
         return Ok(true);
     }
-    let conditions =
-        [Op::Read, Op::Update].map(|op| actor.call.decider().permitted_rows(table, op));
+    // An elevation ends, and what is given does not.
+    let caller = Decider { lifted: &Lifted::Nothing, ..actor.call.decider() };
+    let conditions = [Op::Read, Op::Update].map(|op| caller.permitted_rows(table, op));
     let columns = model.tenant_field.as_slice();
     let probe = Probe { table, keys: &keys, conditions: &conditions, columns, locking: false };
     let found = answers(&probe, &db.query_all_raw(actor.call.ask(&probe)?).await?)?;

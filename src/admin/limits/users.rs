@@ -34,6 +34,17 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
     if let Some(right) = surplus(grantor, new).or_else(|| new_value(grantor, old, new)) {
         return Err(format!("it would give {right}, beyond what the caller holds"));
     }
+    // With a wider standing the same groups open other rows, so all that they give is given anew.
+    check_gain(grantor, old.filter(|old| !outgrows(new, old)), new, after)
+}
+
+/// Checks, at each moment from now on, what a user has as `new` and did not have as `old`.
+fn check_gain(
+    grantor: &Grantor<'_>,
+    old: Option<&Profile>,
+    new: &Profile,
+    after: &Era,
+) -> Result<(), String> {
     let models = models(after);
     for moment in moments(old.into_iter().chain([new, grantor.profile]), grantor.time) {
         let before = old.map(|old| grantor.era.user(old, moment));
@@ -44,6 +55,18 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
         )?;
     }
     Ok(())
+}
+
+fn outgrows(new: &Profile, old: &Profile) -> bool {
+    let other_tenants = match (old.tier, new.tier) {
+        (Tier::System, _) => false,
+        (_, Tier::System) | (Tier::Tenant, Tier::Partner) => true,
+        _ => new.tenant != old.tenant || new.partner != old.partner,
+    };
+    other_tenants
+        || new.level > old.level
+        || new.scopes.iter().any(|scope| !old.scopes.contains(scope))
+        || (new.role.is_some() && new.role != old.role)
 }
 
 /// Giving a tenant to a partner opens its rows to that partner's users.
@@ -61,12 +84,13 @@ pub(super) fn check_tenant(grantor: &Grantor<'_>, edit: &Edit) -> Result<(), Str
         user.tier == Tier::Partner && user.partner.is_some() && user.partner == new.partner
     };
     let users = grantor.era.snapshot.users.values().map(|user| &**user);
-    match users.filter(gains).filter_map(|user| surplus(grantor, user)).min() {
+    let objection = |user| match surplus(grantor, user) {
         Some(right) => {
-            Err(format!("it would give a partner's user {right}, beyond what the caller holds"))
+            Some(format!("it would give a partner's user {right}, beyond what the caller holds"))
         }
-        None => Ok(()),
-    }
+        None => check_gain(grantor, None, &revived(user), grantor.era).err(),
+    };
+    users.filter(gains).filter_map(objection).min().map_or(Ok(()), Err)
 }
 
 fn profile<'e>(era: &'e Era, record: Option<&Record>) -> Option<&'e Profile> {
@@ -97,15 +121,12 @@ fn standing(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
     if user.level > own.level {
         return Some(format!("the level `{}`", user.level));
     }
-    // A partner's tenants change, so reaching the same ones today is not enough.
-    let same_partner = own.tier == Tier::Partner && own.partner == user.partner;
-    if !grantor.reach.includes(&Reach::of_user(user, policy))
-        || (user.tier == Tier::Partner && *grantor.reach != Reach::All && !same_partner)
-    {
+    if !grantor.encloses(user, policy) {
         return Some(format!("the tenants of the `{}` tier", user.tier));
     }
     let has_scopes = |model: &Model| {
-        model.mechanisms.contains(&Mechanism::Levels) && model.scope_field.is_some()
+        model.mechanisms.contains(&Mechanism::Levels)
+            && (model.scope_field.is_some() || model.public_needs_scope)
     };
     if own.level < Level::Admin
         && policy.models.values().any(has_scopes)

@@ -88,13 +88,11 @@ impl Work<'_> {
         let inviter = self.inviter(&row);
 
         let admitted = |inviter: &Granter| {
-            // A project with no tenant goes by the inviter's, which may not be the invite's now.
+            // The inviter or a project may have moved since, and the invite does not go along.
             let is_addressed = tenant(&row) == user.tenant
                 || (row.tenant.is_none() && inviter.reach == Reach::All);
-            projects.iter().all(|(project, _)| {
-                project.admits(inviter, user.tenant.as_ref())
-                    && (is_addressed || project.has_tenant())
-            })
+            is_addressed
+                && projects.iter().all(|(project, _)| project.admits(inviter, user.tenant.as_ref()))
         };
         let is_admitted = inviter.as_ref().is_some_and(admitted) && !projects.is_empty();
         if !is_admitted && tenant(&row) != user.tenant {

@@ -95,10 +95,7 @@ impl Work<'_> {
             Some(found) if project.admits(&self.granter, found.tenant.as_ref()) => {
                 found.role.as_ref()
             }
-            // An application that keeps its own users answers for the id itself.
-            None if self.call.caller.profile.as_ref().is_none_or(|it| it.identifier.is_none()) => {
-                None
-            }
+            None if self.call.caller.vouches_for_ids() => None,
             _ => return Err(Error::NotFound(format!("user `{user}`"))),
         };
         batch::check_key("a user's id", &user.to_string()).map_err(Error::Invalid)?;

@@ -83,10 +83,6 @@ impl Project {
         }
     }
 
-    pub fn has_tenant(&self) -> bool {
-        matches!(self.tenant, Some((_, Some(_))))
-    }
-
     /// Whether `granter` may deal here with a user of `tenant`.
     pub fn admits(&self, granter: &Granter, tenant: Option<&Id>) -> bool {
         match &self.tenant {

@@ -286,11 +286,11 @@ impl Row<'_> {
             ShareWith::Group(identifier) => return self.group(identifier),
             ShareWith::User(id) => id,
         };
-        // An application that keeps its own users answers for the id itself.
-        let vouched = self.call.caller.profile.as_ref().is_none_or(|own| own.identifier.is_none());
         match self.user(id)? {
             Standing::Fellow => Ok(Grantee::User(id.clone())),
-            Standing::Unrecorded if vouched => Ok(Grantee::User(id.clone())),
+            Standing::Unrecorded if self.call.caller.vouches_for_ids() => {
+                Ok(Grantee::User(id.clone()))
+            }
             Standing::Unrecorded | Standing::Visitor | Standing::Foreign => {
                 Err(Error::NotFound(format!("user `{id}`")))
             }

@@ -6,6 +6,7 @@ mod indirect;
 mod invites;
 mod members;
 mod records;
+mod standing;
 mod sync;
 mod tenants;
 mod users;
