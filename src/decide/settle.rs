@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Decider;
 use crate::principal::{Lifted, Need};
-use crate::rule::{Condition, Related};
+use crate::rule::{Condition, Predicate, Related};
 use crate::schema::Table;
 
 impl Decider<'_> {
@@ -33,13 +33,19 @@ impl Decider<'_> {
                     None => Condition::Constant(unknown),
                 },
             },
-            // "No related row matches" would hold where there is no related row at all, though
-            // nobody knows what was to be matched.
-            Condition::Related(_) if unknown && self.asks_the_unknown(condition) => Condition::TRUE,
             Condition::Related(related) => {
-                let Related { table, on, condition } = &**related;
-                let condition = self.settle_as(condition, table, unknown);
-                Condition::related(table.clone(), on.clone(), condition)
+                let some =
+                    |inner| Condition::related(related.table.clone(), related.on.clone(), inner);
+                let inner = || self.settle_as(&related.condition, &related.table, unknown);
+                // "No related row matches" must not hold for want of a related row, where nobody
+                // knows what was to be matched.
+                match unknown && self.is_unknown_without_a_row(related, table) {
+                    false => some(inner()),
+                    true if leads_to_parent(related, table) => {
+                        Condition::any([some(inner()), some(Condition::TRUE).negated()])
+                    }
+                    true => Condition::TRUE,
+                }
             }
             // Elevating one table must not open the rows that another's rules tie to it.
             Condition::Can(op) => {
@@ -48,11 +54,36 @@ impl Decider<'_> {
         }
     }
 
-    fn asks_the_unknown(&self, condition: &Condition) -> bool {
-        let mut found = false;
-        condition.walk(&mut |node| {
-            found |= Need::of(node).is_some_and(|need| self.shape.slot(&need).is_none());
-        });
-        found
+    /// Whether the answer is unknown, and not just false, for a row that has no related row.
+    fn is_unknown_without_a_row(&self, related: &Related, table: &Table) -> bool {
+        let mut asks = false;
+        related.condition.walk(&mut |node| asks |= self.lacks(node));
+        asks && (!leads_to_parent(related, table)
+            || self.of_nulls(&related.condition, &related.table, true))
     }
+
+    /// The answer for a missing parent, which acts as a row of NULLs.
+    fn of_nulls(&self, condition: &Condition, table: &Table, unknown: bool) -> bool {
+        let answer = |part| self.of_nulls(part, table, unknown);
+        match condition {
+            Condition::Constant(value) => *value,
+            Condition::All(parts) => parts.iter().all(answer),
+            Condition::Any(parts) => parts.iter().any(answer),
+            Condition::Not(inner) => !self.of_nulls(inner, table, !unknown),
+            Condition::From(_, inner) => answer(inner),
+            Condition::Test(..) if self.lacks(condition) => unknown,
+            Condition::Test(_, predicate) => *predicate == Predicate::IsNull,
+            Condition::Related(related) => unknown && self.is_unknown_without_a_row(related, table),
+            Condition::Can(_) => false,
+        }
+    }
+
+    /// Whether this is a test against a variable that the caller lacks.
+    fn lacks(&self, test: &Condition) -> bool {
+        Need::of(test).is_some_and(|need| self.shape.slot(&need).is_none())
+    }
+}
+
+fn leads_to_parent(related: &Related, table: &Table) -> bool {
+    table.foreign_keys.iter().any(|key| key.parent == related.table.id && key.columns == related.on)
 }

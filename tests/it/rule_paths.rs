@@ -99,6 +99,10 @@ async fn paths_see_the_real_rows_and_repeat_none() {
             ("Q(team__dept_id__neq=contact_id)", &[]),
             ("~Q(team__dept_id__neq=contact_id)", &[]),
             ("~Q(team__dept__child_of=cids)", &[]),
+            ("~Q(team__name='red', team__dept_id=contact_id)", &[2, 3, 4, 5]),
+            ("~Q(team__name=None, team__dept_id=contact_id)", &[1, 2, 4]),
+            ("Q(team__dept_id__in=[contact_id, None])", &[4, 5]),
+            ("~Q(team__member__role='none', team__member__user_id=contact_id)", &[]),
         ];
         deals.give(unknown).await;
     })
