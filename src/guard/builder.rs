@@ -137,7 +137,7 @@ impl GuardBuilder {
         self
     }
 
-    /// The most memory that cached plans take, in bytes. The default is 64 MiB.
+    /// The most memory that cached plans and users take, in bytes. The default is 64 MiB.
     pub fn cache_bytes(mut self, bytes: u64) -> Self {
         self.cache_bytes = bytes;
         self

@@ -32,7 +32,15 @@ impl Inner {
         let snapshot = self.store.snapshot().inspect_err(|denial| {
             self.emit(principal.id().cloned(), None, AuditKind::Denied(denial.clone()));
         })?;
-        let caller = principal.resolve(&snapshot, &*self.clock, || self.edition(&snapshot.policy));
+        let (clock, user) = (&*self.clock, principal.plain_user());
+        let kept = user.and_then(|id| self.callers.get(id));
+        let caller = kept.filter(|it| it.still_holds(&snapshot, clock)).unwrap_or_else(|| {
+            let caller = principal.resolve(&snapshot, clock, || self.edition(&snapshot.policy));
+            if user.is_some() {
+                self.callers.keep(&caller);
+            }
+            caller
+        });
         Ok(Call { guard: self, caller, lifted: Lifted::Nothing })
     }
 

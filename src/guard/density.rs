@@ -10,12 +10,8 @@ use std::time::{Duration, Instant};
 use quick_cache::sync::Cache;
 
 use crate::Id;
-use crate::sql::Plan;
+use crate::sql::{Extent, Plan};
 
-/// A gathering read that takes longer than this is worth a sample.
-pub(super) const SLOW: Duration = Duration::from_millis(25);
-/// The share of the sample, in a hundred, from which trying each row in turn is quicker.
-const DENSE: f64 = 10.0;
 const REMEMBERED: Duration = Duration::from_secs(300);
 const ENTRIES: usize = 16 << 10;
 
@@ -28,6 +24,20 @@ pub(super) enum Density {
     Dense,
 }
 
+impl Density {
+    /// `share` is how many in a hundred rows of the sample the caller sees.
+    pub fn of(share: f64, extent: Extent) -> Density {
+        // From here on it is quicker to try each row in turn. A page is soon filled that way.
+        let dense = if extent.paged { 2.0 } else { 10.0 };
+        if share < dense { Density::Sparse } else { Density::Dense }
+    }
+
+    /// A gathering read that takes longer than this is worth a sample.
+    pub fn slow(extent: Extent) -> Duration {
+        Duration::from_millis(if extent.paged { 5 } else { 25 })
+    }
+}
+
 impl Densities {
     pub fn new() -> Self {
         Densities(Cache::new(ENTRIES))
@@ -38,8 +48,7 @@ impl Densities {
         (since.elapsed() < REMEMBERED).then_some(density)
     }
 
-    pub fn note(&self, plan: &Arc<Plan>, caller: Option<&Id>, share: f64) {
-        let density = if share < DENSE { Density::Sparse } else { Density::Dense };
+    pub fn note(&self, plan: &Arc<Plan>, caller: Option<&Id>, density: Density) {
         self.0.insert((Arc::as_ptr(plan).addr(), caller.cloned()), (density, Instant::now()));
     }
 }

@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::cache::PlanCache;
+use super::callers::Callers;
 use super::density::Densities;
 use super::{CacheStats, GuardBuilder, GuardedConnection, Jobs};
 use crate::policy::Policy;
@@ -58,6 +59,7 @@ pub(crate) struct Inner {
     /// Held while the edition is replaced, so that callers who arrive together share one.
     renewal: Mutex<()>,
     pub(super) cache: PlanCache,
+    pub(super) callers: Callers,
     pub(super) densities: Densities,
     /// The caller of an ambient connection that has none.
     pub(super) nobody: Principal,
@@ -78,7 +80,8 @@ impl Guard {
             number: GUARDS.fetch_add(1, Ordering::Relaxed),
             edition: ArcSwapOption::empty(),
             renewal: Mutex::new(()),
-            cache: PlanCache::new(cache_bytes),
+            cache: PlanCache::new(cache_bytes - cache_bytes / 4),
+            callers: Callers::new(cache_bytes / 4),
             densities: Densities::new(),
             nobody: Principal::nobody(),
             tasks: TaskTracker::new(),
@@ -157,6 +160,7 @@ impl Inner {
         let edition = Edition::new(policy.clone());
         // Plans are keyed by their edition, so this only frees what can no longer be found.
         self.cache.clear();
+        self.callers.clear();
         self.edition.store(Some(edition.clone()));
         edition
     }

@@ -5,6 +5,7 @@ mod atomic;
 mod builder;
 mod cache;
 mod call;
+mod callers;
 mod connection;
 mod density;
 #[cfg(fuzzing)]
@@ -16,6 +17,7 @@ mod repository;
 mod session;
 mod staged;
 mod transaction;
+mod write;
 
 pub(crate) use atomic::Atomic;
 pub use builder::GuardBuilder;

@@ -10,11 +10,12 @@ use sea_orm::{
 };
 
 use super::atomic::{Atomic, Open};
-use super::density::{Density, SLOW};
-use super::reply::{Asked, Reply, number, unexpected};
-use super::{Call, Guard, staged};
+use super::density::Density;
+use super::reply::{Asked, number};
+use super::write::Write;
+use super::{Call, Guard};
 use crate::schema::Dialect;
-use crate::sql::{Plan, Read, Rows, Single, Steps, Template, Want};
+use crate::sql::{Plan, Read, Steps, Template, Want};
 use crate::{Error, Principal};
 
 pub(super) type RowStream<'a> = Pin<Box<dyn Stream<Item = Result<QueryResult, DbErr>> + Send + 'a>>;
@@ -42,21 +43,15 @@ macro_rules! send {
     };
 }
 
-fn given(statement: &Statement) -> &[Value] {
+pub(super) fn given(statement: &Statement) -> &[Value] {
     statement.values.as_ref().map_or(&[], |values| &values.0)
 }
 
 /// A statement that is ready to go.
 enum Ready<'a> {
     /// With a watch, if it gathers the keys of a caller who has not been sampled.
-    Read(Statement, Option<Watch<'a>>),
+    Read(Statement, Option<Box<Watch<'a>>>),
     Write(Write<'a>),
-}
-
-struct Write<'a> {
-    call: Call<'a>,
-    plan: Arc<Plan>,
-    statement: Statement,
 }
 
 struct Watch<'a> {
@@ -134,7 +129,7 @@ impl<'a> Guarded<'a> {
     ) -> Result<Option<QueryResult>, DbErr> {
         match self.prepare(statement, want)? {
             Ready::Read(statement, watch) => {
-                self.watched(send!(self, query_one_raw, statement), watch).await
+                self.watched(send!(self, query_one_raw, statement)?, watch).await
             }
             Ready::Write(write) => {
                 Ok(self.write(write, Asked::Rows).await?.into_rows().into_iter().next())
@@ -149,7 +144,7 @@ impl<'a> Guarded<'a> {
     ) -> Result<Vec<QueryResult>, DbErr> {
         match self.prepare(statement, want)? {
             Ready::Read(statement, watch) => {
-                self.watched(send!(self, query_all_raw, statement), watch).await
+                self.watched(send!(self, query_all_raw, statement)?, watch).await
             }
             Ready::Write(write) => Ok(self.write(write, Asked::Rows).await?.into_rows()),
         }
@@ -184,103 +179,29 @@ impl<'a> Guarded<'a> {
             bind(if density == Some(Density::Dense) { &dense.statement } else { &read.statement })?;
         Ok(Ready::Read(
             statement,
-            density.is_none().then(|| Watch { call, plan, started: Instant::now() }),
+            density.is_none().then(|| Box::new(Watch { call, plan, started: Instant::now() })),
         ))
     }
 
-    /// After a slow read, samples the table for the next one. That is done on the pool only, where
-    /// a sample that fails harms nothing.
-    async fn watched<T>(
-        self,
-        result: Result<T, DbErr>,
-        watch: Option<Watch<'a>>,
-    ) -> Result<T, DbErr> {
-        if let Some(Watch { call, plan, started }) = watch
-            && started.elapsed() > SLOW
-            && self.transaction.is_none()
-            && result.is_ok()
-            && let Steps::Read(Read { dense: Some(dense), .. }) = &plan.steps
-            && let Ok(sample) = dense.sample.bind(&call.bindings(&[]))
+    /// After a slow read, samples the table for the next one.
+    async fn watched<T>(self, rows: T, watch: Option<Box<Watch<'a>>>) -> Result<T, DbErr> {
+        if let Some(watch) = watch
+            && let Steps::Read(Read { dense: Some(dense), .. }) = &watch.plan.steps
+            && watch.started.elapsed() > Density::slow(dense.extent)
         {
-            let row = call.guard.db.query_one_raw(sample).await.ok().flatten();
-            let share = row.and_then(|row| number(&row, 0).ok());
-            call.guard.densities.note(&plan, call.caller.id(), share.unwrap_or(0.0));
+            let Watch { call, plan, .. } = &*watch;
+            let sample = dense.sample.bind(&call.bindings(&[]))?;
+            let share = match Box::pin(self.query_unguarded(sample)).await {
+                Ok(rows) => rows.first().and_then(|row| number(row, 0).ok()),
+                // It may have ended the transaction, which the caller must know.
+                Err(error) if self.in_transaction() => return Err(error),
+                Err(_) => None,
+            };
+            let density = Density::of(share.unwrap_or(0.0), dense.extent);
+            call.guard.densities.note(plan, call.caller.id(), density);
         }
-        result
+        Ok(rows)
     }
-
-    /// Boxed, so that the futures of reads stay small.
-    fn write(
-        self,
-        write: Write<'a>,
-        asked: Asked,
-    ) -> Pin<Box<dyn Future<Output = Result<Reply, Error>> + Send + 'a>> {
-        Box::pin(async move {
-            let Write { call, plan, statement } = write;
-            let result = self.write_planned(&call, &plan, given(&statement), asked).await;
-            call.reported(result.map_err(|error| match &error {
-                Error::Database(cause) => {
-                    plan.raised(&cause.to_string()).cloned().map_or(error, Error::Denied)
-                }
-                _ => error,
-            }))
-        })
-    }
-
-    async fn write_planned(
-        self,
-        call: &Call<'_>,
-        plan: &Plan,
-        given: &[Value],
-        asked: Asked,
-    ) -> Result<Reply, Error> {
-        let bindings = call.bindings(given);
-        match (&plan.steps, self.transaction) {
-            (Steps::Read(_), _) => Err(unexpected()),
-            (Steps::Staged(write), _) => {
-                let tags = staged::new_tags(call, write)?;
-                let atomic = self.atomic().await?;
-                let run =
-                    staged::Run { db: atomic.db(), plan, write, bindings, tags: &tags, asked };
-                let result = run.write().await;
-                atomic.finish(result).await
-            }
-            (Steps::Single(write), None) => {
-                single(&self.guard.0.db, write, write.statement.bind(&bindings)?, asked).await
-            }
-            // A failed check aborts PostgreSQL's whole transaction, and with it the caller's earlier work.
-            (Steps::Single(write), Some(_))
-                if self.backend() == DbBackend::Postgres && !plan.refusals.is_empty() =>
-            {
-                let statement = write.statement.bind(&bindings)?;
-                let atomic = self.atomic().await?;
-                let result = single(atomic.db(), write, statement, asked).await;
-                atomic.finish(result).await
-            }
-            (Steps::Single(write), Some(open)) => {
-                let _turn = open.turn().await?;
-                single(&open.inner, write, write.statement.bind(&bindings)?, asked).await
-            }
-        }
-    }
-}
-
-/// Rows are always read to the end: a check may fail on the last.
-async fn single(
-    db: &impl ConnectionTrait,
-    write: &Single,
-    statement: Statement,
-    asked: Asked,
-) -> Result<Reply, Error> {
-    Ok(match (write.rows, asked) {
-        (Rows::Callers, Asked::Rows) => Reply::Rows(db.query_all_raw(statement).await?),
-        (Rows::Callers | Rows::Checks, _) => Reply::Done(db.execute_raw(statement).await?),
-        (Rows::Counted, _) => {
-            let rows = db.query_all_raw(statement).await?;
-            let last_insert_id = rows.first().and_then(|row| number(row, 1).ok()).unwrap_or(0);
-            Reply::Counted { rows_affected: rows.len() as u64, last_insert_id }
-        }
-    })
 }
 
 /// Implements sea-orm's connection trait for a type that `Guarded::from` takes a reference to.

@@ -4,7 +4,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult, Statement};
+use sea_orm::{ConnectionTrait, DatabaseTransaction, ExecResult, QueryResult, Statement};
 
 use super::Call;
 use super::reply::{Asked, Reply, number, text, texts, unexpected};
@@ -184,7 +184,7 @@ impl Run<'_> {
         // A new key is only a forecast. It is believed if no other row had it before, and one has it after.
         let held: HashSet<_> = old.iter().collect();
         let taken = old != new && self.stored(&new).await?.iter().any(|key| !held.contains(key));
-        let done = self.db.execute_raw(self.keyed(update, KeyLists::of(&old))?).await?;
+        let done = self.change(update, &old).await?;
         if old != new {
             if taken
                 || done.rows_affected() != old.len() as u64
@@ -210,11 +210,17 @@ impl Run<'_> {
             return Ok(Reply::NOTHING);
         }
         let returned = self.returned(&keys).await?;
-        let done = self.db.execute_raw(self.keyed(delete, KeyLists::of(&keys))?).await?;
+        let done = self.change(delete, &keys).await?;
         for (link, model) in &self.write.links.held {
             links::detach(self.db, *link, model, &self.scalars(&keys)?, None).await?;
         }
         Ok(returned.map_or(Reply::Done(done), Reply::Rows))
+    }
+
+    /// Writes the locked rows. If their keys find any more, those were never judged.
+    async fn change(&self, statement: &Sql, keys: &[Key]) -> Result<ExecResult, Error> {
+        let done = self.db.execute_raw(self.keyed(statement, KeyLists::of(keys))?).await?;
+        if done.rows_affected() > keys.len() as u64 { Err(self.lost()) } else { Ok(done) }
     }
 
     /// The locked rows, if every one has passed.
@@ -257,6 +263,9 @@ impl Run<'_> {
             return Ok(None);
         };
         let rows = self.db.query_all_raw(self.keyed(returning, KeyLists::of(keys))?).await?;
+        if rows.len() > keys.len() {
+            return Err(self.lost());
+        }
         if rows.len() < 2 {
             return Ok(Some(rows));
         }

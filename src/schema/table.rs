@@ -40,8 +40,10 @@ pub(crate) struct Traits {
     pub no_system_columns: bool,
     /// A SQLite constraint declared `ON CONFLICT REPLACE`, which makes a plain write delete rows.
     pub replaces_on_conflict: bool,
-    /// Two rows could have one key: only an entity declares it, or other tables inherit this one.
+    /// Two rows could have one key: only an entity declares it, it is deferred, or the table has heirs.
     pub key_unenforced: bool,
+    /// MariaDB's `SIMULTANEOUS_ASSIGNMENT` is on, so no value in a `SET` sees an earlier one.
+    pub assigns_at_once: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

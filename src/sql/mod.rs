@@ -24,6 +24,7 @@ pub(crate) use param::{Bindings, Wire};
 pub(crate) use plan::{
     Finder, Lock, Outcome, Plan, Read, Rows, Single, Staged, Step, Steps, Verify,
 };
+pub(crate) use policy::gather::Extent;
 pub(crate) use policy::keys::{Key, KeyLists};
 pub(crate) use policy::probe::{Probe, condition_sql, probe};
 pub(crate) use syntax::names::table as table_name;

@@ -1,5 +1,6 @@
 //! Parameters: where each value comes from, and the form in which it is bound.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use chrono::{DateTime, Months, TimeDelta, Utc};
@@ -29,9 +30,39 @@ pub(crate) enum Param {
     /// statement's values fill one. Each takes `width` of them.
     MoreRows { second: Arc<Sql>, width: usize },
     /// Not a value, but a MariaDB setting that the whole statement must run under.
-    Setting(&'static str),
+    Setting(Setting),
     /// The integer that a staged write's first statement returned.
     Earlier,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Setting {
+    /// MariaDB would stop 1,000 levels down a tree with only a warning, and a negated condition
+    /// would then grant what lies below.
+    AnyDepth,
+    /// With this `optimizer_switch` off.
+    Without(&'static str),
+}
+
+impl Setting {
+    /// What goes before a statement that needs these.
+    pub(super) fn prefix(all: &BTreeSet<Setting>) -> String {
+        let (mut variables, mut switches) = (Vec::new(), Vec::new());
+        for setting in all {
+            match setting {
+                Setting::AnyDepth => variables.push("max_recursive_iterations = 4294967295".into()),
+                Setting::Without(name) => switches.push(format!("{name}=off")),
+            }
+        }
+        if !switches.is_empty() {
+            variables.push(format!("optimizer_switch = '{}'", switches.join(",")));
+        }
+        if all.is_empty() {
+            String::new()
+        } else {
+            format!("SET STATEMENT {} FOR ", variables.join(", "))
+        }
+    }
 }
 
 #[derive(Debug)]

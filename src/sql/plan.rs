@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::policy::check;
-use super::{Sql, Template};
+use super::{Extent, Sql, Template};
 use crate::decide::Links;
 use crate::schema::{Column, Dialect, Table};
 use crate::{Denial, Error, Op};
@@ -20,6 +20,16 @@ pub(crate) enum Steps {
     Read(Read),
     /// A write whose checks are inside it, and make the database abort it.
     Single(Single),
+    /// An insert that is first tried in a quicker form, which fails wherever it cannot be sure.
+    Screened {
+        quick: Template,
+        exact: Single,
+    },
+    /// An update whose checks are inside it, and a guarded select of the row that it names.
+    ReadBack {
+        update: Template,
+        select: Template,
+    },
     /// A write that takes several statements, and so a transaction or a savepoint.
     Staged(Box<Staged>),
 }
@@ -37,6 +47,7 @@ pub(crate) struct Dense {
     pub statement: Template,
     /// Gives the share of the table that the caller sees, in a hundred.
     pub sample: Template,
+    pub extent: Extent,
 }
 
 #[derive(Debug)]
@@ -166,12 +177,21 @@ impl Plan {
         self.refusal(check::raised(error)?)
     }
 
+    /// Whether this error text is that of a quick form that has left the decision to the exact one.
+    pub fn is_undecided(error: &str) -> bool {
+        check::raised(error) == Some(check::UNDECIDED)
+    }
+
     /// Its statements in order, with `...` for the keys that only running it would tell.
     pub fn outline(&self) -> Result<Vec<Template>, Error> {
         let staged = match &self.steps {
             Steps::Read(Read { statement, .. }) | Steps::Single(Single { statement, .. }) => {
                 return Ok(vec![statement.clone()]);
             }
+            Steps::Screened { quick, exact } => {
+                return Ok(vec![quick.clone(), exact.statement.clone()]);
+            }
+            Steps::ReadBack { update, select } => return Ok(vec![update.clone(), select.clone()]),
             Steps::Staged(staged) => staged,
         };
         fn sql(verify: &Option<Verify>) -> Option<&Sql> {
@@ -209,6 +229,8 @@ impl Plan {
                         .map_or(0, |dense| dense.statement.weight() + dense.sample.weight())
             }
             Steps::Single(Single { statement, .. }) => statement.weight(),
+            Steps::Screened { quick, exact } => quick.weight() + exact.statement.weight(),
+            Steps::ReadBack { update, select } => update.weight() + select.weight(),
             Steps::Staged(staged) => staged.weight(),
         };
         size_of::<Plan>() + steps + refusals.sum::<usize>()

@@ -6,11 +6,12 @@ use sqlparser::ast::{Query, SetExpr, Statement};
 
 use super::plan::Dense;
 use super::policy::condition::Conditions;
-use super::read::scope::{Cte, Relation, Veil};
+use super::read::mariadb::Hazards;
+use super::read::scope::{Cte, Mention, Relation, Veil};
 
 use super::syntax::tokens::Asides;
 use super::write::Written;
-use super::{Plan, Read, Request, Rows, Single, Sql, Steps, Want};
+use super::{Extent, Plan, Read, Request, Rows, Single, Sql, Steps, Want};
 use crate::decide::Decider;
 use crate::schema::Dialect;
 use crate::{Denial, Error};
@@ -43,7 +44,7 @@ pub(super) enum Gathering {
     Never,
     Allowed,
     /// One has. This select tells how much of its table the caller sees.
-    Used(Sql),
+    Used(Sql, Extent),
 }
 
 /// Running counts. The difference across an expression tells what is in it.
@@ -54,14 +55,20 @@ pub(super) struct Seen {
     pub unstable_calls: usize,
     /// References to a target's hidden columns.
     pub stand_ins: usize,
+    /// Names with no qualifier that are those of a target's hidden columns.
+    pub bare_hidden_names: usize,
+    pub hazards: Hazards,
     /// `(a, b) IN (SELECT ...)`.
     pub row_in_subquery: bool,
     /// Writes inside `WITH`.
     pub nested_writes: usize,
     /// Columns of relations and of select lists, whose names are copied from one to the next.
     pub listed_columns: usize,
-    /// The name of each column that was referred to, while someone is listening.
-    pub columns: Option<Vec<String>>,
+    /// Each column that was referred to, while someone is listening.
+    pub columns: Option<Vec<Mention>>,
+    /// Those in a write's leading `WITH` that may be of no table in it. SQLite looks them up where
+    /// the expression is used, and so in the target.
+    pub open_names: Vec<Mention>,
 }
 
 /// Refuses `construct` if it is present.
@@ -103,7 +110,10 @@ impl<'a> Rewriter<'a> {
         let steps = match statement {
             Statement::Query(query) => match as_write(query) {
                 Some(write) => {
+                    self.seen.columns = (self.dialect == Dialect::Sqlite).then(Vec::new);
                     let with = self.with(query.with.as_ref())?;
+                    let heard = self.seen.columns.take().into_iter().flatten();
+                    self.seen.open_names = heard.filter(|name| !name.in_scope).collect();
                     self.top_write(write, &with)?
                 }
                 None => self.top_read(query)?,
@@ -126,23 +136,23 @@ impl<'a> Rewriter<'a> {
             self.gathering = Gathering::Allowed;
         }
         let statement = self.top_query(query)?.finish(dialect)?;
-        let (statement, plain) = match std::mem::replace(&mut self.gathering, Gathering::Never) {
+        let (statement, dense) = match std::mem::replace(&mut self.gathering, Gathering::Never) {
             Gathering::Never | Gathering::Allowed => (statement, None),
-            Gathering::Used(sample) => {
+            Gathering::Used(sample, extent) => {
                 self.refusals.clear();
                 let plain = self.top_query(query)?.finish(dialect)?;
                 if self.seen.nested_writes > 0 {
                     (plain, None)
                 } else {
-                    (statement, Some((plain, sample.finish(dialect)?)))
+                    (
+                        statement,
+                        Some(Dense { statement: plain, sample: sample.finish(dialect)?, extent }),
+                    )
                 }
             }
         };
         Ok(match self.seen.nested_writes {
-            0 => Steps::Read(Read {
-                statement,
-                dense: plain.map(|(statement, sample)| Dense { statement, sample }),
-            }),
+            0 => Steps::Read(Read { statement, dense }),
             _ => Steps::Single(Single { statement, rows: Rows::Callers }),
         })
     }
@@ -152,12 +162,12 @@ impl<'a> Rewriter<'a> {
             Written::Single(sql, rows) => {
                 Ok(Steps::Single(Single { statement: sql.finish(self.dialect)?, rows }))
             }
-            Written::Staged(staged) => {
+            Written::Several(steps) => {
                 refuse(
                     self.seen.nested_writes > 0,
                     "a write in `WITH` before a write that is checked in stages",
                 )?;
-                Ok(Steps::Staged(staged))
+                Ok(steps)
             }
         }
     }

@@ -1,12 +1,12 @@
 //! SQL under construction, and finished.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::sync::Arc;
 
 use sea_orm::{Statement, Values};
 
-use super::param::{Bindings, Param};
+use super::param::{Bindings, Param, Setting};
 use crate::Error;
 use crate::base::limits;
 use crate::schema::Dialect;
@@ -84,6 +84,11 @@ impl Sql {
         self.text.len() + self.params.iter().map(|(_, param)| 8 + param.weight()).sum::<usize>()
     }
 
+    /// True wherever it holds a select that rowguard wrote, and for some literals too.
+    pub fn may_select(&self) -> bool {
+        self.text.contains("SELECT ")
+    }
+
     pub fn starts_with_symbol(&self) -> bool {
         self.text
             .starts_with(|first: char| first.is_ascii_punctuation() && !"('\"`".contains(first))
@@ -116,10 +121,7 @@ impl Sql {
             Param::Setting(setting) => Some(*setting),
             _ => None,
         });
-        let settings = Vec::from_iter(settings.collect::<BTreeSet<_>>());
-        if !settings.is_empty() {
-            let _ = write!(text, "SET STATEMENT {} FOR ", settings.join(", "));
-        }
+        text.push_str(&Setting::prefix(&settings.collect()));
         let mut params = Vec::new();
         let mut numbers = HashMap::new();
         let rest = self.split(|before, param| {

@@ -155,6 +155,39 @@ async fn every_clause_sees_the_stand_in() {
 }
 
 #[tokio::test]
+async fn an_outer_join_gives_null_and_not_the_stand_in() {
+    const SCHEMA: &str = "
+CREATE TABLE pay (id INTEGER PRIMARY KEY, n INTEGER, salary INTEGER);
+CREATE TABLE closed (id INTEGER PRIMARY KEY, salary INTEGER);
+INSERT INTO pay VALUES (1, 0, 5000);
+INSERT INTO closed VALUES (1, 5000);
+";
+    const POLICY: &str = r#"
+- {data_type: Model, model: pay, masks: {salary: 7}}
+- {data_type: Model, model: closed, masks: {salary: 7}}
+- {data_type: Group, identifier: staff, access_rights: {pay: &rights {methods: [GET, PATCH], attribute_access: {salary: none}}, closed: *rights}}
+- {data_type: RecordRule, identifier: none, model: closed, rule: "~Q()"}
+- {data_type: User, identifier: ann, groups: [staff]}
+"#;
+    on_each_database(async |scratch| {
+        let world = World::new(scratch, SCHEMA, POLICY).await;
+        let db = world.user("ann");
+        let greatest =
+            "SELECT MAX(pay.salary), MAX(c.salary) FROM pay LEFT JOIN closed c ON c.id = pay.id";
+        assert_eq!(rows(&db, greatest).await, ["7|NULL"]);
+        // The written table is read again, under its own name.
+        for (id, seen) in [(1, "7"), (2, "NULL")] {
+            let from = format!("(SELECT {id} AS id) k LEFT JOIN pay ON pay.id = k.id");
+            write(&db, &format!("UPDATE pay SET n = (SELECT pay.salary FROM {from})"))
+                .await
+                .unwrap();
+            assert_eq!(rows(&world.raw, "SELECT n FROM pay").await, [seen]);
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_read_only_field_takes_only_the_value_it_has() {
     on_each_database(async |scratch| {
         let world = World::new(scratch, SCHEMA, POLICY).await;

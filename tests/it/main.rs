@@ -25,6 +25,7 @@ mod repository;
 mod rule_lookups;
 mod rule_paths;
 mod rule_values;
+mod shortcuts;
 mod sql_cases;
 mod stand_ins;
 mod statements;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use rowguard::{GuardedConnection, Principal};
 use sea_orm::sea_query::{Expr, ExprTrait, InsertStatement, OnConflict, Query};
-use sea_orm::{ConnectionTrait, DbBackend, Statement};
+use sea_orm::{ConnectionTrait, DbBackend, Statement, TransactionTrait};
 
 use crate::support::{World, denied, on_each_database, rows, write};
 
@@ -32,7 +32,12 @@ fn user(world: &World, id: i32) -> GuardedConnection {
 
 fn gathers(db: &GuardedConnection, sql: &str) -> bool {
     let sent = db.rewrite(&Statement::from_string(db.get_database_backend(), sql)).unwrap();
-    sent.iter().any(|statement| str::contains(&statement.sql, "UNION ALL"))
+    sent.iter().any(|statement| is_gathering(&statement.sql))
+}
+
+/// The plain form asks whether a reader exists for each row.
+fn is_gathering(sql: &str) -> bool {
+    !sql.contains("EXISTS")
 }
 
 #[tokio::test]
@@ -63,6 +68,7 @@ async fn keys_are_gathered_only_for_a_table_that_must_find_its_own_rows() {
         for (sql, gathering, expected) in [
             ("SELECT id FROM doc", true, &["1", "2"][..]),
             ("SELECT COUNT(*) FROM (SELECT id FROM doc WHERE title <> 'z') d", true, &["2"]),
+            ("SELECT id FROM doc ORDER BY id DESC LIMIT 1", true, &["2"]),
             ("SELECT id FROM doc WHERE title = 'b'", true, &["2"]),
             ("SELECT d.id FROM doc d RIGHT JOIN reader r ON r.doc_id = d.id AND r.user_id > 2 WHERE r.user_id > 2", true, &["NULL"]),
             ("SELECT id FROM doc WHERE id IN (2, 3)", false, &["2"]),
@@ -87,7 +93,7 @@ async fn a_caller_who_sees_much_gets_the_plain_form_after_a_slow_read() {
             // Makes every read slow.
             if info.statement.sql.starts_with("SELECT id FROM") {
                 std::thread::sleep(std::time::Duration::from_millis(40));
-                log.lock().unwrap().push(str::contains(&info.statement.sql, "UNION ALL"));
+                log.lock().unwrap().push(is_gathering(&info.statement.sql));
             }
         });
         let world = World::with(raw, SCHEMA, POLICY, |builder| builder).await;
@@ -96,7 +102,63 @@ async fn a_caller_who_sees_much_gets_the_plain_form_after_a_slow_read() {
             assert_eq!(rows(&user(&world, 1), "SELECT id FROM doc").await, ["1", "2"]);
             assert!(rows(&user(&world, 9), "SELECT id FROM doc").await.is_empty());
         }
-        assert_eq!(*sent.lock().unwrap(), [true, true, false, true]);
+        assert_eq!(std::mem::take(&mut *sent.lock().unwrap()), [true, true, false, true]);
+
+        let transaction = user(&world, 2).begin().await.unwrap();
+        for _ in 0..2 {
+            assert_eq!(rows(&transaction, "SELECT id FROM doc ORDER BY id LIMIT 1").await, ["2"]);
+        }
+        assert_eq!(*sent.lock().unwrap(), [true, false]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_page_in_key_order_is_the_same_as_that_part_of_all_the_rows() {
+    const SCHEMA: &str = "
+CREATE TABLE doc (id INTEGER PRIMARY KEY, owner_id INTEGER, org INTEGER, size INTEGER);
+CREATE TABLE label (doc_id INTEGER, tag INTEGER, FOREIGN KEY (doc_id) REFERENCES doc (id));
+CREATE INDEX doc_owner ON doc (owner_id, id);
+CREATE INDEX label_tag ON label (tag, doc_id);
+";
+    const POLICY: &str = r#"
+- {data_type: Group, identifier: staff, name: Staff, access_rights: {"*": {methods: [GET]}}}
+- {data_type: RecordRule, identifier: docs, model: doc, rule: 'Q(org=1) & (Q(owner_id=uid) | Q(label__tag__in=[1, 2, 3]))'}
+"#;
+    on_each_database(async |scratch| {
+        let docs = (1..=90).map(|id| format!("({id}, {}, {}, {})", id % 7, id % 2, id % 5));
+        // Some rows have a tag twice, and some labels are on no row.
+        let labels = (1..=90).chain(60..=90).map(|id| format!("({id}, {}), (NULL, 1)", id % 11));
+        let [docs, labels] = [docs.collect::<Vec<_>>(), labels.collect()].map(|all| all.join(", "));
+        let schema =
+            format!("{SCHEMA}INSERT INTO doc VALUES {docs};\nINSERT INTO label VALUES {labels};\n");
+        let world = World::new(scratch, &schema, POLICY).await;
+        let visible =
+            "(SELECT * FROM doc WHERE org = 1 AND (owner_id = 1 OR id % 11 IN (1, 2, 3)))";
+        for (list, rest, stops_early) in [
+            ("*", "ORDER BY id LIMIT 3", true),
+            ("d.id", "ORDER BY d.id DESC LIMIT 4", true),
+            ("id", "ORDER BY id DESC LIMIT 2 OFFSET 5", true),
+            ("id", "ORDER BY id LIMIT 9223372036854775807 OFFSET 5", true),
+            ("id", "WHERE size = 3 AND d.id < 80 ORDER BY id DESC LIMIT 2", true),
+            ("size AS id", "ORDER BY id LIMIT 3", false),
+            ("DISTINCT id", "ORDER BY id LIMIT 3", false),
+            ("id, COUNT(*) OVER ()", "ORDER BY id LIMIT 2", false),
+            ("id", "WHERE size > (SELECT 2) ORDER BY id LIMIT 2", false),
+        ] {
+            let (db, sql) = (user(&world, 1), format!("SELECT {list} FROM doc d {rest}"));
+            let expected =
+                rows(&world.raw, &format!("SELECT {list} FROM {visible} d {rest}")).await;
+            assert!(expected.len() > 1, "{sql}");
+            assert_eq!(rows(&db, &sql).await, expected, "{sql}");
+            let sent = db.rewrite(&Statement::from_string(world.backend(), &sql)).unwrap();
+            let postgres = world.backend() == DbBackend::Postgres;
+            assert_eq!(
+                str::contains(&sent[0].sql, "SELECT TRUE"),
+                stops_early && postgres,
+                "{sql}"
+            );
+        }
     })
     .await;
 }

@@ -42,9 +42,9 @@ const TRIGGERS: &str = "
     FROM information_schema.triggers WHERE event_object_schema IN (?) ORDER BY trigger_name";
 
 pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Catalog, Error> {
-    let current = rows(db, "SELECT DATABASE(), VERSION()", &[]).await?.pop();
-    let [namespace, version] = current
-        .filter(|[name, _]| !name.is_empty())
+    let current = rows(db, "SELECT DATABASE(), VERSION(), @@sql_mode", &[]).await?.pop();
+    let [namespace, version, mode] = current
+        .filter(|[name, _, _]| !name.is_empty())
         .ok_or_else(|| Error::Invalid("the connection has no default database".into()))?;
     let mariadb = version.to_ascii_lowercase().contains("mariadb");
     let dialect = if mariadb { Dialect::MariaDb } else { Dialect::MySql };
@@ -58,6 +58,7 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
         let mut table = Draft::new(name, if view { TableKind::View } else { TableKind::Table });
         table.discoverable = database == namespace;
         table.traits.non_transactional = !view && transactions != "YES";
+        table.traits.assigns_at_once = mode.contains("SIMULTANEOUS_ASSIGNMENT");
         catalog.add(&database, table);
     }
 

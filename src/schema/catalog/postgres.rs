@@ -18,8 +18,12 @@ const WITH_TABLES: &str = "
             AND n.nspname <> 'information_schema'
             AND pg_catalog.has_schema_privilege(n.oid, 'USAGE'))";
 
-const TABLES: &str =
-    "SELECT namespace, name, relkind::text, relispartition::text, relhassubclass::text FROM t";
+/// The last column says whether two rows can share a key: in an heir, or until the commit.
+const TABLES: &str = "
+    SELECT namespace, name, relkind::text, relispartition::text,
+        (relkind = 'r' AND relhassubclass OR EXISTS (SELECT FROM pg_catalog.pg_constraint c
+            WHERE c.conrelid = t.oid AND c.contype = 'p' AND c.condeferred))::text
+    FROM t";
 
 /// A cast to `native` must keep its value whole. So a domain gives way to its base type, whose
 /// cast applies no length and no check; and `format_type` is told that there is no length, for
@@ -85,12 +89,12 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     })?;
     let mut catalog = Catalog::new(Dialect::Postgres, namespace);
 
-    for [namespace, name, kind, partition, inherited] in about_tables(db, TABLES).await? {
+    for [namespace, name, kind, partition, unenforced] in about_tables(db, TABLES).await? {
         let stored = matches!(kind.as_str(), "r" | "p");
         let mut table = Draft::new(name, if stored { TableKind::Table } else { TableKind::View });
         table.discoverable = partition != "true";
         table.traits.no_system_columns = kind != "r";
-        table.traits.key_unenforced = kind == "r" && inherited == "true";
+        table.traits.key_unenforced = unenforced == "true";
         catalog.add(&namespace, table);
     }
 

@@ -9,6 +9,8 @@ use crate::{Denial, Op};
 
 /// Starts the text that a failed check puts in the database's error. The verdict follows it.
 const MARKER: &str = "rowguard_refusal_";
+/// The verdict of a check that refuses nothing itself.
+pub(in crate::sql) const UNDECIDED: usize = 0;
 
 /// Checks in order. The first to fail gives the verdict.
 #[derive(Clone, Default)]
@@ -73,6 +75,11 @@ impl Rewriter<'_> {
 }
 
 impl Checks {
+    /// One check, whose failure only says that another statement must decide.
+    pub fn screening(holds: Sql) -> Checks {
+        Checks(vec![(holds, UNDECIDED)])
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

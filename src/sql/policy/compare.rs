@@ -184,10 +184,11 @@ impl Conditions {
                     ")"
                 ]
             }
+            // The `+` drops the value's affinity, under which `'007'` would equal a cast 7.
             Dialect::Sqlite if is_moment(column) => {
-                sql![cell, " IS (", value, ") OR julianday(", cell, ") = julianday(", value, ")"]
+                sql![cell, " IS +(", value, ") OR julianday(", cell, ") = julianday(", value, ")"]
             }
-            Dialect::Sqlite => sql![cell, " COLLATE BINARY IS (", value, ")"],
+            Dialect::Sqlite => sql![cell, " COLLATE BINARY IS +(", value, ")"],
             _ if holds_bytes(column) => sql![cell, " <=> CAST((", value, ") AS BINARY)"],
             _ if is_text(column) || column.ty == ColumnType::Json => {
                 sql![mysql_bytes(cell), " <=> ", mysql_bytes(&sql!["(", value, ")"])]
@@ -210,7 +211,12 @@ impl Conditions {
         }
     }
 
-    fn compared_value(&self, column: &Column, operand: &Operand, n: usize) -> Result<Sql> {
+    pub(super) fn compared_value(
+        &self,
+        column: &Column,
+        operand: &Operand,
+        n: usize,
+    ) -> Result<Sql> {
         let param = Param::of(operand, Pick::Nth(n), Wire::of(column, self.dialect))?;
         Ok(match self.dialect {
             Dialect::Postgres => sql!["CAST(", param, " AS ", postgres_type(column), ")"],

@@ -7,7 +7,7 @@ use crate::base::limits;
 use crate::rule::{Condition, Operand, Predicate, Related, Tree};
 use crate::schema::{Column, Dialect, RESERVED_PREFIX, TableId};
 use crate::sql::Sql;
-use crate::sql::param::{Param, unsettled};
+use crate::sql::param::{Param, Setting, unsettled};
 use crate::sql::policy::keys::KeyList;
 use crate::sql::rewriter::{Result, deeper};
 use crate::sql::syntax::names;
@@ -15,9 +15,6 @@ use crate::sql::text::too_large;
 
 /// SQLite refuses a tree of operators more than 1,000 deep, so long chains are bracketed in runs.
 const RUN: usize = 64;
-/// MariaDB would stop 1,000 levels down a tree with only a warning, and a negated condition would
-/// then grant what lies below.
-const ANY_DEPTH: &str = "max_recursive_iterations = 4294967295";
 
 pub(in crate::sql) struct Conditions {
     pub(super) dialect: Dialect,
@@ -60,7 +57,10 @@ impl<'a> Row<'a> {
     /// Always qualified, because SQLite reads an unknown bare `"name"` as a string.
     pub fn column(&self, column: &Column, dialect: Dialect) -> Sql {
         match self.replaced {
-            Some((replaced, value)) if replaced == column => sql!["(", value, ")"],
+            Some((replaced, value)) if replaced == column => {
+                // Without its affinity, which would convert what it is compared with.
+                sql![(dialect == Dialect::Sqlite).then_some("+"), "(", value, ")"]
+            }
             _ => sql![self.name, ".", dialect.quote(&column.name)],
         }
     }
@@ -208,7 +208,7 @@ impl Conditions {
             None => sql![roots, " UNION ", below],
         };
         Ok(sql![
-            (dialect == Dialect::MariaDb).then_some(Param::Setting(ANY_DEPTH)),
+            (dialect == Dialect::MariaDb).then_some(Param::Setting(Setting::AnyDepth)),
             "WITH RECURSIVE ",
             &found,
             " (id) AS (",

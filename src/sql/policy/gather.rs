@@ -16,8 +16,17 @@ use crate::sql::syntax::names;
 /// A union of more branches than this is not worth planning.
 const BRANCHES: usize = 16;
 
+/// How a select goes through its first table.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Extent {
+    /// It follows an index, and stops at a limit.
+    pub paged: bool,
+    /// Other tables are joined to it.
+    pub joined: bool,
+}
+
 /// The operands of the ANDs (or else the ORs) at the top of a condition, without their labels.
-fn operands(condition: &Condition, conjunction: bool) -> Vec<&Condition> {
+pub(super) fn operands(condition: &Condition, conjunction: bool) -> Vec<&Condition> {
     match condition {
         Condition::From(_, inner) => operands(inner, conjunction),
         Condition::All(parts) | Condition::Any(parts)
@@ -51,12 +60,29 @@ fn is_findable(table: &Table, condition: &Condition) -> bool {
 /// The row's column and the related row's, if the related rows can be found and lead back by index.
 ///
 /// Text is left out unless a link holds it: `IN` and `=` can take their collations from different sides.
-fn leads_back<'a>(table: &Table, related: &'a Related) -> Option<(&'a Column, &'a Column)> {
+pub(super) fn leads_back<'a>(
+    table: &Table,
+    related: &'a Related,
+) -> Option<(&'a Column, &'a Column)> {
     let [(own, other)] = related.on.as_slice() else { return None };
     let exact =
         matches!(other.ty, ColumnType::Integer | ColumnType::Uuid) || other.native == EXACT_TEXT;
     (exact && is_indexed(table, own) && is_findable(&related.table, &related.condition))
         .then_some((own, other))
+}
+
+/// The key by which the branches of an OR can be put together.
+pub(super) fn gathering_key(table: &Table) -> Option<&Column> {
+    let key = table.single_key().filter(|key| !key.nullable && !table.traits.key_unenforced)?;
+    matches!(key.ty, ColumnType::Integer | ColumnType::Uuid).then_some(key)
+}
+
+/// Whether `part` is an OR that is worth gathering.
+pub(super) fn is_gathered(table: &Table, part: &Condition) -> bool {
+    matches!(part, Condition::Any(_))
+        && operands(part, false).len() <= BRANCHES
+        && !part.tables().is_empty()
+        && is_findable(table, part)
 }
 
 impl Conditions {
@@ -66,11 +92,12 @@ impl Conditions {
         table: &Table,
         condition: &Condition,
         row: Row<'_>,
+        extent: Extent,
     ) -> Result<Option<Sql>> {
         let parts = operands(condition, true);
         let mut gathered = Vec::new();
         for part in &parts {
-            gathered.push(deeper(|| self.gathering_part(table, part, row))?);
+            gathered.push(deeper(|| self.gathering_part(table, part, row, extent))?);
         }
         if gathered.iter().all(Option::is_none) {
             return Ok(None);
@@ -87,12 +114,19 @@ impl Conditions {
         table: &Table,
         part: &Condition,
         row: Row<'_>,
+        extent: Extent,
     ) -> Result<Option<Sql>> {
         let dialect = self.dialect;
         let (column, keys) = match part {
-            // PostgreSQL turns a lone `EXISTS` round by itself. MariaDB does not always, as in a count.
-            Condition::Related(related) if dialect != Dialect::Postgres => {
-                match leads_back(table, related) {
+            Condition::Related(related) => {
+                // PostgreSQL turns a lone `EXISTS` round by itself. An array is quicker still, but in
+                // a join it hides how many rows there are, unless it holds their own keys.
+                let gains = |(own, _): &(&Column, _)| {
+                    dialect != Dialect::Postgres
+                        || !extent.joined
+                        || table.single_key().is_some_and(|key| **key == **own)
+                };
+                match leads_back(table, related).filter(gains) {
                     Some((own, other)) => {
                         (own, self.select(&related.table, other, &related.condition)?)
                     }
@@ -101,22 +135,21 @@ impl Conditions {
             }
             Condition::Any(_) => {
                 let branches = operands(part, false);
-                let worthwhile = branches.len() <= BRANCHES
-                    && !part.tables().is_empty()
-                    && is_findable(table, part);
-                let key =
-                    table.single_key().filter(|key| !key.nullable && !table.traits.key_unenforced);
-                let Some(key) = key.filter(|key| {
-                    worthwhile && matches!(key.ty, ColumnType::Integer | ColumnType::Uuid)
-                }) else {
+                let Some(key) = gathering_key(table).filter(|_| is_gathered(table, part)) else {
                     return Ok(None);
                 };
+                // SQLite takes each branch through its own index, where the order does not matter.
+                if dialect == Dialect::Sqlite && !extent.paged {
+                    let branches = branches.into_iter().map(|it| self.quickest(table, it, row));
+                    let branches: Vec<_> = branches.collect::<Result<_>>()?;
+                    return Ok(Some(sql!["(", Sql::join(branches, ") OR ("), ")"]));
+                }
                 let selects: Result<Vec<_>> =
                     branches.into_iter().map(|branch| self.branch(table, key, branch)).collect();
                 let union = Sql::join(selects?, " UNION ALL ");
                 // MariaDB starts from a derived table, but would run a bare union for each row.
                 (
-                    &**key,
+                    key,
                     if dialect.is_mysql() {
                         sql!["SELECT * FROM (", union, ") AS ", self.alias()]
                     } else {
@@ -126,13 +159,21 @@ impl Conditions {
             }
             _ => return Ok(None),
         };
+        if dialect == Dialect::Postgres {
+            return Ok(Some(sql![row.column(column, dialect), " = ANY (ARRAY(", keys, "))"]));
+        }
         let exact = (dialect == Dialect::Sqlite && column.ty == ColumnType::Text)
             .then_some(" COLLATE BINARY");
         Ok(Some(sql![row.column(column, dialect), exact, " IN (", keys, ")"]))
     }
 
     /// Selects the keys of the rows that meet one branch of an OR.
-    fn branch(&mut self, table: &Table, key: &Column, branch: &Condition) -> Result<Sql> {
+    pub(super) fn branch(
+        &mut self,
+        table: &Table,
+        key: &Column,
+        branch: &Condition,
+    ) -> Result<Sql> {
         if let Condition::Related(related) = branch
             && let Some((own, other)) = leads_back(table, related)
             && own == key
@@ -142,13 +183,16 @@ impl Conditions {
         self.select(table, key, branch)
     }
 
+    /// The predicate for finding all the rows that meet `condition`.
+    fn quickest(&mut self, table: &Table, condition: &Condition, row: Row<'_>) -> Result<Sql> {
+        let gathering = self.gathering(table, condition, row, Extent::default())?;
+        gathering.map_or_else(|| self.predicate(condition, row), Ok)
+    }
+
     fn select(&mut self, table: &Table, column: &Column, condition: &Condition) -> Result<Sql> {
         let alias = self.alias();
         let row = Row::named(&alias);
-        let filter = match self.gathering(table, condition, row)? {
-            Some(gathering) => gathering,
-            None => self.predicate(condition, row)?,
-        };
+        let filter = self.quickest(table, condition, row)?;
         let from = sql![" FROM ", names::table(table, self.dialect), " AS ", &alias];
         Ok(sql!["SELECT ", row.column(column, self.dialect), from, " WHERE ", filter])
     }

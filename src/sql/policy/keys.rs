@@ -147,7 +147,16 @@ impl Staged {
             ],
             _ => sql!["json_each(", list, ") AS rowguard_keys"],
         };
-        sql!["(", columns, ") IN (SELECT ", Sql::list(parts), " FROM ", from, ")"]
+        let among = sql![") IN (SELECT ", Sql::list(parts), " FROM ", from, ")"];
+        // A SQLite key can be stricter than its columns' collations. The first test finds the index.
+        let textual = self.key.iter().any(|column| column.ty != ColumnType::Integer);
+        let exact = (self.dialect == Dialect::Sqlite && textual).then(|| {
+            let cell = |column: &Arc<Column>| {
+                sql![Row::named(row).column(column, self.dialect), " COLLATE BINARY"]
+            };
+            sql![" AND (", Sql::list(self.key.iter().map(cell)), &among]
+        });
+        sql!["(", columns, among, exact]
     }
 }
 
@@ -158,6 +167,8 @@ fn mysql_value(column: &Column, text: &str, bound: bool) -> Sql {
         }
         (Ok(number), _) if column.ty == ColumnType::Integer => return sql![number.to_string()],
         (_, Ok(number)) if column.ty == ColumnType::Integer => return sql![number.to_string()],
+        // As text it would be compared as a float, and find its neighbours too.
+        _ if column.ty == ColumnType::Decimal && is_decimal(text) => return sql![text],
         _ if bound => sql![Param::fixed(text)],
         _ => {
             let digits = text.bytes().fold(String::new(), |mut digits, byte| {
@@ -168,4 +179,9 @@ fn mysql_value(column: &Column, text: &str, bound: bool) -> Sql {
         }
     };
     if holds_bytes(column) { sql!["UNHEX(", value, ")"] } else { value }
+}
+
+fn is_decimal(text: &str) -> bool {
+    let digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    text.strip_prefix('-').unwrap_or(text).splitn(2, '.').all(digits)
 }

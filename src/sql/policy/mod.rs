@@ -6,4 +6,5 @@ pub(super) mod condition;
 pub(super) mod gather;
 pub(super) mod keys;
 pub(super) mod mask;
+pub(super) mod page;
 pub(super) mod probe;

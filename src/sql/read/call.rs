@@ -31,6 +31,8 @@ impl Rewriter<'_> {
         )?;
         let (mut sql, key) = self.function_name(name, functions::is_pure)?;
         self.seen.unstable_calls += usize::from(!functions::is_repeatable(&key));
+        self.seen.hazards.extreme |= ["min", "max"].contains(&key.as_str());
+        self.seen.hazards.window |= over.is_some();
         match args {
             FunctionArguments::None => {}
             FunctionArguments::Subquery(query) => sql.push(sql!["(", self.subquery(query)?, ")"]),

@@ -9,11 +9,12 @@ use sqlparser::ast::{
     TableAliasColumnDef, TableFactor, TableFunctionArgs, TableWithJoins,
 };
 
-use super::pins::Pin;
+use super::pins::Search;
 use super::scope::{Columns, Relation};
 use crate::Error;
 use crate::schema::Dialect;
 use crate::sql::Sql;
+use crate::sql::policy::page::Page;
 use crate::sql::rewriter::{Result, Rewriter, deeper, refuse};
 use crate::sql::syntax::{functions, names};
 
@@ -33,13 +34,15 @@ pub(in crate::sql) struct Placing<'a> {
     pub grouped: bool,
     /// The select's row locks.
     pub locks: &'a Sql,
-    /// For the first table of a select, which must find its own rows: what the `WHERE` pins.
-    pub leading: Option<&'a [Pin<'a>]>,
+    /// For the first table of a select, which must find its own rows.
+    pub leading: Option<&'a Search<'a>>,
+    /// Where that table is all that is read: the page, and the column that orders it.
+    pub page: Option<&'a (String, Page)>,
 }
 
 impl Default for Placing<'_> {
     fn default() -> Self {
-        Placing { in_subquery: false, grouped: false, locks: Sql::EMPTY, leading: None }
+        Placing { in_subquery: false, grouped: false, locks: Sql::EMPTY, leading: None, page: None }
     }
 }
 
@@ -104,6 +107,7 @@ impl Rewriter<'_> {
         for Join { relation, global, join_operator } in joins {
             refuse(*global, "`GLOBAL JOIN`")?;
             let (keyword, keeps, constraint) = join_kind(join_operator)?;
+            self.seen.hazards.outer_join |= keeps != Keeps::Neither;
             // In `WHERE`, the condition would drop the left row that a left join must keep.
             let no_place = keeps == Keeps::Left && !matches!(constraint, JoinConstraint::On(_));
             let in_subquery = placing.in_subquery || no_place;

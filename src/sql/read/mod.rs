@@ -3,6 +3,8 @@
 mod call;
 mod expr;
 pub(super) mod from;
+pub(super) mod mariadb;
+mod page;
 mod pins;
 pub(super) mod query;
 pub(super) mod scope;

@@ -66,7 +66,8 @@ impl Rewriter<'_> {
         let Output { sql: body, columns } = deeper(|| match &**body {
             // A plain select's ordering can see its `FROM`; that of anything else cannot.
             SetExpr::Select(select) => {
-                self.select(select, Setting { order, locks: &unqualified_locks, ..setting })
+                let limit = limit_clause.as_ref();
+                self.select(select, Setting { order, limit, locks: &unqualified_locks, ..setting })
             }
             other => {
                 let Output { sql, columns } = self.set_expr(other, setting.outermost)?;
@@ -198,7 +199,7 @@ impl Rewriter<'_> {
         self.seen.nested_writes += 1;
         match self.write(write, &Sql::default())? {
             Written::Single(sql, _) => Ok(Output { sql, columns: None }),
-            Written::Staged(_) => {
+            Written::Several(_) => {
                 Err(Error::unsupported("a write in `WITH` that must be checked in stages"))
             }
         }

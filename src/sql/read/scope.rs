@@ -12,7 +12,7 @@ use sqlparser::ast::Ident;
 use crate::Error;
 use crate::base::limits::{STATEMENT_COLUMNS, STATEMENT_TABLES};
 use crate::decide::Mask;
-use crate::schema::{Dialect, Table};
+use crate::schema::{Dialect, RESERVED_PREFIX, Table};
 use crate::sql::Sql;
 use crate::sql::policy::condition::Row;
 use crate::sql::rewriter::{Result, Rewriter, refuse};
@@ -35,6 +35,13 @@ pub(in crate::sql) struct Relation {
     pub fields: Option<Vec<String>>,
 }
 
+impl Relation {
+    /// Whether it is the written table again, which is sent under a name of rowguard's.
+    fn is_renamed(&self) -> bool {
+        self.name.starts_with(RESERVED_PREFIX)
+    }
+}
+
 /// A common table expression. It is sent under a name of rowguard's, so that it can neither shadow
 /// a table that a condition reads nor be mistaken for one.
 pub(in crate::sql) struct Cte {
@@ -53,8 +60,30 @@ pub(in crate::sql) struct Veil {
     pub masks: Vec<Mask>,
 }
 
+/// A column as a statement names it.
+pub(in crate::sql) struct Mention {
+    /// In lower case.
+    pub qualifier: Option<String>,
+    /// Folded.
+    pub name: String,
+    /// A relation of an enclosing `FROM` is known to have it.
+    pub in_scope: bool,
+}
+
 impl Veil {
-    fn answers_to(&self, name: &str) -> bool {
+    /// Whether this name would read a hidden column, if it reached the target.
+    pub fn covers(&self, mention: &Mention, dialect: Dialect) -> bool {
+        mention.qualifier.as_ref().is_none_or(|name| self.answers_to(name))
+            && self.masks.iter().any(|mask| dialect.fold_column(&mask.column.name) == mention.name)
+    }
+
+    /// Whether this is the name that is written for it.
+    fn is_called(&self, name: &str) -> bool {
+        let bare = |name: &str| name.replace(['"', '`', '[', ']'], "").to_lowercase();
+        bare(&self.name) == bare(name)
+    }
+
+    pub fn answers_to(&self, name: &str) -> bool {
         self.known_as.contains(&name.to_lowercase())
     }
 }
@@ -125,7 +154,7 @@ impl Rewriter<'_> {
             // It would answer for the target in the condition that decides whether a cell shows.
             let captures = self.veil.as_ref().is_some_and(|veil| {
                 veil.answers_to(key)
-                    && relation.wrapped.as_ref() != Some(&veil.table)
+                    && !relation.is_renamed()
                     && veil.masks.iter().any(|mask| !mask.visible.is_false())
             });
             refuse(captures, SHADOWED)?;
@@ -147,8 +176,9 @@ impl Rewriter<'_> {
         let Some((column, qualifiers)) = parts.split_last() else {
             return Err(Error::unsupported("an empty name"));
         };
-        if let Some(heard) = &mut self.seen.columns {
-            heard.push(names::column_key(column, dialect));
+        if self.seen.columns.is_some() {
+            let mention = self.mention(qualifiers, column);
+            self.seen.columns.get_or_insert_default().push(mention);
         }
         if let Some(fields) =
             qualifiers.last().and_then(|name| self.relation(name)?.fields.as_ref())
@@ -165,19 +195,41 @@ impl Rewriter<'_> {
         if qualifiers.is_empty() {
             return Ok(sql![names::written(column, dialect)?]);
         }
-        Ok(sql![names::dotted(
-            self.qualifier(qualifiers).iter().copied().chain([*column]),
-            dialect
-        )?])
+        Ok(sql![self.qualifier(qualifiers)?, ".", names::written_after_dot(column, dialect)?])
     }
 
-    /// `name.*`, in a select list or as an argument.
+    fn mention(&self, qualifiers: &[&Ident], column: &Ident) -> Mention {
+        let dialect = self.dialect;
+        let name = names::column_key(column, dialect);
+        let has = |relation: &Relation| relation.columns.iter().flatten().any(|own| *own == name);
+        let in_scope = match qualifiers {
+            [] => self.scopes.iter().flatten().any(has),
+            [table] => self.relation(table).is_some_and(has),
+            _ => false,
+        };
+        let qualifier = qualifiers.last().map(|name| names::meaning(name, dialect).to_lowercase());
+        Mention { qualifier, name, in_scope }
+    }
+
+    /// `name.*` in a select list. A table of the select's own `FROM` is never a write's target.
+    pub fn listed_wildcard(&self, qualifiers: &[&Ident]) -> Result<Sql> {
+        let key = match qualifiers {
+            [name] => Some(names::table_key(name, self.dialect)),
+            _ => None,
+        };
+        match key.is_some() && self.relations().iter().any(|relation| relation.key == key) {
+            true => Ok(sql![self.qualifier(qualifiers)?, ".*"]),
+            false => self.qualified_wildcard(qualifiers),
+        }
+    }
+
+    /// `name.*`, wherever it stands.
     pub fn qualified_wildcard(&self, qualifiers: &[&Ident]) -> Result<Sql> {
         let whole_row = self.veil.as_ref().zip(qualifiers.last()).is_some_and(|(veil, name)| {
-            veil.answers_to(&names::meaning(name, self.dialect)) && !self.is_twin(veil, name)
+            veil.answers_to(&names::meaning(name, self.dialect)) && !self.is_twin(name)
         });
         refuse(whole_row, WHOLE_ROW)?;
-        Ok(sql![names::dotted(self.qualifier(qualifiers).iter().copied(), self.dialect)?, ".*"])
+        Ok(sql![self.qualifier(qualifiers)?, ".*"])
     }
 
     /// Whether a write's target has a hidden column of this name.
@@ -190,20 +242,16 @@ impl Rewriter<'_> {
     }
 
     /// Whether `name` is the written table again, read behind its stand-ins.
-    fn is_twin(&self, veil: &Veil, name: &Ident) -> bool {
-        self.relation(name).is_some_and(|found| found.wrapped.as_ref() == Some(&veil.table))
+    fn is_twin(&self, name: &Ident) -> bool {
+        self.relation(name).is_some_and(Relation::is_renamed)
     }
 
-    /// Drops the schema from `schema.table` where the table has become a subquery, which has none.
-    fn qualifier<'p>(&self, parts: &'p [&'p Ident]) -> &'p [&'p Ident] {
-        match parts.last() {
-            Some(name)
-                if parts.len() > 1
-                    && self.relation(name).is_some_and(|found| found.wrapped.is_some()) =>
-            {
-                std::slice::from_ref(name)
-            }
-            _ => parts,
+    /// A table that has become a subquery has no schema, and may have been given another name.
+    fn qualifier(&self, parts: &[&Ident]) -> Result<String> {
+        let found = parts.last().and_then(|name| self.relation(name));
+        match found.filter(|found| found.wrapped.is_some()) {
+            Some(found) if parts.len() > 1 || found.is_renamed() => Ok(found.name.clone()),
+            _ => names::dotted(parts.iter().copied(), self.dialect),
         }
     }
 
@@ -221,7 +269,8 @@ impl Rewriter<'_> {
             self.refuse_other_spellings(veil, qualifier, &key)?;
             return Ok(None);
         };
-        let mut row = &veil.name;
+        self.seen.bare_hidden_names += usize::from(qualifier.is_none());
+        let row = &veil.name;
         let wanted = qualifier.map(|name| names::table_key(name, dialect));
         for relation in self.scopes.iter().rev().flatten() {
             if wanted.is_some() && relation.key != wanted {
@@ -230,25 +279,18 @@ impl Rewriter<'_> {
             match (&relation.columns, &relation.key) {
                 (Some(columns), _) if !columns.contains(&key) => {}
                 // Under one of the target's names, a wrong reading would reach the target itself.
-                (_, Some(name)) if veil.answers_to(name) => {
-                    refuse(relation.wrapped.as_ref() != Some(&veil.table), SHADOWED)?;
-                    row = &relation.name;
-                    break;
+                (_, Some(name)) if veil.answers_to(name) && !relation.is_renamed() => {
+                    return Err(Error::unsupported(SHADOWED));
                 }
                 // Qualified, so that it is an error and not the target's if this reading is wrong.
                 (Some(_), Some(_)) => {
                     return Ok(Some(sql![&relation.name, ".", names::written(column, dialect)?]));
                 }
-                _ => {
-                    let construct = format!(
-                        "`{key}`, which may be a hidden field of the written table: qualify it"
-                    );
-                    return Err(Error::unsupported(construct));
-                }
+                _ => return Err(in_doubt(&key)),
             }
         }
         let taken = |other: &Relation| {
-            other.name.eq_ignore_ascii_case(row) && other.wrapped.as_ref() != Some(&veil.table)
+            !other.is_renamed() && other.key.as_ref().is_some_and(|name| veil.is_called(name))
         };
         refuse(self.scopes.iter().flatten().any(taken), SHADOWED)?;
         self.seen.stand_ins += 1;
@@ -269,8 +311,15 @@ impl Rewriter<'_> {
         match (dialect, qualifier) {
             // `employee` is the whole row, and `employee.to_json` calls a function on it.
             (Dialect::Postgres, None) => refuse(veil.answers_to(key), WHOLE_ROW),
-            (Dialect::Postgres, Some(name)) => refuse(!self.is_twin(veil, name), WHOLE_ROW),
+            (Dialect::Postgres, Some(name)) => {
+                let cause = if self.relation(name).is_some() { SHADOWED } else { WHOLE_ROW };
+                refuse(!self.is_twin(name), cause)
+            }
             (Dialect::Sqlite, _) => Ok(()),
+            // It is any integer column that is unique and not null, where there is no primary key.
+            _ if key == "_rowid" => {
+                refuse(true, "`_rowid` beside a written table with hidden fields")
+            }
             // Which letters beyond ASCII count as the same depends on the server's version.
             (Dialect::MariaDb | Dialect::MySql, _) => {
                 let unsure =
@@ -286,6 +335,12 @@ impl Rewriter<'_> {
             }
         }
     }
+}
+
+pub(in crate::sql) fn in_doubt(name: &str) -> Error {
+    Error::unsupported(format!(
+        "`{name}`, which may be a hidden field of the written table: qualify it"
+    ))
 }
 
 const SHADOWED: &str = "an alias that shadows a written table with hidden fields";

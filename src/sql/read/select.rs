@@ -1,13 +1,13 @@
 //! One `SELECT`, from its list to its ordering.
 
 use sqlparser::ast::{
-    Distinct, Expr, GroupByExpr, GroupByWithModifier, Ident, NamedWindowDefinition,
+    Distinct, Expr, GroupByExpr, GroupByWithModifier, Ident, LimitClause, NamedWindowDefinition,
     NamedWindowExpr, OrderByExpr, Select, SelectFlavor, SelectItem,
     SelectItemQualifiedWildcardKind, SelectModifiers, Value, WildcardAdditionalOptions,
 };
 
 use super::from::Placing;
-use super::pins::pins;
+use super::pins::Search;
 use super::query::Output;
 use super::scope::{Columns, Relation};
 use crate::Error;
@@ -28,12 +28,13 @@ pub(in crate::sql) struct Setting<'a> {
     /// More items for the end of its list.
     pub appended: &'a [Sql],
     pub order: &'a [OrderByExpr],
+    pub limit: Option<&'a LimitClause>,
     pub locks: &'a Sql,
 }
 
 impl Default for Setting<'_> {
     fn default() -> Self {
-        Setting { outermost: false, appended: &[], order: &[], locks: Sql::EMPTY }
+        Setting { outermost: false, appended: &[], order: &[], limit: None, locks: Sql::EMPTY }
     }
 }
 
@@ -126,11 +127,16 @@ impl Rewriter<'_> {
         };
 
         self.scoped(|this| {
-            let pins = pins(selection.as_ref(), this.scopes.iter().any(|scope| !scope.is_empty()));
+            let paged_by =
+                if setting.limit.is_some() && groups.is_empty() { setting.order } else { &[] };
+            let nested = this.scopes.iter().any(|scope| !scope.is_empty());
+            let search = Search::new(select, paged_by, nested);
+            let page = this.page(select, setting)?;
             let placing = Placing {
+                page: page.as_ref(),
                 locks: setting.locks,
                 grouped: !groups.is_empty(),
-                leading: Some(&pins),
+                leading: Some(&search),
                 in_subquery: false,
             };
             let mut from = this.from(from, placing)?;
@@ -144,7 +150,7 @@ impl Rewriter<'_> {
             from.filters
                 .extend(selection.as_ref().map(|condition| this.expr(condition)).transpose()?);
             sql.push(Sql::clause("WHERE", from.filters));
-            let stand_ins = this.seen.stand_ins;
+            let bare = this.seen.bare_hidden_names;
             if !groups.is_empty() {
                 sql.push(sql![
                     " GROUP BY ",
@@ -160,14 +166,15 @@ impl Rewriter<'_> {
             ]);
             sql.push(this.order_by(setting.order)?);
             // In those clauses the name may have meant the select's own item.
-            let mistaken = this.seen.stand_ins > stand_ins && projection.iter().any(|item| {
-    matches!(item, SelectItem::ExprWithAlias { alias, .. } if this.is_veiled(alias))
-});
+            let veiled = |item: &SelectItem| {
+                matches!(item, SelectItem::ExprWithAlias { alias, .. } if this.is_veiled(alias))
+            };
+            let mistaken = this.seen.bare_hidden_names > bare && projection.iter().any(veiled);
             refuse(
                 mistaken,
                 "sorting or grouping by an alias that is also a hidden field of the written table",
             )?;
-            Ok(Output { sql, columns })
+            Ok(Output { sql: sql![sql, this.precautions(Some(select))], columns })
         })
     }
 
@@ -200,7 +207,7 @@ impl Rewriter<'_> {
                     Some(name) => {
                         let names =
                             self.relation(name).and_then(|relation| relation.columns.clone());
-                        (self.qualified_wildcard(&qualifiers)?, names)
+                        (self.listed_wildcard(&qualifiers)?, names)
                     }
                 },
             };

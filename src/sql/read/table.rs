@@ -9,7 +9,6 @@ use sqlparser::ast::{
 };
 
 use super::from::{Filtered, Placing};
-use super::pins::is_pinned;
 use super::query::Output;
 use super::scope::{Relation, columns_of};
 use crate::base::error::UNKNOWN_TABLE;
@@ -17,8 +16,9 @@ use crate::decide::Mask;
 use crate::rule::Condition;
 use crate::schema::{Dialect, Table};
 use crate::sql::Sql;
-use crate::sql::param::Param;
 use crate::sql::policy::condition::Row;
+use crate::sql::policy::gather::Extent;
+use crate::sql::policy::page::Paged;
 use crate::sql::rewriter::{Gathering, Result, Rewriter, refuse};
 use crate::sql::syntax::literal::literal;
 use crate::sql::syntax::names;
@@ -125,12 +125,16 @@ impl Rewriter<'_> {
         // Under `AS t (a, b)` a condition's columns would be other columns.
         let wrap =
             !masks.is_empty() || (!rows.is_true() && (placing.in_subquery || !renamed.is_empty()));
-        let leads = placing.leading.is_some_and(|pins| !is_pinned(pins, &table, &key, dialect));
+        // Under a name of the written table, a reference that we misread would reach that table.
+        let twin =
+            self.veil.as_ref().is_some_and(|veil| veil.table == table && veil.answers_to(&key));
+        let name = if twin && wrap && renamed.is_empty() { self.conditions.alias() } else { name };
+        let leads = placing.leading.and_then(|search| search.extent(&table, &key, dialect));
         let mut filters = Vec::new();
         let sql = if wrap {
             let inner = self.conditions.alias();
             let items = self.visible_columns(&table, &masks, &inner, placing)?;
-            let filter = Sql::clause("WHERE", self.row_filter(&table, &rows, &inner, leads)?);
+            let filter = Sql::clause("WHERE", self.row_filter(&table, &rows, &inner, leads, None)?);
             // MySQL's locks do not reach into a subquery; PostgreSQL's do.
             let locks = dialect.is_mysql().then_some(placing.locks);
             sql![
@@ -138,8 +142,19 @@ impl Rewriter<'_> {
                 ") AS ", &name, &renamed
             ]
         } else {
-            filters.extend(self.row_filter(&table, &rows, &name, leads)?);
-            sql![before, source, alias.map(|_| sql![" AS ", &name, &renamed]), after]
+            let plain = after.is_empty() && renamed.is_empty();
+            let from = sql![before, source, alias.map(|_| sql![" AS ", &name, &renamed]), after];
+            let by_key = |(column, _): &&(String, _)| {
+                plain && table.single_key().is_some_and(|key| key.name == *column)
+            };
+            let paged = (placing.page.filter(by_key)).map(|(_, page)| Paged {
+                page,
+                table: &table,
+                from: &from,
+                row: Row::named(&name),
+            });
+            filters.extend(self.row_filter(&table, &rows, &name, leads, paged)?);
+            from
         };
         let own = columns_of(&table, dialect);
         let columns = match alias {
@@ -157,14 +172,20 @@ impl Rewriter<'_> {
         table: &Table,
         rows: &Condition,
         name: &str,
-        leads: bool,
+        leads: Option<Extent>,
+        paged: Option<Paged<'_>>,
     ) -> Result<Option<Sql>> {
-        if leads
-            && matches!(self.gathering, Gathering::Allowed | Gathering::Used(_))
-            && let Some(gathering) = self.conditions.gathering(table, rows, Row::named(name))?
+        if let Some(extent) = leads
+            && matches!(self.gathering, Gathering::Allowed | Gathering::Used(..))
+            && let Some(gathering) = match paged.map(|it| self.conditions.paging(it, rows)) {
+                None | Some(Ok(None)) => {
+                    self.conditions.gathering(table, rows, Row::named(name), extent)?
+                }
+                Some(paging) => paging?,
+            }
         {
             if matches!(self.gathering, Gathering::Allowed) {
-                self.gathering = Gathering::Used(self.conditions.sample(table, rows)?);
+                self.gathering = Gathering::Used(self.conditions.sample(table, rows)?, extent);
             }
             return Ok(Some(gathering));
         }
@@ -202,13 +223,8 @@ impl Rewriter<'_> {
         if masks.is_empty() && !regrouped {
             return Ok(sql!["*"]);
         }
-        // Where MariaDB 10.11 merges a column that holds a subquery into the outer select, the
-        // second run of the prepared statement can give other rows than the first. Unmerged, it
-        // loses the outer columns of a semi-join on that run instead.
-        let fragile = dialect == Dialect::MariaDb
-            && masks.iter().any(|mask| !mask.visible.tables().is_empty());
-        let unmerged = fragile
-            .then_some(Param::Setting("optimizer_switch = 'derived_merge=off,semijoin=off'"));
+        self.seen.hazards.masks |= !masks.is_empty();
+        self.seen.hazards.row_masks |= masks.iter().any(|mask| !mask.visible.tables().is_empty());
         let cells = self.list(&table.columns, |this, column| {
             let mut cell = match masks.iter().find(|mask| mask.column.name == column.name) {
                 Some(mask) => this.conditions.masked(mask, Row::named(row))?,
@@ -219,7 +235,7 @@ impl Rewriter<'_> {
             }
             Ok(sql![cell, " AS ", dialect.quote(&column.name)])
         })?;
-        Ok(sql![unmerged, cells])
+        Ok(sql![cells, self.precautions(None)])
     }
 
     fn index_directive(&self, directive: &TableIndexDirective) -> Result<String> {

@@ -69,7 +69,8 @@ const POSTGRES_SETS: &str = "\
 const SQLITE_SETS: &str = "json_each json_tree";
 
 /// These give the same value whenever they are given the same arguments.
-const REPEATABLE: &str = "abs coalesce concat ifnull lower nullif round upper values";
+const REPEATABLE: &str = "abs ceil char_length coalesce concat floor ifnull length lower ltrim \
+    nullif replace round rtrim substr upper values";
 
 /// Those of `pg_trgm`, `pgvector` and the JSON types that sqlparser has no name for.
 const POSTGRES_OPERATORS: &str = "<% <<% %> %>> <-> <<-> <->> <<<-> <->>> <#> <=> <+> -|- <<= >>=";

@@ -46,7 +46,7 @@ pub(in crate::sql) fn written(ident: &Ident, dialect: Dialect) -> Result<String>
 }
 
 /// For a name that follows a dot, where no word is a keyword.
-fn written_after_dot(ident: &Ident, dialect: Dialect) -> Result<String> {
+pub(in crate::sql) fn written_after_dot(ident: &Ident, dialect: Dialect) -> Result<String> {
     let plain = |letter: char| {
         letter.is_ascii_alphanumeric() || "_$".contains(letter) || !letter.is_ascii()
     };
@@ -58,6 +58,10 @@ fn written_after_dot(ident: &Ident, dialect: Dialect) -> Result<String> {
             Ok(ident.value.clone())
         }
         None => Err(Error::unsupported(format!("the name `{}`", ident.value))),
+        // SQLite can name a result column by its text, brackets and all.
+        Some('[') if dialect == Dialect::Sqlite && !ident.value.contains(']') => {
+            Ok(format!("[{}]", ident.value))
+        }
         // SQLite reads an unknown name in double quotes as a string, and others as an error.
         Some(quote) if dialect == Dialect::Sqlite && quote != '"' => {
             Ok(Dialect::MySql.quote(&meaning(ident, dialect)))

@@ -11,6 +11,7 @@ use crate::schema::{Column, Dialect, Table};
 use crate::sql::Sql;
 use crate::sql::policy::check::Checks;
 use crate::sql::policy::condition::Row;
+use crate::sql::read::scope::Mention;
 use crate::sql::rewriter::{Result, Rewriter, refuse};
 use crate::sql::syntax::names;
 use crate::{Error, Op};
@@ -62,7 +63,7 @@ impl Rewriter<'_> {
                     all.iter().any(|earlier| earlier.column == column),
                     "setting one column twice",
                 )?;
-                all.push(self.assigned(column, value, &all)?);
+                all.push(self.assigned(target, column, value, &all)?);
             }
         }
         Ok(all)
@@ -88,6 +89,7 @@ impl Rewriter<'_> {
 
     fn assigned(
         &mut self,
+        target: &Target,
         column: Arc<Column>,
         value: &Expr,
         earlier: &[Assigned],
@@ -115,8 +117,18 @@ impl Rewriter<'_> {
             shifted && self.seen.stand_ins > stand_ins,
             "reading a hidden field after setting what it is hidden by",
         )?;
+        // Another table's column may stand for a random value, or change before it is read again.
+        // Only PostgreSQL gives a check and its assignment one and the same joined row.
+        let steady = |Mention { qualifier, name, .. }: &Mention| {
+            let proposed = |row: &str| row == "excluded" && self.relations().is_empty();
+            dialect == Dialect::Postgres
+                || target.table.columns.iter().any(|own| dialect.fold_column(&own.name) == *name)
+                    && qualifier.as_ref().is_none_or(|row| {
+                        target.is_named(row) || dialect == Dialect::Sqlite && proposed(row)
+                    })
+        };
         let repeatable = self.seen.subqueries + self.seen.unstable_calls == unstable
-            && !read.iter().any(|name| changed(name));
+            && read.iter().all(|mention| steady(mention) && !changed(&mention.name));
 
         let mut bare = value;
         while let Expr::Nested(inner) = bare {

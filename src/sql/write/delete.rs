@@ -54,7 +54,7 @@ impl Rewriter<'_> {
         let visible = self.decider.visible_for(&target.table, Op::Delete)?;
         let demanded = permitted.given(&visible);
 
-        self.draw_veil(&target, &target.name, self.decider.masks(&target.table));
+        self.draw_veil(&target, &target.name, self.decider.masks(&target.table))?;
         let using = using.as_deref().unwrap_or_default();
         let mut rows = self.selection(
             &target,

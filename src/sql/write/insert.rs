@@ -1,6 +1,6 @@
 //! `INSERT` and `REPLACE`.
 
-use sqlparser::ast::{Insert, InsertOverriding, TableObject};
+use sqlparser::ast::{Insert, InsertOverriding, SqliteOnConflict, TableObject};
 
 use super::Written;
 use super::returning::Returning;
@@ -15,19 +15,21 @@ use crate::sql::policy::keys::{as_text, key_columns, key_texts};
 use crate::sql::read::table::Reference;
 use crate::sql::rewriter::{Result, Rewriter, refuse};
 use crate::sql::syntax::names;
-use crate::sql::{Finder, Outcome, Rows, Sql, Step, Template};
+use crate::sql::{Finder, Outcome, Rows, Single, Sql, Step, Steps, Template};
 use crate::{Error, Op};
 
 /// An insert, rewritten but for how it is checked.
 struct Parts {
     target: Target,
-    /// Up to the end of its rows.
+    /// All before its rows.
     head: Sql,
     source: Source,
     conflict: Option<Conflict>,
     returning: Option<Returning>,
     /// What every inserted row must meet.
     demanded: Condition,
+    /// It may delete a row that is in its way.
+    replaces: bool,
 }
 
 impl Rewriter<'_> {
@@ -97,8 +99,7 @@ impl Rewriter<'_> {
             Some(InsertOverriding::User) => "OVERRIDING USER VALUE ",
         };
         let source = self.source(&target, columns, source.as_deref(), assignments)?;
-        let head =
-            sql![with, verb, " INTO ", &target.clause, &source.list, overriding, &source.sql];
+        let head = sql![with, verb, " INTO ", &target.clause, &source.list, overriding];
         let conflict = on
             .as_ref()
             .map(|on| self.conflict(&mut target, on, insert_alias.as_ref()))
@@ -110,7 +111,10 @@ impl Rewriter<'_> {
             visible = visible.given(&demanded);
         }
         let returning = self.returning(&target, returning.as_deref(), &visible)?;
-        let parts = Parts { target, head, source, conflict, returning, demanded };
+        let replaces = (*or == Some(SqliteOnConflict::Replace)
+            || target.table.traits.replaces_on_conflict)
+            && self.may_replace(&target).is_ok();
+        let parts = Parts { target, head, source, conflict, returning, demanded, replaces };
         if parts.checked_afterwards() || parts.conflict.as_ref().is_some_and(Conflict::is_checked) {
             parts.target.must_roll_back()?;
         }
@@ -137,6 +141,7 @@ impl Rewriter<'_> {
                 Dialect::MariaDb => {
                     target.is_read_by(demanded)
                         || (checked && ignore)
+                        || (checked && returning.as_ref().is_some_and(|it| !it.has_a_column()))
                         || (mixed && returning.is_some())
                 }
                 Dialect::MySql => checked,
@@ -144,7 +149,7 @@ impl Rewriter<'_> {
     }
 
     fn single_insert(&mut self, parts: Parts) -> Result<Written> {
-        let Parts { target, head, conflict, returning, demanded, source: _ } = parts;
+        let Parts { target, head, conflict, returning, demanded, source, .. } = parts;
         let row = Row::named(&target.returned_name);
         let checks = self.checks(&demanded, row, target.new_row(Op::Create))?;
         let conflict = conflict.map(|conflict| self.conflict_clause(&target, &conflict, false));
@@ -156,16 +161,24 @@ impl Rewriter<'_> {
             returning.push(sql![", ", as_text(generated, self.dialect)]);
             rows = Rows::Counted;
         }
-        Ok(Written::Single(sql![head, conflict, returning], rows))
+        let plain = rows == Rows::Checks && conflict.is_none();
+        let insert = sql![&head, &source.sql, conflict, returning];
+        if plain && let Some(screened) = self.screened(&target, &source, &demanded)? {
+            let quick = sql![head, screened].finish(self.dialect)?;
+            let exact = Single { statement: insert.finish(self.dialect)?, rows };
+            return Ok(Written::Several(Steps::Screened { quick, exact }));
+        }
+        Ok(Written::Single(insert, rows))
     }
 
     fn staged_insert(&mut self, parts: Parts, with: &Sql) -> Result<Written> {
-        let Parts { target, head, source, conflict, returning, demanded } = parts;
+        let Parts { target, head, source, conflict, returning, demanded, replaces } = parts;
         let dialect = self.dialect;
         self.can_stage(&target)?;
         let mixed = conflict.as_ref().is_some_and(Conflict::returns_other_rows);
         let mut insert = sql![
             head,
+            &source.sql,
             conflict.as_ref().map(|conflict| self.conflict_clause(&target, conflict, true))
         ];
         let mut prelude = Vec::new();
@@ -173,10 +186,11 @@ impl Rewriter<'_> {
             refuse(mixed, "a checked `ON DUPLICATE KEY` on MySQL, which has no `RETURNING`")?;
             self.mysql_finder(&target, &source)?
         } else {
-            let outcome = if mixed {
-                self.outcome(&target, &mut prelude)?
-            } else {
-                sql![Outcome::Inserted.literal()]
+            let outcome = match mixed {
+                false => sql![Outcome::Inserted.literal()],
+                // A new row can take over the rowid by which an old one would be told.
+                true if replaces => sql![Outcome::Either.literal()],
+                true => self.outcome(&target, &mut prelude)?,
             };
             let keys = key_texts(&target.key, &target.returned_name, dialect);
             insert.push(sql![" RETURNING ", as_text(outcome, dialect), ", ", keys]);

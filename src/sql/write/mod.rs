@@ -7,7 +7,9 @@
 mod assign;
 mod delete;
 mod insert;
+mod mariadb;
 mod returning;
+mod screen;
 mod source;
 mod stage;
 mod target;
@@ -17,17 +19,19 @@ mod upsert;
 use sqlparser::ast::Statement;
 
 use super::rewriter::{Result, Rewriter};
-use super::{Rows, Sql, Staged};
+use super::{Rows, Sql, Steps};
 use crate::Error;
 
 pub(super) enum Written {
+    /// One statement, which can also stand inside `WITH`.
     Single(Sql, Rows),
-    Staged(Box<Staged>),
+    Several(Steps),
 }
 
 impl Rewriter<'_> {
     /// `with` goes before every statement that holds the caller's own expressions.
     pub fn write(&mut self, statement: &Statement, with: &Sql) -> Result<Written> {
+        self.seen.hazards.is_write = true;
         let written = self.scoped(|this| match statement {
             Statement::Insert(insert) => this.insert(insert, with),
             Statement::Update(update) => this.update(update, with),

@@ -20,8 +20,18 @@ struct Returned {
     value: Sql,
     /// Its column's name, ready to write, where it is known.
     name: Option<String>,
-    /// It is `name.*`, and so cannot carry a check.
-    several: bool,
+    form: Form,
+}
+
+/// How well an item can carry a check, the best first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Form {
+    /// A column of the target, or its stand-in.
+    Column,
+    /// MariaDB sends one whose type is NULL without working it out.
+    Expression,
+    /// `name.*`.
+    Several,
 }
 
 impl Rewriter<'_> {
@@ -43,15 +53,18 @@ impl Rewriter<'_> {
             others.clear();
         }
         let masks = self.returned_masks(target, visible);
-        self.draw_veil(target, &target.returned_name, masks.clone());
+        self.draw_veil(target, &target.returned_name, masks.clone())?;
 
         let mut returned = Vec::new();
         for item in items {
             match item {
                 Item::Value(expr, alias) => {
-                    let name = alias.or_else(|| implied_name(expr, dialect));
+                    let implied = implied_name(expr, dialect);
+                    let own = implied.is_some_and(|name| target.column(name, dialect).is_ok());
+                    let form = if own { Form::Column } else { Form::Expression };
+                    let name = alias.or(implied);
                     let name = name.map(|name| names::written(name, dialect)).transpose()?;
-                    returned.push(Returned { value: self.expr(expr)?, name, several: false });
+                    returned.push(Returned { value: self.expr(expr)?, name, form });
                 }
                 Item::Wildcard(qualifiers)
                     if qualifiers.last().is_some_and(|name| !target.is_called(name, dialect)) =>
@@ -59,7 +72,7 @@ impl Rewriter<'_> {
                     returned.push(Returned {
                         value: self.qualified_wildcard(&qualifiers)?,
                         name: None,
-                        several: true,
+                        form: Form::Several,
                     });
                 }
                 Item::Wildcard(qualifiers) => {
@@ -70,7 +83,7 @@ impl Rewriter<'_> {
                         returned.extend(others.map(|value| Returned {
                             value,
                             name: None,
-                            several: true,
+                            form: Form::Several,
                         }));
                     }
                 }
@@ -97,7 +110,7 @@ impl Rewriter<'_> {
                 Some(mask) => self.conditions.masked(mask, row)?,
                 None => row.column(column, dialect),
             };
-            Ok(Returned { value, name: Some(dialect.quote(&column.name)), several: false })
+            Ok(Returned { value, name: Some(dialect.quote(&column.name)), form: Form::Column })
         });
         columns.collect()
     }
@@ -122,6 +135,10 @@ impl Rewriter<'_> {
 }
 
 impl Returning {
+    pub fn has_a_column(&self) -> bool {
+        self.0.iter().any(|each| each.form == Form::Column)
+    }
+
     pub fn list(self) -> Sql {
         Sql::list(
             self.0
@@ -132,12 +149,12 @@ impl Returning {
 
     /// Folds the assertion into an item, so that the caller sees no column more than they asked for.
     fn carrying(mut self, assertion: Sql) -> Self {
-        let single = self.0.iter_mut().filter(|each| !each.several);
-        match single.min_by_key(|each| each.name.is_none()) {
+        let single = self.0.iter_mut().filter(|each| each.form != Form::Several);
+        match single.min_by_key(|each| (each.form, each.name.is_none())) {
             Some(carrier) => {
                 carrier.value = sql!["CASE WHEN ", assertion, " THEN ", &carrier.value, " END"]
             }
-            None => self.0.push(Returned { value: assertion, name: None, several: false }),
+            None => self.0.push(Returned { value: assertion, name: None, form: Form::Expression }),
         }
         self
     }

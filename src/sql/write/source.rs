@@ -32,6 +32,8 @@ pub(super) struct Source {
     pub list: Sql,
     /// The rows.
     pub sql: Sql,
+    /// On SQLite, several rows of constants as a select that gives each column its name.
+    pub named: Option<Sql>,
 }
 
 impl Cell {
@@ -144,6 +146,8 @@ impl Rewriter<'_> {
         mut rows: Vec<Vec<Cell>>,
         fills: &[Fill],
     ) -> Result<Source> {
+        let constant =
+            rows.iter().flatten().all(|cell| matches!(cell, Cell::Constant(_) | Cell::Null));
         let mut appended = Vec::new();
         for Fill { column, value, replaces_null } in fills {
             let value = self.conditions.value(column, value)?;
@@ -174,8 +178,16 @@ impl Rewriter<'_> {
                 .map(|(width, row)| Param::MoreRows { second: Arc::new(row.clone()), width });
             sql![Sql::list(rows), more]
         };
+        let long = self.dialect == Dialect::Sqlite && rows.len() > 1;
+        let named = (long && constant).then(|| {
+            let given = (1..=columns.len() - appended.len()).map(|at| sql![format!("column{at}")]);
+            let items = given.chain(appended.iter().cloned()).zip(&columns);
+            let items =
+                items.map(|(cell, column)| sql![cell, " AS ", self.dialect.quote(&column.name)]);
+            sql!["SELECT ", Sql::list(items), " FROM (VALUES ", list(&rows), ")"]
+        });
         // SQLite takes few parameters, so a long insert binds what is filled in only once.
-        let sql = if self.dialect == Dialect::Sqlite && rows.len() > 1 && !appended.is_empty() {
+        let sql = if long && !appended.is_empty() {
             with_appended(sql!["VALUES ", list(&rows)], &appended)
         } else {
             rows.iter_mut()
@@ -187,11 +199,12 @@ impl Rewriter<'_> {
                     rows: Some(rows),
                     list: sql![" "],
                     sql: sql!["DEFAULT VALUES"],
+                    named: None,
                 });
             }
             sql!["VALUES ", list(&rows)]
         };
-        Ok(Source { list: self.column_list(&columns), columns, rows: Some(rows), sql })
+        Ok(Source { list: self.column_list(&columns), columns, rows: Some(rows), sql, named })
     }
 
     fn query_source(
@@ -220,7 +233,7 @@ impl Rewriter<'_> {
         } else {
             self.column_list(&columns)
         };
-        Ok(Source { list, sql: rows, columns, rows: None })
+        Ok(Source { list, sql: rows, columns, rows: None, named: None })
     }
 
     fn column_list(&self, columns: &[Arc<Column>]) -> Sql {

@@ -13,13 +13,15 @@ use crate::sql::policy::condition::{Reading, Row};
 use crate::sql::policy::keys::{among_keys, as_text, key_columns, key_texts};
 use crate::sql::read::from::{Filtered, Placing};
 use crate::sql::rewriter::{Result, Rewriter, refuse};
-use crate::sql::{Lock, Sql, Staged, Step, Template, Verify};
+use crate::sql::{Lock, Sql, Staged, Step, Steps, Template, Verify};
 
 /// The rows that an update or a delete is about.
 pub(super) struct Selection {
     /// Other tables: joins straight after the target's name, or a list to follow a comma.
     pub joins: Sql,
     pub others: Sql,
+    /// Beside the target, `others` need brackets to mean what they do in the write.
+    apart: bool,
     pub filters: Vec<Sql>,
     /// `ORDER BY` and `LIMIT`.
     pub tail: Sql,
@@ -49,6 +51,7 @@ impl Rewriter<'_> {
         order: &[OrderByExpr],
         limit: Option<&Expr>,
     ) -> Result<Selection> {
+        let apart = self.dialect == Dialect::Sqlite && others.iter().any(|it| !it.joins.is_empty());
         let others = self.from(others, Placing::default())?;
         let clash = self
             .relations()
@@ -60,7 +63,7 @@ impl Rewriter<'_> {
         filters.extend(others.filters);
         filters.extend(condition.map(|condition| self.expr(condition)).transpose()?);
         let tail = sql![self.order_by(order)?, self.after(" LIMIT ", limit)?];
-        Ok(Selection { joins: joined.sql, others: others.sql, filters, tail })
+        Ok(Selection { joins: joined.sql, others: others.sql, apart, filters, tail })
     }
 
     /// Whether rows must be judged again once they are locked. When PostgreSQL has waited for a
@@ -97,7 +100,11 @@ impl Rewriter<'_> {
             Dialect::MariaDb | Dialect::MySql => " FOR UPDATE".to_owned(),
             Dialect::Sqlite => String::new(),
         };
-        let others = (!selection.others.is_empty()).then(|| sql![", ", &selection.others]);
+        // In SQLite a join reaches across a comma, and a natural one would take in the target.
+        let others = (!selection.others.is_empty()).then(|| match selection.apart {
+            true => sql![", (", &selection.others, ")"],
+            false => sql![", ", &selection.others],
+        });
         let from = sql![" FROM ", &target.clause, &selection.joins, others];
         let select = sql![with, "SELECT ", Sql::list(items.into_iter().chain(more)), from];
         let filters = Sql::clause("WHERE", selection.filters.iter().cloned());
@@ -167,7 +174,7 @@ impl Rewriter<'_> {
         let name = &target.returned_name;
         let order = sql![" ORDER BY ", key_columns(&target.key, name, dialect), self.latest()];
         let rows = sql![" FROM ", &target.source, " AS ", name, " WHERE ", among_keys(name), order];
-        Ok(Written::Staged(Box::new(Staged {
+        Ok(Written::Several(Steps::Staged(Box::new(Staged {
             dialect,
             returning: returning.map(|returning| sql![with, "SELECT ", returning.list(), &rows]),
             sorted_keys: sql!["SELECT ", key_texts(&target.key, name, dialect), rows],
@@ -176,7 +183,7 @@ impl Rewriter<'_> {
             links: target.links,
             prelude,
             step,
-        })))
+        }))))
     }
 
     pub(super) fn can_stage(&self, target: &Target) -> Result<()> {
@@ -187,7 +194,7 @@ impl Rewriter<'_> {
     }
 
     /// Makes MySQL read rows as they are now, and not as the transaction's snapshot has them.
-    fn latest(&self) -> Option<&'static str> {
+    pub(super) fn latest(&self) -> Option<&'static str> {
         self.dialect.is_mysql().then_some(" LOCK IN SHARE MODE")
     }
 }

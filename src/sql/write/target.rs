@@ -10,7 +10,7 @@ use crate::schema::{Column, ColumnType, Dialect, Table, TableKind};
 use crate::sql::Sql;
 use crate::sql::policy::check::Checked;
 use crate::sql::policy::condition::Row;
-use crate::sql::read::scope::Veil;
+use crate::sql::read::scope::{Veil, in_doubt};
 use crate::sql::read::table::Reference;
 use crate::sql::rewriter::{Result, Rewriter, refuse};
 use crate::sql::syntax::names;
@@ -129,13 +129,30 @@ impl Rewriter<'_> {
     }
 
     /// From here on, references to these columns of the target, called `name`, get their stand-ins.
-    pub(super) fn draw_veil(&mut self, target: &Target, name: &str, masks: Vec<Mask>) {
+    pub(super) fn draw_veil(
+        &mut self,
+        target: &Target,
+        name: &str,
+        masks: Vec<Mask>,
+    ) -> Result<()> {
         self.veil = (!masks.is_empty()).then(|| Veil {
             table: target.table.clone(),
             name: name.to_owned(),
             known_as: target.known_as.clone(),
             masks,
         });
+        let Some(veil) = &self.veil else { return Ok(()) };
+        // A full-text table can be searched through its own name, and through any column.
+        refuse(
+            self.dialect == Dialect::Sqlite
+                && target.op != Op::Create
+                && target.table.kind != TableKind::Table,
+            "changing a view or a virtual table with hidden fields",
+        )?;
+        match self.seen.open_names.iter().find(|name| veil.covers(name, self.dialect)) {
+            Some(open) => Err(in_doubt(&open.name)),
+            None => Ok(()),
+        }
     }
 
     /// SQLite's ` OR ...`. Replacing deletes whatever row is in the way, seen or not.
@@ -187,7 +204,11 @@ pub(super) fn has_system_columns(table: &Table) -> bool {
 /// The primary key, or else SQLite's `rowid`. A key that the database does not enforce will not
 /// do: a hidden row could have the key of a visible one. Links need the key itself.
 fn row_key(table: &Table, links: &Links, dialect: Dialect) -> Vec<Arc<Column>> {
-    if !table.key.is_empty() && !table.traits.key_unenforced {
+    // The text of these would not find its row again.
+    let unfindable = |column: &Arc<Column>| {
+        dialect.is_mysql() && ["bit", "float"].iter().any(|name| column.native.starts_with(name))
+    };
+    if !table.key.is_empty() && !table.traits.key_unenforced && !table.key.iter().any(unfindable) {
         return table.key.clone();
     }
     if dialect != Dialect::Sqlite || !has_system_columns(table) || !links.held.is_empty() {

@@ -6,6 +6,7 @@ use sqlparser::ast::{
 
 use super::Written;
 use super::assign::Assigned;
+use super::mariadb::reassigned;
 use super::target::Target;
 use crate::rule::Condition;
 use crate::schema::Dialect;
@@ -13,7 +14,7 @@ use crate::sql::policy::condition::Row;
 use crate::sql::policy::keys::key_text;
 use crate::sql::read::from::{Filtered, Placing};
 use crate::sql::rewriter::{Result, Rewriter, refuse};
-use crate::sql::{Sql, Step};
+use crate::sql::{Sql, Step, Steps};
 use crate::{Error, Op};
 
 impl Rewriter<'_> {
@@ -48,7 +49,7 @@ impl Rewriter<'_> {
         let visible = self.decider.visible_for(&target.table, Op::Update)?;
         let head = sql![with, "UPDATE", self.on_conflict(&target, *or)?, " ", &target.clause];
 
-        self.draw_veil(&target, &target.name, self.decider.masks(&target.table));
+        self.draw_veil(&target, &target.name, self.decider.masks(&target.table))?;
         let joined = self.target_joins(joins)?;
         let mut rows =
             self.selection(&target, joined, from, selection.as_ref(), order_by, limit.as_ref())?;
@@ -65,6 +66,11 @@ impl Rewriter<'_> {
         // A staged `RETURNING` could not show the other tables.
         let rechecked = !(rows.has_other_tables() && returning.is_some())
             && self.rechecks(&target, !demands.reads.is_empty() || !visible.tables().is_empty());
+        let carriers = self.last_carriers(&target, &rows, &assigned, &visible, &demands)?;
+        let reads_back = !rows.has_other_tables()
+            && rows.tail.is_empty()
+            && with.is_empty()
+            && self.saves_a_model(update, &target, &assigned, &visible, &demands.after);
         let needs_stages = rechecked
             || (rekeyed && !target.links.held.is_empty())
             || match dialect {
@@ -80,8 +86,8 @@ impl Rewriter<'_> {
                 }
                 // They have no `RETURNING` here, and assign in no fixed order across a join.
                 Dialect::MariaDb | Dialect::MySql => {
-                    !demands.after.is_true()
-                        || returning.is_some()
+                    (!demands.after.is_true() && carriers.is_empty())
+                        || (returning.is_some() && !reads_back)
                         || demands.reads.contains(&target.table)
                         || target.is_read_by(&visible)
                         || (checked && rows.has_other_tables())
@@ -92,18 +98,36 @@ impl Rewriter<'_> {
         let others = (!rows.others.is_empty()).then(|| sql![" FROM ", &rows.others]);
 
         if let Some(set) = carried.as_ref().filter(|_| !needs_stages) {
-            rows.filters.splice(..0, self.conditions.filter(&visible, target.row())?);
-            let after = self.checks(
-                &demands.after,
-                Row::named(&target.returned_name),
-                target.new_row(Op::Update),
-            )?;
-            let (returning, returned) = self.returning_clause(returning, &after);
-            let filters = Sql::clause("WHERE", rows.filters);
-            return Ok(Written::Single(
-                sql![head, rows.joins, " SET ", set, others, filters, rows.tail, returning],
-                returned,
-            ));
+            let row = Row::named(&target.returned_name);
+            let mut after = self.checks(&demands.after, row, target.new_row(Op::Update))?;
+            let last = (!carriers.is_empty())
+                .then(|| reassigned(&carriers, std::mem::take(&mut after).assertion(dialect)));
+            let mut filter = |row| {
+                let visible = self.conditions.filter(&visible, row)?;
+                Result::Ok(Sql::clause("WHERE", visible.into_iter().chain(rows.filters.clone())))
+            };
+            let update = sql![
+                head,
+                rows.joins,
+                " SET ",
+                set,
+                last,
+                others,
+                filter(target.row())?,
+                rows.tail
+            ];
+            return match returning {
+                Some(returning) if reads_back => {
+                    let from = sql![" FROM ", &target.clause, filter(Row::latest(&target.name))?];
+                    let select = sql!["SELECT ", returning.list(), from, self.latest()];
+                    let (update, select) = (update.finish(dialect)?, select.finish(dialect)?);
+                    Ok(Written::Several(Steps::ReadBack { update, select }))
+                }
+                returning => {
+                    let (returning, returned) = self.returning_clause(returning, &after);
+                    Ok(Written::Single(sql![update, returning], returned))
+                }
+            };
         }
 
         self.can_stage(&target)?;

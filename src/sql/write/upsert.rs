@@ -161,7 +161,7 @@ impl Rewriter<'_> {
         only_if: Option<&Expr>,
     ) -> Result<Action> {
         let permitted = self.decider.permitted(&target.table, Op::Update)?.rows;
-        self.draw_veil(target, &target.name, self.decider.masks(&target.table));
+        self.draw_veil(target, &target.name, self.decider.masks(&target.table))?;
         let subqueries = self.seen.subqueries;
         let mut assigned = self.assignments(target, assignments)?;
         let only_if = only_if.map(|condition| self.expr(condition)).transpose()?;

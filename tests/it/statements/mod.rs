@@ -2,6 +2,7 @@
 //! deleted and the hidden cells are NULL.
 
 mod builders;
+mod evasions;
 mod keys;
 mod reads;
 mod refusals;

@@ -307,10 +307,10 @@ async fn replacing_needs_the_right_to_delete_every_row() {
 async fn a_write_that_could_not_be_undone_or_found_again_is_refused() {
     on_server("ROWGUARD_TEST_MYSQL", async |scratch: &Scratch| {
         let bench = Bench::new(scratch).await;
-        assert!(
-            unsupported(write(&bench.db, "UPDATE flag SET team_id = 2").await)
-                .contains("no primary key")
-        );
+        let staged = write(&bench.db, "UPDATE flag SET team_id = (SELECT 2)").await;
+        assert!(unsupported(staged).contains("no primary key"));
+        denied(write(&bench.db, "UPDATE flag SET team_id = 3").await);
+        assert_eq!(write(&bench.db, "UPDATE flag SET team_id = 2").await, Ok(1));
         bench.world.raw.execute_unprepared("ALTER TABLE doc ENGINE = MyISAM").await.unwrap();
         let db = World::new(scratch, "", super::POLICY).await.user("user");
         assert!(
