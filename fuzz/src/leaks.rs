@@ -201,6 +201,10 @@ fn lex(sql: &str, backend: DbBackend) -> Result<Vec<Token>, String> {
                 let name = rest[1..length - 1].to_ascii_lowercase();
                 tokens.push(if first == '\'' { Token::Text } else { Token::Quoted(name) });
             }
+            '[' if backend == DbBackend::Sqlite => {
+                length = rest.find(']').ok_or("a bracket is not closed")? + 1;
+                tokens.push(Token::Quoted(rest[1..length - 1].to_ascii_lowercase()));
+            }
             _ if in_word(first) => {
                 length = rest.find(|c| !in_word(c)).unwrap_or(rest.len());
                 let word = &rest[..length];

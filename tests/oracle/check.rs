@@ -17,7 +17,9 @@ use crate::tally::{Count, Tally};
 use crate::world::policy::Op;
 
 /// Valid statements that rowguard refuses on purpose. They are reported, and not counted as statements.
-const REFUSED_ON_PURPOSE: [&str; 4] = [
+const REFUSED_ON_PURPOSE: [&str; 6] = [
+    "an alias that is also a hidden field of the written table",
+    "which may be a hidden field of the written table",
     "a `DELETE` that names several tables",
     "reading a hidden field after setting what it is hidden by",
     "an alias that shadows a written table with hidden fields",
@@ -97,9 +99,12 @@ impl Checker<'_> {
         ordered: bool,
     ) -> Result<Result<Passed, String>, Difference> {
         let pruned = &self.stage.pruned;
-        let expected =
-            outcome::read(&pruned.db, pruned.render(&statement.text, statement.numbering), ordered)
-                .await;
+        let sql = || pruned.render(&statement.text, statement.numbering);
+        let bare = async || outcome::read(&pruned.db, sql(), ordered).await;
+        let expected = match expect::repeatable(self.stage, bare).await {
+            Ok(expected) => expected,
+            Err(reason) => return Ok(Err(reason)),
+        };
         let Outcome::Rows(rows) = &expected else { return Ok(Err(expected.sort())) };
         let outcome = self.send(&self.db, statement).await;
         if is_refused_on_purpose(&outcome) {
@@ -213,6 +218,7 @@ impl Checker<'_> {
         let _ = transaction.execute_unprepared("SET LOCAL ROLE NONE").await;
         let native_left = dump(&transaction, &self.stage.world.tables[write.table]).await.ok();
         transaction.rollback().await.unwrap();
+        let passed_over = |count| denied_for(Cause::Unwritable) && count < verdict.count;
         let agrees = match (&expected, outcome) {
             (Outcome::Failed(text), _)
                 if !text.contains("row-level security") && !text.contains("permission denied") =>
@@ -223,10 +229,8 @@ impl Checker<'_> {
                 expected == *outcome && native_left == left
             }
             // Row security passes over a row that it may not write.
-            (Outcome::Count(count), _) => denied_for(Cause::Unwritable) && *count < verdict.count,
-            (Outcome::Rows(rows), _) => {
-                denied_for(Cause::Unwritable) && (rows.cells.len() as u64) < verdict.count
-            }
+            (Outcome::Count(count), _) => passed_over(*count),
+            (Outcome::Rows(rows), _) => passed_over(rows.cells.len() as u64),
             _ => true,
         };
         if !agrees {
@@ -275,7 +279,11 @@ impl Checker<'_> {
                     }
                     let savepoint = transaction.begin().await.unwrap();
                     let outcome = self.send(&savepoint, statement).await;
-                    savepoint.rollback().await.unwrap();
+                    let rolled_back = savepoint.rollback().await;
+                    assert!(
+                        rolled_back.is_ok() || matches!(outcome, Outcome::Failed(_)),
+                        "{rolled_back:?}"
+                    );
                     self.tally.add(Count::TwinWrites);
                     if !outcome.succeeded() && !first.outcome.succeeded() && other.admits(&outcome)
                     {
@@ -291,9 +299,13 @@ impl Checker<'_> {
             if let Err(mut difference) = same("non-interference", &first.outcome, &second) {
                 difference.got += &format!("\nafter: {}", twin.changes.join("; "));
                 differences.push((*index, difference));
+                // It may have crashed the server, and is then the difference to report.
+                if matches!(second, Outcome::Failed(_)) {
+                    break;
+                }
             }
         }
-        transaction.rollback().await.unwrap();
+        assert!(transaction.rollback().await.is_ok() || !differences.is_empty());
         differences
     }
 

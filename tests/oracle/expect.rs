@@ -1,6 +1,6 @@
 //! What a statement should do, from the pruned copy and the model.
 
-use sea_orm::{DbErr, TransactionTrait};
+use sea_orm::{DbBackend, DbErr, TransactionTrait};
 
 use crate::model::access::Access;
 use crate::model::write::{Cause, Facts, Verdict, judge};
@@ -40,17 +40,36 @@ async fn rows(site: &Site, text: &str) -> Result<Vec<Vec<Value>>, String> {
     rows.map(|rows| rows.cells).map_err(|error: DbErr| Outcome::from(error).sort())
 }
 
+/// What the bare database gives. MariaDB can give something else, or crash, when a prepared statement
+/// runs again, and is then no oracle for it.
+pub async fn repeatable<T: PartialEq>(
+    stage: &Stage,
+    run: impl AsyncFn() -> T,
+) -> Result<T, String> {
+    let first = run().await;
+    if stage.backend == DbBackend::MySql && run().await != first {
+        return Err("the database gives another result the second time".into());
+    }
+    Ok(first)
+}
+
 /// Tries a write on the pruned copy. An error says why the statement does not count.
 pub async fn facts(stage: &Stage, statement: &Statement, write: &Write) -> Result<Facts, String> {
     let (site, mut facts) = (&stage.pruned, Facts::default());
-    let transaction = site.db.begin().await.unwrap();
-    let sql = site.render(&statement.text, statement.numbering);
-    let bare = outcome::write(&transaction, sql, !write.returning.is_empty()).await;
-    if bare.succeeded() && matches!(write.action, Action::Update { .. }) {
-        facts.updated =
-            Some(outcome::dump(&transaction, &stage.world.tables[write.table]).await.unwrap());
-    }
-    transaction.rollback().await.unwrap();
+    let attempt = async || {
+        let transaction = site.db.begin().await.unwrap();
+        let sql = site.render(&statement.text, statement.numbering);
+        let bare = outcome::write(&transaction, sql, !write.returning.is_empty()).await;
+        let mut updated = None;
+        if bare.succeeded() && matches!(write.action, Action::Update { .. }) {
+            updated =
+                Some(outcome::dump(&transaction, &stage.world.tables[write.table]).await.unwrap());
+        }
+        transaction.rollback().await.unwrap();
+        (bare, updated)
+    };
+    let (bare, updated) = repeatable(stage, attempt).await?;
+    facts.updated = updated;
     if matches!(bare, Outcome::Failed(_)) {
         return Err(bare.sort());
     }
@@ -93,7 +112,9 @@ pub fn verdict(
 impl Verdict {
     pub fn admits(&self, outcome: &Outcome) -> bool {
         match outcome {
-            Outcome::Count(count) => self.can_succeed() && *count == self.count,
+            Outcome::Count(count) => {
+                self.can_succeed() && (self.count..=self.count + self.overcount).contains(count)
+            }
             Outcome::Rows(rows) => self.can_succeed() && pairs_off(&rows.cells, &self.returned),
             Outcome::Denied(_) => !self.must_deny.is_empty() || !self.may_deny.is_empty(),
             Outcome::Violation(_) => self.must_fail || self.may_fail,

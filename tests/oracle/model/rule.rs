@@ -31,6 +31,11 @@ impl Access<'_> {
         self.truth(rule, data, table, row) == Truth::Yes
     }
 
+    /// Whether the rule is true or unknown, which is when a lock holds.
+    pub fn may_meet(&self, rule: &Rule, data: &Data, table: usize, row: &Row) -> bool {
+        self.truth(rule, data, table, row) != Truth::No
+    }
+
     fn truth(&self, rule: &Rule, data: &Data, table: usize, row: &Row) -> Truth {
         let truth = |rule| self.truth(rule, data, table, row);
         match rule {

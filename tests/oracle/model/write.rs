@@ -46,6 +46,8 @@ pub struct Verdict {
     /// One is broken on the way, in some order of the rows.
     pub may_fail: bool,
     pub count: u64,
+    /// How much higher the count may be. MariaDB can take a NULL that is set to NULL for a change.
+    pub overcount: u64,
     /// For each row, the forms in which it may come back.
     pub returned: Vec<Vec<Vec<Value>>>,
     pub data: Data,
@@ -93,7 +95,9 @@ pub fn judge(
         Judge { access, backend, facts, before, at, table, touched: Vec::new(), verdict };
     match &write.action {
         Action::Insert(insert) => judge.insert(insert),
-        Action::Update { columns, key_step, .. } => judge.update(columns, *key_step),
+        Action::Update { columns, unsteady, key_step, .. } => {
+            judge.update(columns, unsteady, *key_step)
+        }
         Action::Delete { .. } => judge.delete(),
     }
     judge.verdict.must_fail |= !is_consistent(&access.world.tables, &judge.verdict.data);
@@ -156,13 +160,18 @@ impl Judge<'_> {
         }
     }
 
-    fn update(&mut self, columns: &[usize], key_step: i64) {
+    fn update(&mut self, columns: &[usize], unsteady: &[usize], key_step: i64) {
         self.require(self.access.may(Op::Update, self.at), Cause::Right);
+        self.set_unsteadily(unsteady);
+        let matched = self.matched();
+        for (_, old) in &matched {
+            self.require(self.allows(Op::Update, old), Cause::Unwritable);
+            self.verdict.count += 1;
+        }
         let Some(updated) = &self.facts.updated else {
             self.verdict.must_fail = true;
             return self.prefer(false, Cause::Conflict);
         };
-        let matched = self.matched();
         if matched.is_empty() {
             self.set_in_no_row(columns.iter().copied());
         }
@@ -171,19 +180,30 @@ impl Judge<'_> {
             moved[self.table.id()] = moved[self.table.id()].plus(key_step);
             let key = self.table.key_of(&moved);
             let new = updated.iter().find(|cells| self.table.key_of(cells) == key).unwrap();
-            self.require(self.allows(Op::Update, &old), Cause::Unwritable);
             if key_step != 0 {
                 self.note_children(&old);
                 self.verdict.filled |= self.table.taggable;
             }
             self.change(index, columns.iter().map(|at| (*at, new[*at].clone())).collect());
-            self.verdict.count += 1;
         }
     }
 
     /// Naming a field that cannot be written may be an error even if no row is changed.
     fn set_in_no_row(&mut self, mut columns: impl Iterator<Item = usize>) {
         self.prefer(columns.all(|at| self.access.has_field(Op::Update, self.at, at)), Cause::Field);
+    }
+
+    /// A value that cannot be worked out beforehand is not known to leave its field as it is. So
+    /// where the field may not change in some row, or in any that there could be, that may be an error.
+    fn set_unsteadily(&mut self, columns: &[usize]) {
+        let (access, at) = (self.access, self.at);
+        for &column in columns {
+            let lock = access.world.policy.models[at].lock.as_ref();
+            let free = access.has_field(Op::Update, at, column)
+                && lock.is_none_or(|(field, _)| *field != column)
+                && !matches!(self.table.columns[column].role, Role::Tenant | Role::Owner);
+            self.prefer(free, Cause::Field);
+        }
     }
 
     fn change(&mut self, index: usize, values: Vec<(usize, Value)>) {
@@ -195,16 +215,19 @@ impl Judge<'_> {
                 // A stand-in is either refused or not saved.
                 self.require(value == access.stand_in(at, column), Cause::Field);
                 self.prefer(false, Cause::Field);
-            } else if value != old.cells[column] {
-                let locked =
-                    access.world.policy.models[at].lock.as_ref().is_some_and(|(field, when)| {
-                        *field == column && access.meets(when, self.before, at, &old)
-                    });
-                self.require(access.has_field(Op::Update, at, column) && !locked, Cause::Field);
-                let fixed = match self.table.columns[column].role {
-                    Role::Tenant => access.caller.tier != Tier::System,
-                    role => role == Role::Owner,
-                };
+                continue;
+            }
+            let locked =
+                access.world.policy.models[at].lock.as_ref().is_some_and(|(field, when)| {
+                    *field == column && access.may_meet(when, self.before, at, &old)
+                });
+            let writable = access.has_field(Op::Update, at, column) && !locked;
+            let fixed = match self.table.columns[column].role {
+                Role::Tenant => access.caller.tier != Tier::System,
+                role => role == Role::Owner,
+            };
+            if value != old.cells[column] {
+                self.require(writable, Cause::Field);
                 self.require(!fixed, Cause::Forged);
                 new.cells[column] = value;
             }
@@ -231,6 +254,10 @@ impl Judge<'_> {
         if let Some(Conflict::Update { changes, .. }) = &insert.conflict {
             self.require(access.may(Op::Update, at), Cause::Right);
             self.set_in_no_row(changes.iter().map(|(column, _)| *column));
+            let unsteady = changes.iter().filter_map(|(at, change)| {
+                matches!(change, Change::To(Input::Default | Input::Query(_))).then_some(*at)
+            });
+            self.set_unsteadily(&unsteady.collect::<Vec<_>>());
         }
         let given = |inputs: &Vec<Input>| {
             inputs.iter().zip(&insert.columns).map(|(input, at)| self.input(input, *at)).collect()
@@ -359,6 +386,8 @@ impl Judge<'_> {
         // MariaDB counts a changed row twice.
         let twice = self.backend == DbBackend::MySql && self.verdict.data[self.at][index] != *old;
         self.verdict.count += 1 + u64::from(twice);
+        let null = changes.iter().any(|(at, _)| old.cells[*at] == Value::Null);
+        self.verdict.overcount += u64::from(self.backend == DbBackend::MySql && null && !twice);
         true
     }
 
@@ -385,7 +414,9 @@ impl Judge<'_> {
         self.require(after, if before { Cause::OwnChanges } else { Cause::NewRow });
         self.require(before || without || !after, Cause::OwnChanges);
         self.prefer(before && without, Cause::OwnChanges);
-        self.verdict.out_of_view |= !self.allows(Op::Read, new);
+        let readable =
+            [self.before, &self.verdict.data].map(|data| access.allows(Op::Read, data, at, new));
+        self.verdict.out_of_view |= readable.contains(&false);
     }
 
     fn give_back(&mut self, returning: &[Returned], old: Option<&Row>, new: Option<&Row>) {
@@ -403,6 +434,7 @@ impl Judge<'_> {
             _ => vec![shown, key_only],
         };
         let cells = |row: &Row, item: &Returned| match item {
+            Returned::Null => vec![Value::Null],
             Returned::All => row.cells.clone(),
             Returned::Column(at) => vec![row.cells[*at].clone()],
             Returned::Plus(at, step) => vec![row.cells[*at].plus(*step)],

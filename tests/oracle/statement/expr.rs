@@ -98,6 +98,10 @@ impl Author<'_> {
         let part = || self.condition(dice, scope);
         let not = || *dice.pick(&["", "NOT "]);
         let list = |types: &[Type]| self.subquery(dice, scope, Some(types), Place::List);
+        // MariaDB 10.11 takes a subquery on the left of `IN` to be never NULL. In a row there it
+        // rejects one, and can crash after doing so.
+        let plain = || self.any_field(dice, &scope.local, ty).unwrap_or_else(sample);
+        let item = || if self.on(MySql) { plain() } else { value() };
         let comparison = *dice.pick(&COMPARISONS);
         let correlated = if scope.outer.is_empty() { 0 } else { 25 };
         let (often, seldom) = (self.afford(10), self.afford(2));
@@ -144,20 +148,17 @@ impl Author<'_> {
                 self.subquery(dice, scope, None, Place::List),
                 note("EXISTS")
             ),
-            12 => format!("{} {}IN {}{}", value(), not(), list(&[ty]), note("IN subquery")),
+            12 => format!("{} {}IN {}{}", item(), not(), list(&[ty]), note("IN subquery")),
             13 => {
                 let quantifier = dice.pick(&["ANY", "ALL"]);
                 format!(
                     "{} {comparison} {quantifier} {}{}",
-                    value(),
+                    item(),
                     list(&[ty]),
                     note("ANY or ALL")
                 )
             }
             _ => {
-                // MariaDB 10.11 rejects a subquery in this row, and can crash after doing so.
-                let plain = || self.any_field(dice, &scope.local, ty).unwrap_or_else(sample);
-                let item = || if self.on(MySql) { plain() } else { value() };
                 format!(
                     "({}, {}) IN {}{}",
                     item(),
@@ -193,7 +194,10 @@ impl Author<'_> {
 
     /// An integer window function whose value does not depend on the order of peers.
     pub(super) fn window(&self, dice: &Dice, scope: &Scope) -> String {
-        let dice = &dice.fork();
+        let (dice, mut scope) = (&dice.fork(), scope.clone());
+        // To MariaDB a bare name here is ambiguous if the select list has it too.
+        scope.local.retain(|field| field.qualifier.is_some() || !self.on(MySql));
+        let scope = &scope;
         let Some(field) = self.any_field(dice, &scope.local, Type::Int) else {
             return "COUNT(*) OVER ()".into();
         };

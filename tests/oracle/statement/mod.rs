@@ -41,8 +41,16 @@ pub struct Write {
 /// `matches` is a query for the keys of the rows that the statement matches.
 pub enum Action {
     Insert(Insert),
-    Update { matches: String, columns: Vec<usize>, key_step: i64 },
-    Delete { matches: String },
+    /// `unsteady` are those of `columns` whose values cannot be worked out ahead of the assignment.
+    Update {
+        matches: String,
+        columns: Vec<usize>,
+        unsteady: Vec<usize>,
+        key_step: i64,
+    },
+    Delete {
+        matches: String,
+    },
 }
 
 pub struct Insert {
@@ -74,6 +82,7 @@ pub enum Change {
 
 pub enum Returned {
     All,
+    Null,
     Column(usize),
     Plus(usize, i64),
     Query(String),
@@ -133,6 +142,8 @@ impl Statement {
         let (text, kind) = if dice.chance(45) {
             let (text, write) = author.write(&dice.fork());
             (text, Kind::Write(write))
+        } else if dice.chance(10) {
+            (author.page(&dice.fork()), Kind::Read { ordered: true })
         } else {
             let query = author.query(dice, &Scope::default(), None, Place::Top);
             (query.sql, Kind::Read { ordered: query.ordered })

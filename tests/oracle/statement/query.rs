@@ -62,6 +62,19 @@ impl Author<'_> {
         Query { sql: with + &select.sql, heading: select.heading, ordered }
     }
 
+    /// Some rows of one table in the order of its key, as an application lists them.
+    pub(super) fn page(&self, dice: &Dice) -> String {
+        let source = self.table(dice, &Scope::default(), &Source::default());
+        let scope = Scope::default().enter(&source);
+        let key = self.tables[source.tables[0].1]
+            .key()
+            .into_iter()
+            .map(|at| self.field(dice, &source.fields[at]) + *dice.pick(&["", " DESC"]));
+        let (filter, order) = (self.filter(dice, &scope, 40), join(key, ", "));
+        let limit = self.limit(dice, &scope);
+        format!("SELECT * FROM {}{filter} ORDER BY {order}{limit}{}", source.sql, note("page"))
+    }
+
     /// An order over every column.
     fn order(&self, dice: &Dice, select: &Select) -> String {
         let dice = &dice.fork();
@@ -113,12 +126,18 @@ impl Author<'_> {
             scope.ctes.retain(|(name, _)| !names.contains(name));
             scope.shadowed.extend(names.clone());
         }
+        let outer: Vec<_> = scope.ctes.iter().map(|(name, _)| name.clone()).collect();
         let mut parts = Vec::new();
         for (at, name) in names.into_iter().enumerate() {
             let dice = &dice.fork();
             self.spend();
             let inside = if self.on(MySql) { scope.uncorrelated() } else { scope.clone() };
-            let inside = Scope { in_cte: true, ..inside };
+            let mut inside = Scope { in_cte: true, ..inside };
+            // From an inner `WITH`, MariaDB 10.11 can miss an outer CTE and read the table of its name.
+            let is_table = |name: &String| self.tables.iter().any(|table| table.name == *name);
+            inside
+                .ctes
+                .retain(|(name, _)| !(self.on(MySql) && outer.contains(name) && is_table(name)));
             let mut query = if recursive && at == 0 {
                 self.recursion(dice, &inside, &name)
             } else {

@@ -91,7 +91,7 @@ impl Author<'_> {
 
     fn returned(&self, dice: &Dice, target: Target, scope: &Scope) -> (String, Returned) {
         let name = |at: usize| self.name(dice, &target.table.columns[at].name);
-        let choice = dice.weighted(&[3, 4, 2, 1]);
+        let choice = dice.weighted(&[3, 4, 2, 1, 1]);
         if choice == 3
             && let Some(sql) = self.lone_query(dice, target, scope)
         {
@@ -99,6 +99,7 @@ impl Author<'_> {
         }
         match choice {
             0 => ("*".into(), Returned::All),
+            4 => (format!("NULL{}", note("RETURNING NULL")), Returned::Null),
             2 => {
                 let at = *dice.pick(&target.table.with(is_number));
                 let step = self.constant(dice, &Value::Int(2), Type::Int);
@@ -406,6 +407,7 @@ impl Author<'_> {
         if several {
             columns.drain(..columns.len() - 1);
         }
+        let mut unsteady = Vec::new();
         let assignment = |at: &usize| {
             let (dice, column, field) = (&dice.fork(), &table.columns[*at], &own.fields[*at]);
             let computed = |scope: &Scope| {
@@ -425,6 +427,17 @@ impl Author<'_> {
                 }
                 _ => self.input(dice, target, &scope, *at).0,
             };
+            // MariaDB assigns from left to right.
+            let mut earlier = columns.iter().take_while(|other| *other != at && self.on(MySql));
+            let names = |other: &usize| {
+                let words = value.split(|each: char| !each.is_alphanumeric() && each != '_');
+                words
+                    .into_iter()
+                    .any(|word| table.columns[*other].name.split(' ').next() == Some(word))
+            };
+            if value.contains("SELECT") || value.starts_with("DEFAULT") || earlier.any(names) {
+                unsteady.push(*at);
+            }
             let name =
                 if several { self.field(dice, field) } else { self.name(dice, &column.name) };
             format!("{name} = {value}")
@@ -437,7 +450,7 @@ impl Author<'_> {
         };
         (
             format!("UPDATE {head}{tail}{}", note("UPDATE")),
-            Action::Update { matches, columns, key_step },
+            Action::Update { matches, columns, unsteady, key_step },
         )
     }
 

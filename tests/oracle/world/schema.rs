@@ -190,10 +190,14 @@ impl Table {
         // The pruned copy, which has no parents, has no indexes either.
         for &at in self.indexed.iter().filter(|_| !parents.is_empty()) {
             let index = quote(backend, &format!("{} {at}", self.name));
+            // Some go on to a key, and so give a page its rows in order.
+            let is_link = |column: &Column| matches!(column.role, Role::Parent(_));
+            let then = [None, Some(self.id()), self.columns.iter().position(is_link)][at % 3];
+            let over = join([at].into_iter().chain(then.filter(|it| *it != at)).map(name), ", ");
             if backend == DbBackend::MySql {
-                parts.push(format!("INDEX {index} ({})", name(at)));
+                parts.push(format!("INDEX {index} ({over})"));
             } else {
-                indexes += &format!("CREATE INDEX {index} ON {table} ({});\n", name(at));
+                indexes += &format!("CREATE INDEX {index} ON {table} ({over});\n");
             }
         }
         let start = match backend {
