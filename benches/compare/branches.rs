@@ -4,7 +4,7 @@ use rowguard::Principal;
 use sea_orm::sea_query::{Expr, ExprTrait, Query};
 
 use crate::data::{Data, TAGS, USERS};
-use crate::measure::{interleave, mix, variant};
+use crate::measure::{compare, mix, variant};
 use crate::policies::{self, Kind, STAFF, doc};
 use crate::reads::{BUDGET, Work, readers};
 use crate::report::{Report, Target};
@@ -66,7 +66,7 @@ pub async fn run(data: &Data, report: &mut Report) {
                 let (reader, tags, _) = caller(round);
                 work.run(&data.db, reader.doc, Some(plain(reader.user, tags)))
             });
-            let timings = interleave(&[&guarded, &by_hand, &by_hand], BUDGET).await;
+            let timings = compare(&guarded, &by_hand, BUDGET).await;
             let name = format!("{work:?}, owner or tag or share, seeing {sees}").to_lowercase();
             // A point read that lost its index would be slower by a factor of a hundred.
             if work == Work::Point || share.start > 0.0 {

@@ -10,7 +10,7 @@ use rowguard::Principal;
 use sea_orm::EntityTrait;
 
 use crate::data::{Data, ROWS, USERS, doc};
-use crate::measure::{interleave, mix, resident_mb, variant};
+use crate::measure::{compare, mix, resident_mb, variant};
 use crate::policies::{self, Kind, STAFF};
 use crate::reads::{Reader, Work, readers};
 use crate::report::{Report, Target};
@@ -52,7 +52,7 @@ pub async fn throughput(data: &Data, report: &mut Report) {
     }
     let guard = policies::guard(&data.db, &policy).await;
     let readers = Arc::new(readers(data, Kind::Owner, USERS).await);
-    let (_, filter) = Kind::Owner.forms()[0];
+    let (_, filter) = Kind::Owner.forms(data.backend())[0];
     // As in a web request, each read looks its user up and makes a connection.
     let guarded = variant(|round| {
         let guard = guard.clone();
@@ -68,7 +68,7 @@ pub async fn throughput(data: &Data, report: &mut Report) {
             async move { Work::Point.run(&db, reader.doc, Some(filter(reader.user))).await }
         })
     });
-    let timings = interleave(&[&guarded, &by_hand, &by_hand], Duration::from_secs(5)).await;
+    let timings = compare(&guarded, &by_hand, Duration::from_secs(5)).await;
     let work = "throughput of 64 tasks and 10,000 users";
     report.row(
         data.name,

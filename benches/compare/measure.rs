@@ -49,6 +49,12 @@ pub async fn interleave(variants: &[&Variant<'_>], budget: Duration) -> Timings 
     Timings(times)
 }
 
+/// Times the guard, its peer, and the peer again as a control. The guard also runs twice: a statement
+/// that runs twice as often as another finds more of itself in the processor's caches.
+pub async fn compare<'a>(guarded: &Variant<'a>, peer: &Variant<'a>, budget: Duration) -> Timings {
+    interleave(&[guarded, peer, peer, guarded], budget).await
+}
+
 /// The position of the quickest variant. One that is far behind after a round is not run again.
 pub async fn quickest(variants: &[Variant<'_>]) -> usize {
     let mut firsts = Vec::new();

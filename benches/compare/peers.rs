@@ -7,7 +7,7 @@ use sea_orm::{
 };
 
 use crate::data::{Data, pool};
-use crate::measure::{interleave, mix, variant};
+use crate::measure::{compare, mix, variant};
 use crate::policies::{self, Kind};
 use crate::reads::{BUDGET, Work, readers};
 use crate::report::{Report, Target};
@@ -36,7 +36,7 @@ pub async fn restricted(db: &DatabaseConnection) -> RestrictedConnection {
 
 pub async fn run(data: &Data, report: &mut Report) {
     let kind = Kind::Owner;
-    let (restricted, (_, filter)) = (restricted(&data.db).await, kind.forms()[0]);
+    let (restricted, (_, filter)) = (restricted(&data.db).await, kind.forms(data.backend())[0]);
     let guard = policies::guard(&data.db, &kind.policy()).await;
     let readers = readers(data, kind, 100).await;
     let callers: Vec<_> = readers
@@ -49,7 +49,7 @@ pub async fn run(data: &Data, report: &mut Report) {
     let peer = variant(|round| {
         Work::Point.run(&restricted, caller(round).0.doc, Some(filter(caller(round).0.user)))
     });
-    let timings = interleave(&[&guarded, &peer, &peer], BUDGET).await;
+    let timings = compare(&guarded, &peer, BUDGET).await;
     let work = "point read, against `RestrictedConnection` and a filter";
     report.row(data.name, work, (timings.ratio(0, 1), "x"), Target::None, timings.detail());
 
@@ -78,7 +78,7 @@ pub async fn run(data: &Data, report: &mut Report) {
             transaction.commit().await.unwrap();
             answer
         });
-        let timings = interleave(&[&guarded, &native, &native], BUDGET).await;
+        let timings = compare(&guarded, &native, BUDGET).await;
         let work = format!("{work:?}: times quicker than native row security").to_lowercase();
         report.row(data.name, work, (timings.ratio(1, 0), "x"), target, timings.detail());
     }

@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use rowguard::policy::Policy;
 use rowguard::{Guard, Principal};
-use sea_orm::DatabaseConnection;
 use sea_orm::sea_query::{Expr, ExprTrait, Query, SelectStatement, UnionType};
+use sea_orm::{DatabaseConnection, DbBackend};
 
 use crate::data::TAGS;
 
@@ -87,35 +87,45 @@ impl Kind {
     }
 
     /// The known ways to write the filter. The first suits a row that is already found.
-    pub fn forms(self) -> Vec<Form> {
-        match self {
+    pub fn forms(self, backend: DbBackend) -> Vec<Form> {
+        let mut forms: Vec<Form> = match self {
             Kind::Tenant => vec![("=", |user| doc("tenant_id").eq(tenant(user)))],
             Kind::Owner => vec![("=", owned)],
             Kind::Tag => vec![
                 ("EXISTS", |user| exists(tagged(user), "id")),
+                (ARRAY, |user| in_array("id", tagged(user))),
                 ("IN", |user| doc("id").in_subquery(tagged(user))),
             ],
             Kind::Project => vec![
                 ("EXISTS", |user| exists(projects(user), "project_id")),
+                (ARRAY, |user| in_array("project_id", projects(user))),
                 ("IN", |user| doc("project_id").in_subquery(projects(user))),
             ],
             Kind::Share => vec![
                 ("OR EXISTS", |user| owned(user).or(exists(shared(user), "id"))),
                 ("OR IN", |user| owned(user).or(doc("id").in_subquery(shared(user)))),
+                (ARRAY, |user| in_array("id", reached(user))),
                 ("IN a union", |user| {
-                    let own = Query::select()
-                        .column("id")
-                        .from("doc")
-                        .and_where(owned(user))
-                        .union(UnionType::All, shared(user))
-                        .take();
-                    doc("id").in_subquery(
-                        Query::select().column("id").from_subquery(own, "reach").take(),
-                    )
+                    let keys =
+                        Query::select().column("id").from_subquery(reached(user), "reach").take();
+                    doc("id").in_subquery(keys)
                 }),
             ],
-        }
+        };
+        forms.retain(|(name, _)| *name != ARRAY || backend == DbBackend::Postgres);
+        forms
     }
+}
+
+const ARRAY: &str = "= ANY(ARRAY)";
+
+fn in_array(column: &'static str, keys: SelectStatement) -> Expr {
+    Expr::cust_with_exprs("$1 = ANY(ARRAY $2)", [doc(column), keys.into()])
+}
+
+fn reached(user: u64) -> SelectStatement {
+    let mut own = Query::select();
+    own.column("id").from("doc").and_where(owned(user)).union(UnionType::All, shared(user)).take()
 }
 
 pub fn doc(column: &'static str) -> Expr {

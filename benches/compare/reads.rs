@@ -7,7 +7,7 @@ use sea_orm::sea_query::{ExprTrait, JoinType};
 use sea_orm::{DbBackend, QueryOrder, QuerySelect, QueryTrait};
 
 use crate::data::{Data, USERS, doc};
-use crate::measure::{interleave, mix, quickest, variant};
+use crate::measure::{compare, mix, quickest, variant};
 use crate::policies::{self, Kind};
 use crate::report::{Report, Target};
 
@@ -85,7 +85,7 @@ impl Work {
 
 /// `count` users spread over all tenants, less any who see nothing.
 pub async fn readers(data: &Data, kind: Kind, count: u64) -> Vec<Reader> {
-    let (_, filter) = *kind.forms().last().unwrap();
+    let (_, filter) = *kind.forms(data.backend()).last().unwrap();
     let mut readers = Vec::new();
     for user in (0..count).map(|n| if count == USERS { n } else { mix(n) % USERS }) {
         let select = doc::Entity::find().filter(filter(user)).offset(mix(user) % 3);
@@ -99,7 +99,7 @@ pub async fn run(data: &Data, report: &mut Report) {
     let target = Target::AtMost(if data.backend() == DbBackend::Sqlite { 1.10 } else { 1.05 });
     for kind in Kind::ALL {
         let guard = policies::guard(&data.db, &kind.policy()).await;
-        let (readers, forms) = (readers(data, kind, 100).await, kind.forms());
+        let (readers, forms) = (readers(data, kind, 100).await, kind.forms(data.backend()));
         let callers: Vec<_> = readers
             .iter()
             .map(|reader| (*reader, guard.connect(kind.principal(reader.user))))
@@ -115,7 +115,7 @@ pub async fn run(data: &Data, report: &mut Report) {
             });
             let by_hand: Vec<_> = by_hand.collect();
             let best = quickest(&by_hand).await;
-            let timings = interleave(&[&guarded, &by_hand[best], &by_hand[best]], BUDGET).await;
+            let timings = compare(&guarded, &by_hand[best], BUDGET).await;
             let detail = format!("{} ({})", timings.detail(), forms[best].0);
             report.row(
                 data.name,

@@ -7,7 +7,7 @@ use rowguard::Principal;
 use sea_orm::prelude::*;
 use sea_orm::{DbBackend, QuerySelect, Set, Unchanged};
 
-use crate::data::{Data, entry};
+use crate::data::{Data, entry, pool};
 use crate::measure::{interleave, mix, variant};
 use crate::policies::{self, STAFF};
 use crate::reads::BUDGET;
@@ -64,12 +64,14 @@ pub fn counting(db: &DatabaseConnection) -> (DatabaseConnection, Arc<AtomicUsize
 pub async fn run(data: &Data, report: &mut Report) {
     let policy = format!("{STAFF}{RULES}");
     let principal = Principal::builder(1).groups(["staff"]).tenant(1).build();
-    let db = policies::guard(&data.db, &policy).await.connect(&principal);
+    // Each variant has a new pool. None then finds a batch prepared by another, or has to empty the
+    // page cache that the reads left in SQLite.
+    let guarded =
+        async || policies::guard(&pool(&data.url).await, &policy).await.connect(&principal);
+    let (db, db_again) = (guarded().await, guarded().await);
+    let (plain, control) = (pool(&data.url).await, pool(&data.url).await);
     let (counted, sent) = counting(&data.db);
     let counted = policies::guard(&counted, &policy).await.connect(&principal);
-    // The driver keeps a prepared statement by its text. With a pool of its own for the control,
-    // no variant finds a batch prepared by another.
-    let control = crate::data::pool(&data.url).await;
 
     entry::Entity::delete_many().exec(&data.db).await.unwrap();
     Work::Batch.run(&data.db, 0, 0, &[]).await;
@@ -89,9 +91,10 @@ pub async fn run(data: &Data, report: &mut Report) {
         (Work::Batch, "`insert_many` of about 1,000", 1.25),
     ] {
         let guarded = variant(|round| work.run(&db, round, turn(), &ids));
-        let bare = variant(|round| work.run(&data.db, round, turn(), &ids));
+        let bare = variant(|round| work.run(&plain, round, turn(), &ids));
         let again = variant(|round| work.run(&control, round, turn(), &ids));
-        let timings = interleave(&[&guarded, &bare, &again], 2 * BUDGET).await;
+        let balance = variant(|round| work.run(&db_again, round, turn(), &ids));
+        let timings = interleave(&[&guarded, &bare, &again, &balance], 3 * BUDGET).await;
         report.row(
             data.name,
             format!("checked {name}"),
@@ -104,9 +107,7 @@ pub async fn run(data: &Data, report: &mut Report) {
         work.run(&counted, 0, turn(), &ids).await;
         let statements = (sent.load(Ordering::Relaxed) - before) as f64;
         let (target, detail) = match work {
-            Work::Update if mariadb => {
-                (Target::None, "and a `BEGIN` and a `COMMIT`; sea-orm alone sends 2")
-            }
+            Work::Update if mariadb => (Target::None, "sea-orm alone sends 2"),
             _ => (Target::AtMost(1.0), ""),
         };
         report.row(
