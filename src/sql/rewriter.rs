@@ -58,6 +58,8 @@ pub(super) struct Seen {
     /// Names with no qualifier that are those of a target's hidden columns.
     pub bare_hidden_names: usize,
     pub hazards: Hazards,
+    /// The tables of the last select that were given another name, for its row locks.
+    pub renamed: Vec<(String, String)>,
     /// `(a, b) IN (SELECT ...)`.
     pub row_in_subquery: bool,
     /// Writes inside `WITH`.

@@ -27,11 +27,27 @@ fn is_single(column: &Column) -> bool {
     column.ty == ColumnType::Float && column.native.starts_with("float")
 }
 
-fn is_moment(column: &Column) -> bool {
+pub(in crate::sql) fn is_moment(column: &Column) -> bool {
     matches!(
         column.ty,
         ColumnType::Date | ColumnType::Time | ColumnType::Timestamp | ColumnType::TimestampTz
     )
+}
+
+/// A value that is about to be stored, in a form that compares as the stored one will.
+pub(super) fn as_stored(value: &Sql, column: &Column, dialect: Dialect) -> Sql {
+    // MySQL would compare a long number with a float as two floats.
+    let ty = match column.ty {
+        // Without its affinity, which would convert what it is compared with.
+        _ if dialect == Dialect::Sqlite => return sql!["+(", value, ")"],
+        ColumnType::Integer if dialect.is_mysql() && column.native.contains("unsigned") => {
+            "UNSIGNED"
+        }
+        ColumnType::Integer if dialect.is_mysql() => "SIGNED",
+        ColumnType::Decimal if dialect.is_mysql() => "DECIMAL(65, 30)",
+        _ => return sql!["(", value, ")"],
+    };
+    sql!["CAST((", value, ") AS ", ty, ")"]
 }
 
 /// The type in which PostgreSQL compares the column.
@@ -193,7 +209,15 @@ impl Conditions {
             _ if is_text(column) || column.ty == ColumnType::Json => {
                 sql![mysql_bytes(cell), " <=> ", mysql_bytes(&sql!["(", value, ")"])]
             }
-            _ => sql![cell, " <=> (", value, ")"],
+            _ => sql![
+                cell,
+                " <=> (",
+                value,
+                ") AND ",
+                cell,
+                " <=> ",
+                as_stored(value, column, self.dialect)
+            ],
         }
     }
 

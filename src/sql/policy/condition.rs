@@ -3,6 +3,7 @@
 //! The predicate is true exactly where the condition holds. Elsewhere it may be false or NULL, so
 //! it is never put under `NOT`: negations are pushed down to the tests, which know about NULL.
 
+use super::compare::as_stored;
 use crate::base::limits;
 use crate::rule::{Condition, Operand, Predicate, Related, Tree};
 use crate::schema::{Column, Dialect, RESERVED_PREFIX, TableId};
@@ -57,10 +58,7 @@ impl<'a> Row<'a> {
     /// Always qualified, because SQLite reads an unknown bare `"name"` as a string.
     pub fn column(&self, column: &Column, dialect: Dialect) -> Sql {
         match self.replaced {
-            Some((replaced, value)) if replaced == column => {
-                // Without its affinity, which would convert what it is compared with.
-                sql![(dialect == Dialect::Sqlite).then_some("+"), "(", value, ")"]
-            }
+            Some((replaced, value)) if replaced == column => as_stored(value, column, dialect),
             _ => sql![self.name, ".", dialect.quote(&column.name)],
         }
     }

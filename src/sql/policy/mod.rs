@@ -1,7 +1,7 @@
 //! Decisions as SQL: conditions, stand-ins, checks, and rows named by their keys.
 
 pub(super) mod check;
-mod compare;
+pub(super) mod compare;
 pub(super) mod condition;
 pub(super) mod gather;
 pub(super) mod keys;

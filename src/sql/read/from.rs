@@ -207,13 +207,11 @@ impl Rewriter<'_> {
         let a_table = self.dialect == Dialect::Sqlite
             && self.decider.policy().schema.find(None, &key).is_some();
         refuse(a_table, "a table with arguments")?;
-        let call = sql![
-            written,
-            "(",
-            self.arguments(args)?,
-            ")",
-            ordinality.then_some(" WITH ORDINALITY")
-        ];
+        let heard = self.seen.columns.as_ref().map_or(0, Vec::len);
+        let arguments = self.arguments(args)?;
+        // Which of the tables before it SQLite shows them depends on the brackets around it.
+        self.seen.columns.iter_mut().flatten().skip(heard).for_each(|name| name.in_scope = false);
+        let call = sql![written, "(", arguments, ")", ordinality.then_some(" WITH ORDINALITY")];
         Ok(sql![call, self.set_alias(&key, alias)?])
     }
 

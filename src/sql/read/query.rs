@@ -59,7 +59,7 @@ impl Rewriter<'_> {
             Some(OrderBy { kind: OrderByKind::Expressions(keys), interpolate: None }) => keys,
             Some(_) => return Err(Error::unsupported("this form of `ORDER BY`")),
         };
-        let (locks, unqualified_locks) = self.locks(locks)?;
+        let (_, unqualified_locks) = self.locks(locks)?;
 
         let ctes = self.ctes.len();
         let with = self.with(with.as_ref())?;
@@ -74,6 +74,7 @@ impl Rewriter<'_> {
                 Ok(Output { sql: sql![sql, self.order_by(order)?], columns })
             }
         })?;
+        let (locks, _) = self.locks(locks)?;
         let sql = sql![
             with,
             body,
@@ -244,11 +245,18 @@ impl Rewriter<'_> {
             else {
                 return Err(Error::unsupported("this form of row lock"));
             };
+            let tables = of.iter().map(|name| {
+                let key = names::table_key(name, self.dialect);
+                match self.seen.renamed.iter().find(|(own, _)| *own == key) {
+                    Some((_, renamed)) => Ok(renamed.clone()),
+                    None => names::written(name, self.dialect),
+                }
+            });
             sql.push(sql![
                 " ",
                 *strength,
                 (!of.is_empty()).then_some(" OF "),
-                names::listed(of, self.dialect)?
+                Sql::list(tables.collect::<Result<Vec<_>>>()?)
             ]);
             let wait = wait.map(|wait| format!(" {wait}"));
             first = first.or_else(|| Some(sql![" ", *strength, wait.as_ref()]));

@@ -37,7 +37,7 @@ pub(in crate::sql) struct Relation {
 
 impl Relation {
     /// Whether it is the written table again, which is sent under a name of rowguard's.
-    fn is_renamed(&self) -> bool {
+    pub fn is_renamed(&self) -> bool {
         self.name.starts_with(RESERVED_PREFIX)
     }
 }

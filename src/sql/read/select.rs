@@ -174,6 +174,9 @@ impl Rewriter<'_> {
                 mistaken,
                 "sorting or grouping by an alias that is also a hidden field of the written table",
             )?;
+            let renamed = this.relations().iter().filter(|each| each.is_renamed());
+            this.seen.renamed =
+                renamed.filter_map(|each| Some((each.key.clone()?, each.name.clone()))).collect();
             Ok(Output { sql: sql![sql, this.precautions(Some(select))], columns })
         })
     }

@@ -10,6 +10,7 @@ use crate::rule::{Condition, Predicate};
 use crate::schema::{Column, Dialect, Table};
 use crate::sql::Sql;
 use crate::sql::policy::check::Checks;
+use crate::sql::policy::compare::is_moment;
 use crate::sql::policy::condition::Row;
 use crate::sql::read::scope::Mention;
 use crate::sql::rewriter::{Result, Rewriter, refuse};
@@ -218,6 +219,14 @@ impl Rewriter<'_> {
         }
         if changeable.is_false() {
             (assigned.value, assigned.untyped) = (Some(cell), false);
+        } else if let Some((same, value)) = unchanged.zip(value)
+            && self.dialect == Dialect::Sqlite
+            && is_moment(&column)
+            && !changeable.is_true()
+        {
+            // The same moment has many texts, and a locked field keeps its own.
+            assigned.value =
+                Some(sql!["CASE WHEN ", same, " THEN ", cell, " ELSE ", value, " END"]);
         }
         Ok(())
     }

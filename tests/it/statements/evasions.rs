@@ -8,11 +8,11 @@ use crate::support::{Scratch, World, on_each_database, per_database, rows, try_r
 
 const SCHEMA: &str = "
 CREATE TABLE emp (id INTEGER PRIMARY KEY, note VARCHAR(20), salary INTEGER);
-CREATE TABLE inv (id INTEGER PRIMARY KEY, state VARCHAR(9), amount INTEGER, code VARCHAR(9));
+CREATE TABLE inv (id INTEGER PRIMARY KEY, state VARCHAR(9), amount INTEGER, code VARCHAR(9), big BIGINT, due DATE);
 CREATE TABLE doc (id INTEGER PRIMARY KEY, owner INTEGER, name VARCHAR(9) UNIQUE, n INTEGER);
 CREATE TABLE badge (pin INTEGER NOT NULL UNIQUE, note VARCHAR(20));
 INSERT INTO emp VALUES (1, 'a', 5000);
-INSERT INTO inv VALUES (1, 'posted', 100, '007');
+INSERT INTO inv VALUES (1, 'posted', 100, '007', 9007199254740993, '2020-01-01');
 INSERT INTO doc VALUES (0, 2, 'old', 0);
 INSERT INTO badge VALUES (5000, 'a');
 ";
@@ -26,7 +26,7 @@ const POLICY: &str = r#"
     badge: {methods: [GET, PATCH], attribute_access: {pin: none}}
     odd: {methods: [GET, PATCH, DELETE], attribute_access: {secret: none}}
 - {data_type: RecordRule, identifier: own, model: doc, rule: Q(owner=uid), read_perm: false, write_perm: false, delete_perm: false}
-- {data_type: FieldLock, identifier: posted, model: inv, fields: [amount, code], when: Q(state="posted")}
+- {data_type: FieldLock, identifier: posted, model: inv, fields: [amount, code, big, due], when: Q(state="posted")}
 - {data_type: User, identifier: ann, id: 1, groups: [clerk]}
 "#;
 
@@ -37,8 +37,10 @@ async fn with_odd(scratch: &Scratch, odd: &str, rule: &str) -> World {
 
 async fn everything(world: &World) -> Vec<Vec<String>> {
     let mut all = Vec::new();
-    for table in ["emp", "inv", "doc", "badge", "odd"] {
-        all.push(rows(&world.raw, &format!("SELECT * FROM {table}")).await);
+    for list in
+        ["* FROM emp", "amount, code, big FROM inv", "* FROM doc", "* FROM badge", "* FROM odd"]
+    {
+        all.push(rows(&world.raw, &format!("SELECT {list}")).await);
     }
     all
 }
@@ -63,6 +65,10 @@ async fn no_spelling_of_a_write_slips_past_its_check() {
         (S, "UPDATE inv SET amount = b.v FROM (SELECT 1 AS k) a NATURAL JOIN (SELECT 100 AS amount, 100 AS v UNION ALL SELECT 0, 999) b LIMIT 9", "UPDATE inv SET state = b.v FROM (SELECT 1 AS k) a NATURAL JOIN (SELECT 'posted' AS v) b LIMIT 9"),
         (S, "UPDATE inv SET amount = o.v FROM (SELECT 100 + random() % 2 AS v FROM doc) o", "UPDATE inv SET amount = inv.amount FROM doc o"),
         (M, "UPDATE inv JOIN (SELECT IF(RAND() < 0.9, 100, 999) AS v) o SET amount = o.v", "UPDATE inv JOIN doc o SET amount = inv.amount"),
+        (S, "WITH c AS (SELECT j.value s FROM emp e, (json_each(salary) j JOIN doc ON 1)) UPDATE emp SET note = (SELECT s FROM c)", "WITH c AS (SELECT j.value s FROM emp e, json_each(e.salary) j) UPDATE emp SET note = (SELECT s FROM c)"),
+        (M, "UPDATE inv SET big = 9007199254740992e0", "UPDATE inv SET big = 9007199254740993, amount = 1e2"),
+        (S, "UPDATE inv SET due = '2020-01-02'", "UPDATE inv SET due = '2019-12-31T19:00:00-05:00'"),
+        (P, "UPDATE emp SET salary = 1", "UPDATE emp SET note = 'b' WHERE id = (SELECT emp.id FROM emp LIMIT 1 FOR UPDATE OF emp SKIP LOCKED)"),
         (M, "UPDATE badge SET note = _rowid", "UPDATE badge SET note = pin"),
         (S, "INSERT OR REPLACE INTO doc VALUES (0, 2, 'new', 1) ON CONFLICT (name) DO UPDATE SET n = 1", "INSERT OR REPLACE INTO doc VALUES (0, 1, 'new', 1) ON CONFLICT (name) DO UPDATE SET n = 1"),
         (S, "UPDATE inv SET code = CAST(7 AS INTEGER)", "UPDATE inv SET code = CAST('007' AS TEXT)"),
@@ -80,7 +86,8 @@ async fn no_spelling_of_a_write_slips_past_its_check() {
             assert_stopped(&world, stopped).await;
             rows(&db, twin).await;
         }
-        assert_eq!(rows(&world.raw, "SELECT * FROM inv").await, ["1|posted|100|007"]);
+        let locked = rows(&world.raw, "SELECT amount, code, big FROM inv WHERE due = '2020-01-01'");
+        assert_eq!(locked.await, ["100|007|9007199254740993"]);
         assert!(rows(&world.raw, "SELECT note FROM emp WHERE note = '5000'").await.is_empty());
         if S.contains(&world.backend()) {
             // A natural join beside the target compares none of its columns.

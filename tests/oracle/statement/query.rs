@@ -252,7 +252,9 @@ impl Author<'_> {
         let total = if place == Place::Scalar { 20 } else { 2 };
         let (list, heading) = match dice.weighted(&[10, whole, whole, whole, total, 4]) {
             0 => self.list(dice, &types, |dice, ty| {
-                if dice.chance(12) && ty == Type::Int {
+                // MariaDB 10.11 can apply the test of `IN` or `ANY` before the window is worked out.
+                let broken = self.on(MySql) && place == Place::List;
+                if dice.chance(12) && ty == Type::Int && !broken {
                     self.window(dice, &scope)
                 } else {
                     self.expr(dice, &scope, ty)
