@@ -216,6 +216,20 @@ async fn a_key_that_the_database_does_not_enforce_finds_no_hidden_row() {
 }
 
 #[tokio::test]
+async fn a_prepared_write_over_a_bracketed_join_runs_again() {
+    on_each_database(async |scratch| {
+        let db = user(&World::new(scratch, SCHEMA, POLICY).await, 1);
+        let update = "UPDATE reader SET user_id = 1 WHERE doc_id IN (SELECT d.id FROM doc d \
+                      JOIN (doc a JOIN reader r ON r.doc_id = a.id) ON d.id = a.id \
+                      WHERE d.org IN (SELECT e.org FROM doc e WHERE e.owner_id = a.owner_id))";
+        for _ in 0..3 {
+            assert_eq!(write(&db, update).await, Ok(3));
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_prepared_read_of_fields_hidden_row_by_row_gives_the_same_rows_each_time() {
     const SCHEMA: &str = "
 CREATE TABLE note (id INTEGER PRIMARY KEY, project_id INTEGER, phone VARCHAR(9), age INTEGER);

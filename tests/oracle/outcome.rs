@@ -128,6 +128,10 @@ pub async fn read(
             }
         }
     }
+    // SQLite can name a column by its text and the comment after it, which rowguard does not send.
+    for name in &mut rows.names {
+        name.truncate(name.find(" --").or(name.find(" /*")).unwrap_or(name.len()));
+    }
     if !ordered {
         rows.cells.sort();
     }

@@ -10,6 +10,7 @@ use std::collections::BTreeSet;
 use sqlparser::ast::{Distinct, GroupByExpr, Select};
 
 use super::select::{Item, implied_name};
+use crate::decide::Mask;
 use crate::schema::Dialect;
 use crate::sql::Sql;
 use crate::sql::param::{Param, Setting};
@@ -20,9 +21,11 @@ use crate::sql::syntax::names;
 #[derive(Default)]
 pub(in crate::sql) struct Hazards {
     pub is_write: bool,
-    /// A table with hidden fields.
+    /// A table that has become a subquery.
+    pub wrapped: bool,
+    /// One with hidden fields.
     pub masks: bool,
-    /// One whose fields are hidden by a subquery, row by row.
+    /// One whose fields are hidden row by row. Merged, it can give other rows on a second run.
     pub row_masks: bool,
     pub outer_join: bool,
     /// `MIN` or `MAX`.
@@ -30,10 +33,19 @@ pub(in crate::sql) struct Hazards {
     pub window: bool,
 }
 
+impl Hazards {
+    pub fn note_wrapped(&mut self, masks: &[Mask]) {
+        self.wrapped = true;
+        self.masks |= !masks.is_empty();
+        self.row_masks |= masks.iter().any(|mask| !mask.visible.tables().is_empty());
+    }
+}
+
 impl Rewriter<'_> {
     /// The switches to turn off, now that a table or a whole `select` has been written. It adds no text.
     pub(super) fn precautions(&self, select: Option<&Select>) -> Sql {
-        let Hazards { is_write, masks, row_masks, outer_join, extreme, window } = self.seen.hazards;
+        let Hazards { is_write, wrapped, masks, row_masks, outer_join, extreme, window } =
+            self.seen.hazards;
         if self.dialect != Dialect::MariaDb {
             return Sql::default();
         }
@@ -45,15 +57,11 @@ impl Rewriter<'_> {
         // A merged column that is listed twice gets one name for both.
         let misnamed = grouped.is_some_and(|select| self.repeats_a_column(select));
         let nullable = outer_join && (extreme || grouped.is_some());
+        let unmerged = row_masks || masks && (nullable || window) || wrapped && misnamed;
         let switches = [
-            // The second run of a prepared statement gives other rows, or loses an outer column.
-            ("derived_merge", row_masks || masks && (nullable || window || misnamed)),
-            (
-                "semijoin",
-                row_masks
-                    || masks && (is_write || window || misnamed || nullable)
-                    || window && nested,
-            ),
+            ("derived_merge", unmerged),
+            // The second run of a prepared statement loses an outer column.
+            ("semijoin", unmerged || wrapped && is_write || window && nested),
             ("materialization", masks && outer_join && nested),
         ];
         let off = switches.into_iter().filter(|(_, off)| *off);

@@ -132,14 +132,27 @@ impl Rewriter<'_> {
         let leads = placing.leading.and_then(|search| search.extent(&table, &key, dialect));
         let mut filters = Vec::new();
         let sql = if wrap {
+            self.seen.hazards.note_wrapped(&masks);
             let inner = self.conditions.alias();
             let items = self.visible_columns(&table, &masks, &inner, placing)?;
             let filter = Sql::clause("WHERE", self.row_filter(&table, &rows, &inner, leads, None)?);
             // MySQL's locks do not reach into a subquery; PostgreSQL's do.
             let locks = dialect.is_mysql().then_some(placing.locks);
             sql![
-                "(SELECT ", items, " FROM ", before, source, " AS ", inner, after, filter, locks,
-                ") AS ", &name, &renamed
+                "(SELECT ",
+                items,
+                " FROM ",
+                before,
+                source,
+                " AS ",
+                inner,
+                after,
+                filter,
+                locks,
+                ") AS ",
+                &name,
+                &renamed,
+                self.precautions(None)
             ]
         } else {
             let plain = after.is_empty() && renamed.is_empty();
@@ -223,9 +236,7 @@ impl Rewriter<'_> {
         if masks.is_empty() && !regrouped {
             return Ok(sql!["*"]);
         }
-        self.seen.hazards.masks |= !masks.is_empty();
-        self.seen.hazards.row_masks |= masks.iter().any(|mask| !mask.visible.tables().is_empty());
-        let cells = self.list(&table.columns, |this, column| {
+        self.list(&table.columns, |this, column| {
             let mut cell = match masks.iter().find(|mask| mask.column.name == column.name) {
                 Some(mask) => this.conditions.masked(mask, Row::named(row))?,
                 None => Row::named(row).column(column, dialect),
@@ -234,8 +245,7 @@ impl Rewriter<'_> {
                 cell = sql!["CAST(", cell, " AS jsonb)"];
             }
             Ok(sql![cell, " AS ", dialect.quote(&column.name)])
-        })?;
-        Ok(sql![cells, self.precautions(None)])
+        })
     }
 
     fn index_directive(&self, directive: &TableIndexDirective) -> Result<String> {

@@ -43,7 +43,9 @@ impl Author<'_> {
     ) -> Query {
         let dice = &dice.fork();
         let (with, scope) = self.with(dice, scope, if place == Place::Top { 22 } else { 5 });
-        let mut select = if dice.chance(self.afford(12)) {
+        // In a scalar subquery, MariaDB 10.11 can apply a union's `LIMIT` to its last select alone.
+        let broken = self.on(MySql) && place == Place::Scalar;
+        let mut select = if dice.chance(self.afford(12)) && !broken {
             self.compound(dice, &scope, types)
         } else {
             self.select(dice, &scope, types, place)
