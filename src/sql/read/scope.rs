@@ -290,7 +290,11 @@ impl Rewriter<'_> {
             }
         }
         let taken = |other: &Relation| {
-            !other.is_renamed() && other.key.as_ref().is_some_and(|name| veil.is_called(name))
+            // SQLite and MySQL look past a table that lacks the column.
+            let passed = dialect != Dialect::Postgres
+                && other.columns.as_ref().is_some_and(|columns| !columns.contains(&key));
+            let named = other.key.as_ref().is_some_and(|name| veil.is_called(name));
+            named && !passed && !other.is_renamed()
         };
         refuse(self.scopes.iter().flatten().any(taken), SHADOWED)?;
         self.seen.stand_ins += 1;
