@@ -51,8 +51,9 @@ impl Venue<'_> {
             let Ok(db) = Database::connect(&self.real.url).await else { continue };
             let uptime = sea_orm::Statement::from_string(DbBackend::MySql, uptime);
             let Ok(Some(row)) = db.query_one_raw(uptime).await else { continue };
+            // One that is still dying can answer.
             if row.try_get_by_index::<i64>(0).unwrap() > since.elapsed().as_secs() as i64 {
-                return false;
+                continue;
             }
             for name in [self.real, self.pruned].map(database_name) {
                 db.execute_unprepared(&format!("DROP DATABASE {name}; CREATE DATABASE {name}"))
