@@ -9,6 +9,7 @@ mod support;
 mod admin;
 #[cfg(feature = "cli")]
 mod cli;
+mod database_cases;
 mod elevation;
 #[cfg(all(target_os = "linux", feature = "postgres", feature = "mysql"))]
 mod faults;

@@ -189,6 +189,7 @@ impl Rewriter<'_> {
                 "a name after a set function's alias that is not in its list of columns",
             )?;
         }
+        self.refuse_lost_system_column(qualifiers.last().copied(), column)?;
         if let Some(sql) = self.veiled(qualifiers.last().copied(), column)? {
             return Ok(sql);
         }
@@ -196,6 +197,23 @@ impl Rewriter<'_> {
             return Ok(sql![names::written(column, dialect)?]);
         }
         Ok(sql![self.qualifier(qualifiers)?, ".", names::written_after_dot(column, dialect)?])
+    }
+
+    /// A subquery has no system columns, so the name would be taken from an outer row.
+    fn refuse_lost_system_column(&self, qualifier: Option<&Ident>, column: &Ident) -> Result<()> {
+        let system: &[&str] = match self.dialect {
+            Dialect::Postgres => &["ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"],
+            Dialect::Sqlite => &["rowid", "_rowid_", "oid"],
+            Dialect::MariaDb | Dialect::MySql => &["_rowid"],
+        };
+        let name = names::column_key(column, self.dialect);
+        let wanted = qualifier.map(|name| names::table_key(name, self.dialect));
+        let reached = self.scopes.iter().flatten();
+        let mut reached = reached.filter(|each| wanted.is_none() || each.key == wanted);
+        let lost = system.contains(&name.as_str())
+            && !reached.clone().any(|each| each.columns.iter().flatten().any(|own| *own == name))
+            && reached.any(|each| each.wrapped.is_some());
+        refuse(lost, "a system column of a table that is read through a subquery")
     }
 
     fn mention(&self, qualifiers: &[&Ident], column: &Ident) -> Mention {

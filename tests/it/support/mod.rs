@@ -123,3 +123,11 @@ pub fn unsupported<T: Debug>(result: Result<T, impl Into<Error>>) -> String {
         other => panic!("expected a refusal, got {other:?}"),
     }
 }
+
+/// The major version of a PostgreSQL server.
+pub async fn postgres_version(db: &DatabaseConnection) -> Option<u32> {
+    if db.get_database_backend() != DbBackend::Postgres {
+        return None;
+    }
+    rows(db, "SELECT current_setting('server_version_num')::int / 10000").await[0].parse().ok()
+}
