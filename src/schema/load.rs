@@ -105,7 +105,11 @@ fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
             Reference::new(address(catalog, &relation.parent), relation.columns.clone());
         add_key(&mut tables, &address(catalog, &relation.child), &reference, dialect);
     }
-    Schema::new(dialect, catalog.namespace.clone(), tables.into_values().map(Arc::new).collect())
+    let tables = tables.into_values().map(Arc::new).collect();
+    Schema {
+        server: catalog.server.clone(),
+        ..Schema::new(dialect, catalog.namespace.clone(), tables)
+    }
 }
 
 fn table(id: TableId, (namespace, _): &Address, draft: &Draft, dialect: Dialect) -> Table {

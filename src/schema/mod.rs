@@ -30,8 +30,16 @@ pub(crate) struct Schema {
     pub dialect: Dialect,
     /// The schema (PostgreSQL), database (MySQL) or `main` (SQLite) that a bare name is in.
     pub namespace: String,
+    pub server: Server,
     tables: Vec<Arc<Table>>,
     by_name: HashMap<(Option<String>, String), TableId>,
+}
+
+/// What the server's version and settings make of a statement's text.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Server {
+    /// MySQL's `ANSI_QUOTES`: what is in double quotes is a name, and not a string.
+    pub ansi_quotes: bool,
 }
 
 impl Schema {
@@ -41,7 +49,7 @@ impl Schema {
             .iter()
             .map(|table| ((table.namespace.clone(), dialect.fold_table(&table.name)), table.id))
             .collect();
-        Schema { dialect, namespace, tables, by_name }
+        Schema { dialect, namespace, server: Server::default(), tables, by_name }
     }
 
     pub fn tables(&self) -> &[Arc<Table>] {

@@ -58,8 +58,11 @@ pub(crate) fn plan(
     decider: Decider<'_>,
     functions: &BTreeSet<String>,
 ) -> Result<Plan, Error> {
-    let dialect = decider.policy().schema.dialect;
-    syntax::parse::with_tree(request.statement, dialect, |statement, asides| {
-        Rewriter::new(decider, functions, asides, request).statement(statement)
-    })
+    let schema = &decider.policy().schema;
+    syntax::parse::with_tree(
+        request.statement,
+        schema.dialect,
+        &schema.server,
+        |statement, asides| Rewriter::new(decider, functions, asides, request).statement(statement),
+    )
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, QueryResult, Statement, Value};
 
-use super::{Column, Dialect, OnChange, TableKind, Traits};
+use super::{Column, Dialect, OnChange, Server, TableKind, Traits};
 use crate::Error;
 
 /// A table's namespace (`None` for the default one) and name, folded so that equal means the same.
@@ -17,6 +17,7 @@ pub(super) type Address = (Option<String>, String);
 pub(super) struct Catalog {
     pub dialect: Dialect,
     pub namespace: String,
+    pub server: Server,
     pub tables: BTreeMap<Address, Draft>,
 }
 
@@ -57,7 +58,7 @@ impl Catalog {
     }
 
     fn new(dialect: Dialect, namespace: String) -> Catalog {
-        Catalog { dialect, namespace, tables: BTreeMap::new() }
+        Catalog { dialect, namespace, server: Server::default(), tables: BTreeMap::new() }
     }
 
     pub fn address(&self, namespace: Option<&str>, name: &str) -> Address {

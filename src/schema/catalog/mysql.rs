@@ -49,6 +49,7 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
     let mariadb = version.to_ascii_lowercase().contains("mariadb");
     let dialect = if mariadb { Dialect::MariaDb } else { Dialect::MySql };
     let mut catalog = Catalog::new(dialect, namespace.clone());
+    catalog.server.ansi_quotes = mode.contains("ANSI_QUOTES");
     let mut databases = [named, &[&namespace]].concat();
     databases.sort_unstable();
     databases.dedup();

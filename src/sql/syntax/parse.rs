@@ -9,7 +9,7 @@ use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
 use super::tokens::{self, Asides, is_word};
 use crate::Error;
 use crate::base::limits;
-use crate::schema::Dialect;
+use crate::schema::{Dialect, Server};
 use crate::sql::rewriter::{Result, refuse};
 
 /// The words that a read or a write can start with.
@@ -25,9 +25,13 @@ const LEVEL_STACK: usize = 256 << 10;
 pub(in crate::sql) fn with_tree<T>(
     text: &str,
     dialect: Dialect,
+    server: &Server,
     work: impl FnOnce(&Statement, &Asides) -> Result<T>,
 ) -> Result<T> {
-    let tokens = tokenize(text, dialect)?;
+    let mut tokens = tokenize(text, dialect)?;
+    if server.ansi_quotes {
+        tokens::quotes_as_names(&mut tokens)?;
+    }
     let stack = nesting(&tokens)? * LEVEL_STACK + stack_needed(&tokens)?;
     stacker::maybe_grow(stack, stack, || {
         let (tokens, asides) = tokens::prepare(tokens, dialect)?;

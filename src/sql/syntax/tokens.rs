@@ -57,6 +57,18 @@ pub(super) fn is_word(token: &TokenWithSpan, word: &str) -> bool {
     matches!(&token.token, Token::Word(found) if found.quote_style.is_none() && found.value.eq_ignore_ascii_case(word))
 }
 
+/// MySQL's `ANSI_QUOTES`.
+pub(super) fn quotes_as_names(tokens: &mut [TokenWithSpan]) -> Result<()> {
+    for each in tokens {
+        if let Token::DoubleQuotedString(raw) = &each.token {
+            // sqlparser took it for an escape, and so may have ended the name elsewhere.
+            refuse(raw.contains('\\'), "a backslash in a name in double quotes")?;
+            each.token = Token::make_word(raw, Some('"'));
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn prepare(
     mut tokens: Vec<TokenWithSpan>,
     dialect: Dialect,
