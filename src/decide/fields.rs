@@ -30,7 +30,7 @@ pub(crate) struct FieldRule {
     pub destination: Condition,
 }
 
-impl Decider<'_> {
+impl<'a> Decider<'a> {
     pub fn masks(&self, table: &Table) -> Vec<Mask> {
         let masks = table.columns.iter().map(|column| self.mask(table, column));
         masks.filter(|mask| !mask.visible.is_true()).collect()
@@ -41,14 +41,44 @@ impl Decider<'_> {
         let model = self.model(table);
         Mask {
             column: column.clone(),
-            visible: model.map_or(Condition::FALSE, |model| self.visible(model, column)),
-            stand_in: model.and_then(|model| model.masks.get(&column.name)).cloned(),
+            visible: model.map_or(Condition::FALSE, |model| {
+                let sayers = self.sayers(model, column, Op::Read);
+                Condition::all(sayers.map(|(model, column)| self.visible(model, column)))
+            }),
+            stand_in: (model.into_iter().flat_map(|model| self.lineage(model)))
+                .find_map(|model| model.masks.get(&column.name))
+                .cloned(),
         }
     }
 
     /// Whether an insert may give the column a value.
     pub fn settable(&self, table: &Table, column: &Column) -> bool {
-        self.model(table).is_some_and(|model| self.reaches(model, column, Op::Create))
+        self.model(table).is_some_and(|model| {
+            let mut sayers = self.sayers(model, column, Op::Create);
+            sayers.all(|(model, column)| self.reaches(model, column, Op::Create))
+        })
+    }
+
+    /// The models that have a say in whether `op` reaches a column, each with its own copy of it:
+    /// the table's, and those of its ancestors on which the caller may do `op`.
+    fn sayers(
+        &self,
+        model: &'a Model,
+        column: &Column,
+        op: Op,
+    ) -> impl Iterator<Item = (&'a Model, &'a Arc<Column>)> {
+        // Elevating a table lifts all but the licences of its ancestors too.
+        let elevated = self.standing(model) == Standing::Elevated;
+        let has_a_say = move |each: &&Model| {
+            each.table == model.table
+                || each
+                    .field_licenses
+                    .get(&column.name)
+                    .is_some_and(|it| !self.licenses.contains(it))
+                || !elevated && self.decide(&each.table, op).is_ok()
+        };
+        let models = self.lineage(model).filter(has_a_say);
+        models.filter_map(|each| Some((each, each.table.column(&column.name)?)))
     }
 
     pub fn field_rule(&self, table: &Table, column: &Arc<Column>) -> FieldRule {
@@ -60,7 +90,16 @@ impl Decider<'_> {
                 destination: Condition::FALSE,
             };
         };
-        let standing = self.standing(model);
+        let rules = self.sayers(model, column, Op::Update);
+        let (changeable, destination): (Vec<_>, Vec<_>) =
+            rules.map(|(model, column)| self.change(model, column)).unzip();
+        let (changeable, destination) = (Condition::all(changeable), Condition::all(destination));
+        FieldRule { visible, changeable, destination }
+    }
+
+    /// By one model: the rows in which the column may change, and what a changed value must meet.
+    fn change(&self, model: &Model, column: &Arc<Column>) -> (Condition, Condition) {
+        let (table, standing) = (&*model.table, self.standing(model));
         let name = &column.name;
         let fixed = |reason: &str| {
             Condition::FALSE.labelled("field access", Some(format!("`{name}` {reason}")))
@@ -87,7 +126,7 @@ impl Decider<'_> {
             parts.extend(self.movable(table, column));
             destination = self.settle(&self.destination(model, column), table);
         }
-        FieldRule { visible, changeable: self.settle(&Condition::all(parts), table), destination }
+        (self.settle(&Condition::all(parts), table), destination)
     }
 
     fn visible(&self, model: &Model, column: &Arc<Column>) -> Condition {

@@ -108,8 +108,8 @@ impl<'a> Decider<'a> {
     fn decide_about(&self, table: &Table, op: Op, subject: Subject) -> Result<Decision, Denial> {
         let deny = |reason: String| Denial::new(op, table.label(), reason);
         let model = self.model(table).ok_or_else(|| deny(UNKNOWN_TABLE.into()))?;
-        if let Some(license) = model.license.as_ref().filter(|name| !self.licenses.contains(*name))
-        {
+        let mut licenses = self.lineage(model).filter_map(|each| each.license.as_ref());
+        if let Some(license) = licenses.find(|name| !self.licenses.contains(*name)) {
             return Err(deny(format!("it needs the licence `{license}`")));
         }
         let standing = self.standing(model);
@@ -119,10 +119,27 @@ impl<'a> Decider<'a> {
         if let Some(refusal) = &self.shape.refusal {
             return Err(deny(refusal.clone()));
         }
+        if table.traits.shadow {
+            return Err(deny("it holds a virtual table's data, and so needs elevation".into()));
+        }
 
+        let (granted_by, own) = self.terms(model, op, subject);
+        let granted_by = granted_by.map_err(deny)?;
+        // Its rows are its ancestors' too, so what narrows those narrows it. It needs no grant on them.
+        let inherited = self.lineage(model).skip(1).map(|each| self.terms(each, op, subject).1);
+        Ok(Decision { granted_by, rows: Condition::all([own].into_iter().chain(inherited)) })
+    }
+
+    /// What one model says: what grants `op` or else why nothing does, and what narrows its rows.
+    fn terms(
+        &self,
+        model: &'a Model,
+        op: Op,
+        subject: Subject,
+    ) -> (Result<Vec<String>, String>, Condition) {
         let mut parts = self.walls(model);
-        let mut granted_by = Vec::new();
-        if standing == Standing::Superuser {
+        let (mut granted_by, mut refusal) = (Vec::new(), None);
+        if self.shape.level == Level::Superuser {
             granted_by.push("level `superuser`".into());
         } else {
             for mechanism in &model.mechanisms {
@@ -131,19 +148,28 @@ impl<'a> Decider<'a> {
                     Mechanism::Levels => self.by_levels(model, op),
                     Mechanism::Projects => self.by_projects(model, op),
                 };
-                let decision = decision.map_err(deny)?;
-                granted_by.extend(decision.granted_by);
-                parts.push(decision.rows);
+                match decision {
+                    Ok(decision) => {
+                        granted_by.extend(decision.granted_by);
+                        parts.push(decision.rows);
+                    }
+                    Err(reason) => refusal = refusal.or(Some(reason)),
+                }
             }
             if op == Op::Create {
                 parts.push(self.own_new_rows(model));
             }
             parts.extend(self.record_rules(model, op, subject));
         }
-        if granted_by.is_empty() {
-            return Err(deny("nothing grants it".into()));
-        }
-        Ok(Decision { granted_by, rows: self.settle(&Condition::all(parts), table) })
+        let refusal = refusal.or_else(|| granted_by.is_empty().then(|| "nothing grants it".into()));
+        (refusal.map_or(Ok(granted_by), Err), self.settle(&Condition::all(parts), &model.table))
+    }
+
+    /// The model, and then those of the tables whose rows its own are.
+    fn lineage(&self, model: &'a Model) -> impl Iterator<Item = &'a Model> + use<'a> {
+        let models = &self.policy().models;
+        let ancestors = model.table.traits.ancestors.iter().filter_map(|id| models.get(id));
+        std::iter::once(model).chain(ancestors)
     }
 
     /// Every global rule, and one of the rules of the caller's groups if they have any.

@@ -20,7 +20,8 @@ const HEADING: &str = "\
 /// A column named as tenants' columns usually are becomes its table's `tenant_field`.
 pub async fn starter_policy(builder: &GuardBuilder) -> Result<String, Error> {
     let schema = builder.schema().await?;
-    let records = schema.tables().iter().map(|table| record(table));
+    let tables = schema.tables().iter().filter(|table| !table.holds_anothers_rows());
+    let records = tables.map(|table| record(table));
     Ok(records.fold(HEADING.to_owned(), |text, record| text + &record))
 }
 

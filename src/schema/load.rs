@@ -96,6 +96,11 @@ fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
         .collect();
 
     for (child, draft) in &catalog.tables {
+        let known = draft.ancestors.iter().filter_map(|ancestor| Some(tables.get(ancestor)?.id));
+        let ancestors = known.collect();
+        if let Some(table) = tables.get_mut(child) {
+            table.traits.ancestors = ancestors;
+        }
         for reference in draft.foreign_keys.values() {
             add_key(&mut tables, child, reference, dialect);
         }

@@ -44,6 +44,11 @@ pub(crate) struct Traits {
     pub key_unenforced: bool,
     /// MariaDB's `SIMULTANEOUS_ASSIGNMENT` is on, so no value in a `SET` sees an earlier one.
     pub assigns_at_once: bool,
+    /// The known tables whose rows its own are: those that it inherits or is a partition of,
+    /// directly or not.
+    pub ancestors: Vec<TableId>,
+    /// It holds a SQLite virtual table's data, in a form to which that table's policy cannot apply.
+    pub shadow: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -114,6 +119,11 @@ impl Table {
             Some(namespace) => format!("{namespace}.{}", self.name),
             None => self.name.clone(),
         }
+    }
+
+    /// Whether it shows another known table's rows. What grants every table does not grant this.
+    pub fn holds_anothers_rows(&self) -> bool {
+        self.traits.shadow || !self.traits.ancestors.is_empty()
     }
 
     /// The primary key, where it is one column.

@@ -20,6 +20,10 @@ pub(in crate::inspect) fn is_tenant_like(name: &str) -> bool {
 pub(super) fn lint(linter: &mut Linter<'_>, model: &Model) {
     let (table, place) = (model.table.label(), linter.model_place(model));
     let is_granted = Op::ALL.into_iter().any(|op| is_open(model, op));
+    // Nobody means to open a partition, and it has its parent's walls and warnings.
+    if !is_granted && model.table.holds_anothers_rows() {
+        return;
+    }
     if !is_granted && place.is_none() {
         let message =
             format!("table `{table}` has no policy, so it is denied to all but a superuser");

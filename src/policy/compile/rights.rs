@@ -62,8 +62,12 @@ pub(super) fn compile(
     let place = place.at(EVERY);
     for resource in reached(&features, entries.contains_key(EVERY), resources) {
         if !rights.contains_key(&resource.name) {
-            check_keys(fallback, &resource.table, &place, report);
-            grants.push((resource.table.id, fallback_grant(fallback, &features, resource)));
+            if !resource.table.holds_anothers_rows() {
+                check_keys(fallback, &resource.table, &place, report);
+            }
+            grants.extend(
+                fallback_grant(fallback, &features, resource).map(|it| (resource.table.id, it)),
+            );
         }
     }
     grants.retain(|(_, grant)| says_something(grant));
@@ -93,23 +97,25 @@ fn as_written(entry: &AccessRights, features: Features) -> Rights {
 }
 
 /// The grant on a table that no entry names.
-fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Grant {
-    let mut ops = methods(entry);
+fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Option<Grant> {
+    // Whoever wrote `*` meant the table whose rows these are, under that table's rules.
+    let by_name_only = resource.table.holds_anothers_rows();
+    let mut ops = if by_name_only { Ops::default() } else { methods(entry) };
     let mut sources = Vec::from_iter((!ops.is_empty()).then(|| "methods of `*`".to_owned()));
-    if features.0.contains(EVERY) {
+    if features.0.contains(EVERY) && !by_name_only {
         ops = Ops::from_iter(Op::ALL);
         sources.push("feature `*`".to_owned());
     } else if !features.0.is_empty() {
         for (action, op) in ACTIONS {
             let feature = format!("{}.{action}", resource.name);
-            if features.contains(&feature) {
+            if features.0.contains(&feature) {
                 ops = ops | Ops::from_iter([op]);
                 sources.push(format!("feature `{feature}`"));
             }
         }
     }
     let label = if sources.is_empty() { "entry `*`".to_owned() } else { sources.join(", ") };
-    grant(label, ops, entry, &resource.table)
+    (!by_name_only || !ops.is_empty()).then(|| grant(label, ops, entry, &resource.table))
 }
 
 fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant {

@@ -32,6 +32,7 @@ pub(super) struct Draft {
     pub foreign_keys: BTreeMap<String, Reference>,
     /// Each index's columns by its name. An expression is an empty name.
     pub indexes: BTreeMap<String, Vec<String>>,
+    pub ancestors: Vec<Address>,
     pub traits: Traits,
 }
 
@@ -87,6 +88,7 @@ impl Draft {
             key: Vec::new(),
             foreign_keys: BTreeMap::new(),
             indexes: BTreeMap::new(),
+            ancestors: Vec::new(),
             traits: Traits::default(),
         }
     }

@@ -12,7 +12,7 @@ use crate::schema::{Column, ColumnType, Dialect, OnChange, TableKind};
 const WITH_TABLES: &str = "
     WITH RECURSIVE t AS (
         SELECT c.oid, n.nspname::text AS namespace, c.relname::text AS name, c.relkind,
-            c.relispartition, c.relhassubclass
+            c.relhassubclass
         FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
         WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^pg_'
             AND n.nspname <> 'information_schema'
@@ -20,7 +20,7 @@ const WITH_TABLES: &str = "
 
 /// The last column says whether two rows can share a key: in an heir, or until the commit.
 const TABLES: &str = "
-    SELECT namespace, name, relkind::text, relispartition::text,
+    SELECT namespace, name, relkind::text,
         (relkind = 'r' AND relhassubclass OR EXISTS (SELECT FROM pg_catalog.pg_constraint c
             WHERE c.conrelid = t.oid AND c.contype = 'p' AND c.condeferred))::text
     FROM t";
@@ -82,6 +82,15 @@ const TRIGGERS: &str = ",
         FROM fired f JOIN pg_catalog.pg_inherits i ON i.inhrelid = f.oid)
     SELECT t.namespace, t.name, f.tgname::text FROM t JOIN fired f USING (oid) ORDER BY f.tgname";
 
+const ANCESTORS: &str = ",
+    lineage AS (
+        SELECT inhrelid AS heir, inhparent AS ancestor FROM pg_catalog.pg_inherits
+        UNION
+        SELECT l.heir, i.inhparent
+        FROM lineage l JOIN pg_catalog.pg_inherits i ON i.inhrelid = l.ancestor)
+    SELECT t.namespace, t.name, a.namespace, a.name
+    FROM lineage l JOIN t ON t.oid = l.heir JOIN t a ON a.oid = l.ancestor ORDER BY a.oid";
+
 pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     let current = rows(db, "SELECT pg_catalog.current_schema()::text", &[]).await?.pop();
     let [namespace] = current.filter(|[name]| !name.is_empty()).ok_or_else(|| {
@@ -89,13 +98,18 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     })?;
     let mut catalog = Catalog::new(Dialect::Postgres, namespace);
 
-    for [namespace, name, kind, partition, unenforced] in about_tables(db, TABLES).await? {
+    for [namespace, name, kind, unenforced] in about_tables(db, TABLES).await? {
         let stored = matches!(kind.as_str(), "r" | "p");
         let mut table = Draft::new(name, if stored { TableKind::Table } else { TableKind::View });
-        table.discoverable = partition != "true";
         table.traits.no_system_columns = kind != "r";
         table.traits.key_unenforced = unenforced == "true";
         catalog.add(&namespace, table);
+    }
+
+    for [namespace, table, its_namespace, ancestor] in about_tables(db, ANCESTORS).await? {
+        let ancestor = catalog.address(Some(&its_namespace), &ancestor);
+        let Some(table) = catalog.table(&namespace, &table) else { continue };
+        table.ancestors.push(ancestor);
     }
 
     let mut labels: HashMap<String, Vec<String>> = HashMap::new();

@@ -46,6 +46,9 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         let mut table = Draft::new(name, if derived { TableKind::View } else { TableKind::Table });
         table.traits.no_system_columns = without_rowid == "1" || kind == "view";
         table.traits.replaces_on_conflict = !derived && replaces_on_conflict(&sql);
+        let lists_terms = |module: String| ["fts5vocab", "fts4aux"].contains(&module.as_str());
+        table.traits.shadow =
+            kind == "shadow" || kind == "virtual" && module(&sql).is_some_and(lists_terms);
         catalog.add(MAIN, table);
     }
 
@@ -129,6 +132,18 @@ fn find_rowid(table: &mut Draft) {
         } else if column.name.eq_ignore_ascii_case("rowid") {
             table.traits.no_system_columns = true;
         }
+    }
+}
+
+/// The module of a virtual table, in lower case.
+fn module(create_table: &str) -> Option<String> {
+    let tokens = Tokenizer::new(&SQLiteDialect {}, create_table).tokenize().ok()?;
+    let mut tokens = tokens.iter().filter(|token| !matches!(token, Token::Whitespace(_)));
+    tokens.find(|token| matches!(token, Token::Word(word) if word.keyword == Keyword::USING))?;
+    match tokens.next()? {
+        Token::Word(word) => Some(word.value.to_ascii_lowercase()),
+        Token::SingleQuotedString(name) => Some(name.to_ascii_lowercase()),
+        _ => None,
     }
 }
 

@@ -58,7 +58,9 @@ impl<'a> Row<'a> {
     /// Always qualified, because SQLite reads an unknown bare `"name"` as a string.
     pub fn column(&self, column: &Column, dialect: Dialect) -> Sql {
         match self.replaced {
-            Some((replaced, value)) if replaced == column => as_stored(value, column, dialect),
+            Some((replaced, value)) if replaced.name == column.name => {
+                as_stored(value, column, dialect)
+            }
             _ => sql![self.name, ".", dialect.quote(&column.name)],
         }
     }

@@ -271,7 +271,7 @@ impl Rewriter<'_> {
 /// Whether the assignments, or what the database does because of them, can change the answer.
 pub(super) fn disturbs(target: &Target, assigned: &[Assigned], condition: &Condition) -> bool {
     let changes = |column: &Arc<Column>| {
-        column.computed || assigned.iter().any(|each| each.column == *column)
+        column.computed || assigned.iter().any(|each| each.column.name == column.name)
     };
     if !target.table.traits.triggers.is_empty() || condition.own_columns().into_iter().any(changes)
     {
