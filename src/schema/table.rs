@@ -1,5 +1,7 @@
 use std::sync::Arc;
 
+use crate::Ops;
+
 /// A table's position in its [`Schema`](super::Schema).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct TableId(pub usize);
@@ -34,6 +36,11 @@ pub(crate) enum TableKind {
 pub(crate) struct Traits {
     /// Its triggers' names. A trigger can change columns that a statement does not name.
     pub triggers: Vec<String>,
+    /// The writes after which PostgreSQL's `RETURNING` may not show a row as it is left: a trigger
+    /// or a rule runs afterwards, or a trigger can put the row in an heir.
+    pub changed_later: Ops,
+    /// The writes that a PostgreSQL rule replaces with others, in which a check may never run.
+    pub replaced: Ops,
     /// A MySQL engine that cannot roll back, such as MyISAM.
     pub non_transactional: bool,
     /// It has no `rowid` (SQLite's `WITHOUT ROWID`) or no `xmax` (a partitioned table in PostgreSQL).
@@ -59,7 +66,8 @@ pub(crate) struct Column {
     /// precision, and can follow `CAST(x AS`. Elsewhere it is the declared type in lower case.
     pub native: String,
     pub nullable: bool,
-    /// The database computes it: `GENERATED ALWAYS AS (...)`, or MySQL's `ON UPDATE`.
+    /// The database computes it: `GENERATED ALWAYS AS (...)`, MySQL's `ON UPDATE`, or a column
+    /// of a view that is not known to be a stored one.
     pub computed: bool,
     /// A serial, identity, `AUTO_INCREMENT` or SQLite rowid column.
     pub auto_increment: bool,

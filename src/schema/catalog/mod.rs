@@ -1,6 +1,7 @@
 //! What a database says about its own tables, by name and not yet linked.
 
 mod mysql;
+mod mysql_views;
 mod postgres;
 mod sqlite;
 

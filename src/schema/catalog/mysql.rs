@@ -5,7 +5,7 @@
 
 use sea_orm::DatabaseConnection;
 
-use super::{Catalog, Draft, on_change, rows};
+use super::{Catalog, Draft, mysql_views, on_change, rows};
 use crate::Error;
 use crate::schema::{Column, ColumnType, Dialect, TableKind};
 
@@ -41,6 +41,10 @@ const TRIGGERS: &str = "
     SELECT event_object_schema, event_object_table, trigger_name
     FROM information_schema.triggers WHERE event_object_schema IN (?) ORDER BY trigger_name";
 
+const VIEWS: &str = "
+    SELECT table_schema, table_name, view_definition
+    FROM information_schema.views WHERE table_schema IN (?) AND is_updatable = 'YES'";
+
 pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Catalog, Error> {
     let current = rows(db, "SELECT DATABASE(), VERSION(), @@sql_mode", &[]).await?.pop();
     let [namespace, version, mode] = current
@@ -74,7 +78,9 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
             ty: column_type(&ty, &declared),
             native: declared.to_lowercase(),
             nullable: nullable == "YES",
-            computed: !expression.is_empty() || extra.contains("on update"),
+            computed: table.kind == TableKind::View
+                || !expression.is_empty()
+                || extra.contains("on update"),
             auto_increment: extra.contains("auto_increment"),
             loose_collation: false,
         });
@@ -114,6 +120,11 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
     for [database, table, name] in about(db, TRIGGERS, &databases).await? {
         let Some(table) = catalog.table(&database, &table) else { continue };
         table.traits.triggers.push(name);
+    }
+    for [database, view, definition] in about(db, VIEWS, &databases).await? {
+        let stored = mysql_views::stored_columns(&catalog, &definition);
+        let Some(view) = catalog.table(&database, &view) else { continue };
+        view.columns.iter_mut().for_each(|column| column.computed = !stored.contains(&column.name));
     }
     Ok(catalog)
 }

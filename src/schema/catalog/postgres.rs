@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use sea_orm::DatabaseConnection;
 
 use super::{Catalog, Draft, rows};
-use crate::Error;
 use crate::schema::{Column, ColumnType, Dialect, OnChange, TableKind};
+use crate::{Error, Op, Ops};
 
 /// Starts each query: the tables and views in the schemas that the role can use.
 const WITH_TABLES: &str = "
@@ -76,11 +76,17 @@ const FOREIGN_KEYS: &str = "
 /// A write to a table also fires the triggers of its partitions and of the tables that inherit it.
 const TRIGGERS: &str = ",
     fired AS (
-        SELECT tgrelid AS oid, tgname FROM pg_catalog.pg_trigger WHERE NOT tgisinternal
+        SELECT tgrelid AS oid, tgname, tgtype FROM pg_catalog.pg_trigger WHERE NOT tgisinternal
         UNION
-        SELECT i.inhparent, f.tgname
+        SELECT i.inhparent, f.tgname, f.tgtype
         FROM fired f JOIN pg_catalog.pg_inherits i ON i.inhrelid = f.oid)
-    SELECT t.namespace, t.name, f.tgname::text FROM t JOIN fired f USING (oid) ORDER BY f.tgname";
+    SELECT t.namespace, t.name, f.tgname::text, f.tgtype::text,
+        (t.relkind = 'r' AND t.relhassubclass)::text
+    FROM t JOIN fired f USING (oid) ORDER BY f.tgname";
+
+const RULES: &str = "
+    SELECT t.namespace, t.name, r.ev_type::text, r.is_instead::text
+    FROM t JOIN pg_catalog.pg_rewrite r ON r.ev_class = t.oid AND r.ev_enabled <> 'D'";
 
 const ANCESTORS: &str = ",
     lineage AS (
@@ -125,7 +131,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             ty: column_type(&ty, labels.get(&oid).map_or(&[], Vec::as_slice)),
             native,
             nullable: not_null != "true",
-            computed: generated == "true",
+            computed: generated == "true" || table.kind == TableKind::View,
             auto_increment: serial == "true",
             loose_collation: deterministic == "false",
         });
@@ -147,9 +153,21 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         key.columns.push((own, theirs));
         (key.on_delete, key.on_update) = (on_change(&on_delete), on_change(&on_update));
     }
-    for [namespace, table, name] in about_tables(db, TRIGGERS).await? {
-        let Some(table) = catalog.table(&namespace, &table) else { continue };
-        table.traits.triggers.push(name);
+    for [namespace, table, name, bits, has_heirs] in about_tables(db, TRIGGERS).await? {
+        let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
+        let (events, runs_after) = trigger_kind(bits.parse().unwrap_or(EVERY_EVENT));
+        if runs_after || has_heirs == "true" {
+            traits.changed_later = traits.changed_later | events;
+        }
+        if traits.triggers.last() != Some(&name) {
+            traits.triggers.push(name);
+        }
+    }
+    for [namespace, table, event, instead] in about_tables(db, RULES).await? {
+        let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
+        let ops = if instead == "true" { &mut traits.replaced } else { &mut traits.changed_later };
+        let events = [("2", Op::Update), ("3", Op::Create), ("4", Op::Delete)];
+        *ops = *ops | events.into_iter().filter(|it| it.0 == event).map(|it| it.1).collect();
     }
     Ok(catalog)
 }
@@ -159,6 +177,16 @@ async fn about_tables<const N: usize>(
     query: &str,
 ) -> Result<Vec<[String; N]>, Error> {
     rows(db, &format!("{WITH_TABLES} {query}"), &[]).await
+}
+
+const EVERY_EVENT: u16 = 4 | 8 | 16;
+
+/// The writes that fire a trigger of this `tgtype`, and whether it runs after them.
+fn trigger_kind(bits: u16) -> (Ops, bool) {
+    const BEFORE_OR_INSTEAD: u16 = 2 | 64;
+    let events = [(4, Op::Create), (8, Op::Delete), (16, Op::Update)].into_iter();
+    let events = events.filter(|(bit, _)| bits & bit != 0).map(|(_, op)| op);
+    (events.collect(), bits & BEFORE_OR_INSTEAD == 0)
 }
 
 fn on_change(code: &str) -> OnChange {

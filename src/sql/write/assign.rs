@@ -273,7 +273,10 @@ pub(super) fn disturbs(target: &Target, assigned: &[Assigned], condition: &Condi
     let changes = |column: &Arc<Column>| {
         column.computed || assigned.iter().any(|each| each.column.name == column.name)
     };
-    if !target.table.traits.triggers.is_empty() || condition.own_columns().into_iter().any(changes)
+    let traits = &target.table.traits;
+    if !traits.triggers.is_empty()
+        || traits.changed_later.contains(Op::Update)
+        || condition.own_columns().into_iter().any(changes)
     {
         return true;
     }

@@ -53,6 +53,8 @@ impl Rewriter<'_> {
         let permitted = self.decider.decide(&target.table, Op::Delete)?.rows;
         let visible = self.decider.visible_for(&target.table, Op::Delete)?;
         let demanded = permitted.given(&visible);
+        let replaced = target.table.traits.replaced.contains(Op::Delete) && !demanded.is_true();
+        refuse(replaced, "a checked write that a rewrite rule replaces")?;
 
         self.draw_veil(&target, &target.name, self.decider.masks(&target.table))?;
         let using = using.as_deref().unwrap_or_default();

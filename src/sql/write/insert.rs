@@ -133,7 +133,10 @@ impl Rewriter<'_> {
         target.links.concern_new_rows()
             || (mixed && checked)
             || match self.dialect {
-                Dialect::Postgres => target.is_read_by(demanded) && !target.key.is_empty(),
+                Dialect::Postgres => {
+                    target.is_read_by(demanded) && !target.key.is_empty()
+                        || (checked && target.table.traits.changed_later.contains(Op::Create))
+                }
                 Dialect::Sqlite => {
                     target.is_read_by(demanded)
                         || (checked && !target.table.traits.triggers.is_empty())

@@ -82,6 +82,8 @@ impl Target {
 
     /// Refuses a check that could not be undone.
     pub fn must_roll_back(&self) -> Result<()> {
+        let replaced = self.table.traits.replaced.contains(self.op);
+        refuse(replaced, "a checked write that a rewrite rule replaces")?;
         refuse(
             self.table.traits.non_transactional,
             "a checked write to a table whose engine cannot roll back",

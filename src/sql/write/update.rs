@@ -77,6 +77,8 @@ impl Rewriter<'_> {
                 Dialect::Postgres => {
                     !rows.tail.is_empty()
                         || (target.is_read_by(&demands.after) && !target.key.is_empty())
+                        || (!demands.after.is_true()
+                            && target.table.traits.changed_later.contains(Op::Update))
                 }
                 Dialect::Sqlite => {
                     !rows.tail.is_empty()
