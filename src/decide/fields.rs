@@ -117,7 +117,21 @@ impl<'a> Decider<'a> {
         {
             parts.push(fixed("is the row's tenant, which cannot be changed"));
         }
+        let feeds = |field: &Option<Arc<Column>>| {
+            field.as_ref().is_some_and(|field| table.is_generated_from(field, column))
+        };
+        // The wall already holds a row in place for a caller with one tenant.
+        if standing != Standing::Elevated
+            && feeds(&model.tenant_field)
+            && self.shape.tier == Tier::Partner
+        {
+            parts.push(fixed("gives the row its tenant, which cannot be changed"));
+        }
         if standing == Standing::Ordinary {
+            parts.extend(
+                feeds(&model.owner_field)
+                    .then(|| fixed("gives the row its owner, which cannot be changed")),
+            );
             parts.extend(
                 is(&model.owner_field)
                     .then(|| fixed("is the row's owner, which cannot be changed")),

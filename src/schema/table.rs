@@ -41,6 +41,8 @@ pub(crate) struct Traits {
     pub changed_later: Ops,
     /// The writes that a PostgreSQL rule replaces with others, in which a check may never run.
     pub replaced: Ops,
+    /// Each generated column's name, with that of a column which its expression names.
+    pub generated_from: Vec<(String, String)>,
     /// A MySQL engine that cannot roll back, such as MyISAM.
     pub non_transactional: bool,
     /// It has no `rowid` (SQLite's `WITHOUT ROWID`) or no `xmax` (a partitioned table in PostgreSQL).
@@ -132,6 +134,20 @@ impl Table {
     /// Whether it shows another known table's rows. What grants every table does not grant this.
     pub fn holds_anothers_rows(&self) -> bool {
         self.traits.shadow || !self.traits.ancestors.is_empty()
+    }
+
+    /// Whether `column` is generated from `source`, directly or not.
+    pub fn is_generated_from(&self, column: &Column, source: &Column) -> bool {
+        let (mut reached, mut next) = (vec![&column.name], 0);
+        while let Some(name) = reached.get(next).copied() {
+            for (generated, from) in &self.traits.generated_from {
+                if generated == name && !reached.contains(&from) {
+                    reached.push(from);
+                }
+            }
+            next += 1;
+        }
+        reached.iter().skip(1).any(|name| **name == source.name)
     }
 
     /// The primary key, where it is one column.

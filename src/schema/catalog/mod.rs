@@ -94,6 +94,22 @@ impl Draft {
         }
     }
 
+    /// Notes what a generated column is computed from. A word that only looks like a column's name
+    /// counts too, which can only lead to more checks.
+    fn generated(&mut self, column: &str, expression: &str) {
+        let expression = expression.to_lowercase();
+        let in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
+        let named = |name: &str| {
+            name.contains(['"', '`'])
+                || expression.match_indices(&name.to_lowercase()).any(|(at, found)| {
+                    let (before, rest) = expression.split_at(at);
+                    !before.ends_with(in_word) && !rest.split_at(found.len()).1.starts_with(in_word)
+                })
+        };
+        let sources = self.columns.iter().filter(|each| each.name != column && named(&each.name));
+        self.traits.generated_from.extend(sources.map(|it| (column.to_owned(), it.name.clone())));
+    }
+
     /// The foreign key `name`, which starts with no columns.
     fn reference(&mut self, name: String, parent: Address) -> &mut Reference {
         self.foreign_keys.entry(name).or_insert_with(|| Reference::new(parent, Vec::new()))

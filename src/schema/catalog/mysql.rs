@@ -67,9 +67,8 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
         catalog.add(&database, table);
     }
 
-    for [database, table, name, ty, declared, nullable, extra, expression] in
-        about(db, COLUMNS, &databases).await?
-    {
+    let columns = about(db, COLUMNS, &databases).await?;
+    for [database, table, name, ty, declared, nullable, extra, expression] in columns.clone() {
         let extra = extra.to_ascii_lowercase();
         let table = catalog.table(&database, &table).filter(|_| !extra.contains("invisible"));
         let Some(table) = table else { continue };
@@ -84,6 +83,11 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
             auto_increment: extra.contains("auto_increment"),
             loose_collation: false,
         });
+    }
+    for [database, table, name, .., expression] in columns.iter().filter(|[.., it]| !it.is_empty())
+    {
+        let Some(table) = catalog.table(database, table) else { continue };
+        table.generated(name, expression);
     }
     // MariaDB's `JSON` is `longtext` with a check.
     let checks = if mariadb { about(db, CHECKS, &databases).await? } else { Vec::new() };

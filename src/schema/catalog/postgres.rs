@@ -52,6 +52,11 @@ const COLUMNS: &str = ",
     LEFT JOIN pg_catalog.pg_attrdef d ON d.adrelid = t.oid AND d.adnum = a.attnum
     ORDER BY t.oid, a.attnum";
 
+const GENERATED: &str = "
+    SELECT t.namespace, t.name, a.attname::text, pg_catalog.pg_get_expr(d.adbin, d.adrelid)
+    FROM t JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attgenerated <> ''
+    JOIN pg_catalog.pg_attrdef d ON d.adrelid = t.oid AND d.adnum = a.attnum";
+
 const LABELS: &str =
     "SELECT enumtypid::text, enumlabel::text FROM pg_catalog.pg_enum ORDER BY enumsortorder";
 
@@ -137,6 +142,10 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         });
     }
 
+    for [namespace, table, column, expression] in about_tables(db, GENERATED).await? {
+        let Some(table) = catalog.table(&namespace, &table) else { continue };
+        table.generated(&column, &expression);
+    }
     for [namespace, table, index, primary, column] in about_tables(db, INDEXES).await? {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
         if primary == "true" {

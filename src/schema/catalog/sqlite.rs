@@ -41,7 +41,8 @@ const TRIGGERS: &str =
 
 pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     let mut catalog = Catalog::new(Dialect::Sqlite, MAIN.to_owned());
-    for [name, kind, without_rowid, sql] in rows(db, TABLES, &[]).await? {
+    let tables = rows(db, TABLES, &[]).await?;
+    for [name, kind, without_rowid, sql] in tables.clone() {
         let derived = matches!(kind.as_str(), "view" | "virtual");
         let mut table = Draft::new(name, if derived { TableKind::View } else { TableKind::Table });
         table.traits.no_system_columns = without_rowid == "1" || kind == "view";
@@ -65,6 +66,13 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             auto_increment: false,
             loose_collation: false,
         });
+    }
+    for [name, .., sql] in &tables {
+        let Some(table) = catalog.table(MAIN, name) else { continue };
+        let computed = table.columns.iter().filter(|column| column.computed);
+        for column in computed.map(|column| column.name.clone()).collect::<Vec<_>>() {
+            table.generated(&column, definition(sql, &column).as_ref().unwrap_or(sql));
+        }
     }
     columns.retain(|[.., position, _]| position != "0");
     columns.sort_by_key(|[.., position, _]| position.parse::<u32>().ok());
@@ -133,6 +141,24 @@ fn find_rowid(table: &mut Draft) {
             table.traits.no_system_columns = true;
         }
     }
+}
+
+/// The part of a `CREATE TABLE` that defines `column`, after its name.
+fn definition(create_table: &str, column: &str) -> Option<String> {
+    let tokens = Tokenizer::new(&SQLiteDialect {}, create_table).tokenize().ok()?;
+    let tokens: Vec<_> = tokens.iter().filter(|it| !matches!(it, Token::Whitespace(_))).collect();
+    let mut depth = 0;
+    let mut parts = tokens.split(|token| {
+        depth += i32::from(**token == Token::LParen) - i32::from(**token == Token::RParen);
+        depth == 1 && matches!(token, Token::LParen | Token::Comma)
+    });
+    parts.next();
+    parts.find_map(|part| match part {
+        [Token::Word(name), rest @ ..] if name.value == column => {
+            Some(rest.iter().map(|token| format!("{token} ")).collect())
+        }
+        _ => None,
+    })
 }
 
 /// The module of a virtual table, in lower case.
