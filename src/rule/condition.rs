@@ -129,6 +129,14 @@ pub(crate) struct Source {
     pub message: Option<String>,
 }
 
+impl Related {
+    /// Whether the related rows are those whose foreign key refers to this row.
+    pub fn leads_to_children(&self) -> bool {
+        let flipped = || self.on.iter().map(|(own, other)| (other.clone(), own.clone()));
+        self.table.foreign_keys.iter().any(|key| key.columns.iter().cloned().eq(flipped()))
+    }
+}
+
 impl Size {
     pub fn of(count: usize, dialect: Dialect) -> Size {
         // PostgreSQL cannot estimate what a packed list matches, and plans badly for a broad one.

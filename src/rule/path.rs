@@ -69,9 +69,11 @@ impl<'a> Resolver<'a> {
                     (_, []) if wanted == Wanted::Rows => End::Rows(step),
                     (Some((own, _)), []) => End::Column(own.clone(), vec![step.clone()]),
                     (None, []) => End::Rows(step),
-                    // The row already holds the related row's key, so no join is needed.
+                    // The row already holds the related row's key, unless it may spell it otherwise.
                     (Some((own, key)), [last])
-                        if last.text == key.name && wanted != Wanted::Rows =>
+                        if last.text == key.name
+                            && wanted != Wanted::Rows
+                            && !key.loose_collation =>
                     {
                         End::Column(own.clone(), vec![step.clone()])
                     }

@@ -73,7 +73,7 @@ pub(crate) struct Column {
     pub computed: bool,
     /// A serial, identity, `AUTO_INCREMENT` or SQLite rowid column.
     pub auto_increment: bool,
-    /// A PostgreSQL collation under which different texts can be equal.
+    /// Different texts can be equal in it, or in one of its indexes.
     pub loose_collation: bool,
 }
 

@@ -15,7 +15,7 @@ const TABLES: &str = "
     WHERE t.table_schema IN (?) AND t.table_type IN ('BASE TABLE', 'SYSTEM VERSIONED', 'VIEW')";
 
 const COLUMNS: &str = "
-    SELECT table_schema, table_name, column_name, data_type, column_type, is_nullable, extra,
+    SELECT table_schema, table_name, column_name, data_type, column_type, is_nullable, collation_name, extra,
         generation_expression
     FROM information_schema.columns WHERE table_schema IN (?) ORDER BY ordinal_position";
 
@@ -68,7 +68,9 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
     }
 
     let columns = about(db, COLUMNS, &databases).await?;
-    for [database, table, name, ty, declared, nullable, extra, expression] in columns.clone() {
+    for [database, table, name, ty, declared, nullable, collation, extra, expression] in
+        columns.clone()
+    {
         let extra = extra.to_ascii_lowercase();
         let table = catalog.table(&database, &table).filter(|_| !extra.contains("invisible"));
         let Some(table) = table else { continue };
@@ -81,7 +83,9 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
                 || !expression.is_empty()
                 || extra.contains("on update"),
             auto_increment: extra.contains("auto_increment"),
-            loose_collation: false,
+            loose_collation: !(collation.is_empty()
+                || collation.ends_with("_nopad_bin")
+                || collation.ends_with("_0900_bin")),
         });
     }
     for [database, table, name, .., expression] in columns.iter().filter(|[.., it]| !it.is_empty())

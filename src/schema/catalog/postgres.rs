@@ -138,7 +138,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             nullable: not_null != "true",
             computed: generated == "true" || table.kind == TableKind::View,
             auto_increment: serial == "true",
-            loose_collation: deterministic == "false",
+            loose_collation: deterministic == "false" || ty == "citext",
         });
     }
 

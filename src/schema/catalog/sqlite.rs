@@ -26,10 +26,10 @@ const COLUMNS: &str = "
     WHERE c.hidden <> 1 ORDER BY t.value, c.cid";
 
 const INDEXES: &str = "
-    SELECT m.name, i.name, i.origin, c.name
+    SELECT m.name, i.name, i.origin, c.name, c.coll
     FROM main.sqlite_master AS m, pragma_index_list(m.name, 'main') AS i,
-        pragma_index_info(i.name, 'main') AS c
-    WHERE m.type = 'table' AND m.rootpage > 0 ORDER BY i.name, c.seqno";
+        pragma_index_xinfo(i.name, 'main') AS c
+    WHERE m.type = 'table' AND m.rootpage > 0 AND c.key ORDER BY i.name, c.seqno";
 
 const FOREIGN_KEYS: &str = "
     SELECT m.name, CAST(k.id AS TEXT), k.\"table\", k.\"from\", k.\"to\", k.on_delete, k.on_update
@@ -81,8 +81,11 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         table.key.push(name);
     }
 
-    for [table, index, origin, column] in rows(db, INDEXES, &[]).await? {
+    for [table, index, origin, column, collation] in rows(db, INDEXES, &[]).await? {
         let Some(table) = catalog.table(MAIN, &table) else { continue };
+        for indexed in table.columns.iter_mut().filter(|each| each.name == column) {
+            indexed.loose_collation |= !collation.eq_ignore_ascii_case("binary");
+        }
         let index = if origin == "pk" { KEY_INDEX.to_owned() } else { format!("index {index}") };
         table.indexes.entry(index).or_default().push(column);
     }

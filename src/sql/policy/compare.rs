@@ -110,7 +110,7 @@ impl Conditions {
             }
         };
         let plain = sql![self.compared(cell, column), &test];
-        if column.loose_collation {
+        if column.loose_collation && self.dialect == Dialect::Postgres {
             return Ok(sql![plain, " AND ", postgres_text(cell, column), test]);
         }
         if self.dialect.is_mysql() && is_text(column) && column.native != EXACT_TEXT {

@@ -6,7 +6,7 @@
 use super::compare::as_stored;
 use crate::base::limits;
 use crate::rule::{Condition, Operand, Predicate, Related, Tree};
-use crate::schema::{Column, Dialect, RESERVED_PREFIX, TableId};
+use crate::schema::{Column, ColumnType, Dialect, RESERVED_PREFIX, TableId};
 use crate::sql::Sql;
 use crate::sql::param::{Param, Setting, unsettled};
 use crate::sql::policy::keys::KeyList;
@@ -166,7 +166,11 @@ impl Conditions {
         let alias = self.alias();
         let inner = Row { name: &alias, replaced: None, related: row.related };
         let joins = related.on.iter().map(|(own, other)| {
-            sql![inner.column(other, dialect), " = ", row.column(own, dialect)]
+            // SQLite compares by the left side's collation, and a foreign key by its parent's.
+            match own.ty == ColumnType::Text && related.leads_to_children() {
+                true => sql![row.column(own, dialect), " = ", inner.column(other, dialect)],
+                false => sql![inner.column(other, dialect), " = ", row.column(own, dialect)],
+            }
         });
         let mut conditions: Vec<_> = joins.collect();
         if conditions.is_empty() {
@@ -202,7 +206,7 @@ impl Conditions {
         let nodes =
             sql!["SELECT ", &key, " FROM ", names::table(&tree.table, dialect), " AS ", &node];
         let roots = sql![&nodes, " WHERE ", self.among(&key, &tree.key, roots)?];
-        let below = sql![&nodes, " JOIN ", &found, " ON ", parent, " = ", &found, ".id"];
+        let below = sql![&nodes, " JOIN ", &found, " ON ", &found, ".id = ", parent];
         let members = match self.share_lock(reading) {
             Some(lock) => sql!["(", roots, lock, ") UNION (", below, lock, ")"],
             None => sql![roots, " UNION ", below],
