@@ -67,7 +67,8 @@ const INDEXES: &str = "
     LEFT JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum = k.attnum
     WHERE k.place <= i.indnkeyatts ORDER BY i.indexrelid, k.place";
 
-/// A key to a partitioned table is repeated for each partition, with a `conparentid`.
+/// A key to a partitioned table is repeated for each partition, with a `conparentid`. A temporal key
+/// is left out: its periods overlap and are not equal, so a path could not follow it.
 const FOREIGN_KEYS: &str = "
     SELECT t.namespace, t.name, c.conname::text, p.namespace, p.name, own.attname::text,
         theirs.attname::text, c.confdeltype::text, c.confupdtype::text
@@ -76,7 +77,9 @@ const FOREIGN_KEYS: &str = "
     CROSS JOIN unnest(c.conkey, c.confkey) WITH ORDINALITY AS k(own, theirs, place)
     JOIN pg_catalog.pg_attribute own ON own.attrelid = t.oid AND own.attnum = k.own
     JOIN pg_catalog.pg_attribute theirs ON theirs.attrelid = p.oid AND theirs.attnum = k.theirs
-    WHERE c.contype = 'f' AND c.conparentid = 0 ORDER BY c.oid, k.place";
+    WHERE c.contype = 'f' AND c.conparentid = 0
+        AND pg_catalog.to_jsonb(c) ->> 'conperiod' IS DISTINCT FROM 'true'
+    ORDER BY c.oid, k.place";
 
 /// A write to a table also fires the triggers of its partitions and of the tables that inherit it.
 const TRIGGERS: &str = ",

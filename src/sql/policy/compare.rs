@@ -13,6 +13,16 @@ fn mysql_bytes(text: &Sql) -> Sql {
     sql!["CAST(CONVERT(", text, " USING utf8mb4) AS BINARY)"]
 }
 
+/// MySQL shows a `TIMESTAMP` in the session's zone, and rowguard's moments are in UTC.
+fn in_session_zone(moment: Sql) -> Sql {
+    sql!["CONVERT_TZ(", moment, ", '+00:00', @@time_zone)"]
+}
+
+/// Under `PAD_CHAR_TO_FULL_LENGTH` a `CHAR` is read with spaces that were never stored.
+fn unpadded(cell: &Sql, column: &Column) -> Sql {
+    if column.native.starts_with("char(") { sql!["RTRIM(", cell, ")"] } else { cell.clone() }
+}
+
 /// Plain text, whatever `citext` or a collation would take for equal.
 fn postgres_text(cell: &Sql, column: &Column) -> Sql {
     sql!["CAST(", cell, " AS text)", column.loose_collation.then_some(" COLLATE \"default\"")]
@@ -116,8 +126,8 @@ impl Conditions {
         if self.dialect.is_mysql() && is_text(column) && column.native != EXACT_TEXT {
             // The first half can use an index, and the second decides.
             return Ok(match size {
-                Size::Packed => sql![mysql_bytes(cell), test],
-                _ => sql![plain, " AND ", mysql_bytes(cell), test],
+                Size::Packed => sql![mysql_bytes(&unpadded(cell, column)), test],
+                _ => sql![plain, " AND ", mysql_bytes(&unpadded(cell, column)), test],
             });
         }
         Ok(plain)
@@ -138,7 +148,9 @@ impl Conditions {
         };
         let cell = match self.dialect {
             Dialect::Postgres if is_text(column) => sql!["CAST(", cell, " AS text) COLLATE \"C\""],
-            dialect if dialect.is_mysql() && is_text(column) => mysql_bytes(cell),
+            dialect if dialect.is_mysql() && is_text(column) => {
+                mysql_bytes(&unpadded(cell, column))
+            }
             _ => self.compared(cell, column),
         };
         Ok(sql![cell, operator, self.compared_value(column, operand, 0)?])
@@ -165,7 +177,10 @@ impl Conditions {
         let (text, pattern) = if self.dialect == Dialect::Postgres {
             (fold(postgres_text(cell, column)), fold(sql!["CAST(", pattern, " AS text)"]))
         } else {
-            (mysql_bytes(&fold(sql!["CONVERT(", cell, " USING utf8mb4)"])), fold(pattern))
+            (
+                mysql_bytes(&fold(sql!["CONVERT(", unpadded(cell, column), " USING utf8mb4)"])),
+                fold(pattern),
+            )
         };
         Ok(sql![text, " LIKE ", pattern, " ESCAPE '!'"])
     }
@@ -207,7 +222,11 @@ impl Conditions {
             Dialect::Sqlite => sql![cell, " COLLATE BINARY IS +(", value, ")"],
             _ if holds_bytes(column) => sql![cell, " <=> CAST((", value, ") AS BINARY)"],
             _ if is_text(column) || column.ty == ColumnType::Json => {
-                sql![mysql_bytes(cell), " <=> ", mysql_bytes(&sql!["(", value, ")"])]
+                sql![
+                    mysql_bytes(&unpadded(cell, column)),
+                    " <=> ",
+                    mysql_bytes(&sql!["(", value, ")"])
+                ]
             }
             _ => sql![
                 cell,
@@ -248,6 +267,9 @@ impl Conditions {
             dialect if dialect.is_mysql() && is_single(column) => {
                 sql!["CAST(", param, " AS FLOAT)"]
             }
+            dialect if dialect.is_mysql() && column.ty == ColumnType::TimestampTz => {
+                in_session_zone(sql![param])
+            }
             _ => sql![param],
         })
     }
@@ -287,8 +309,9 @@ impl Conditions {
                     ColumnType::Decimal => ("DECIMAL(65, 30)", item.to_owned()),
                     ColumnType::Date => ("DATE", item.to_owned()),
                     ColumnType::Time => ("TIME(6)", item.to_owned()),
-                    ColumnType::Timestamp | ColumnType::TimestampTz => {
-                        ("DATETIME(6)", item.to_owned())
+                    ColumnType::Timestamp => ("DATETIME(6)", item.to_owned()),
+                    ColumnType::TimestampTz => {
+                        ("DATETIME(6)", format!("CONVERT_TZ({item}, '+00:00', @@time_zone)"))
                     }
                     ColumnType::Uuid if holds_bytes(column) => {
                         ("CHAR(36)", format!("UNHEX(REPLACE({item}, '-', ''))"))

@@ -43,6 +43,8 @@ pub(in crate::sql) struct Reading {
     pub latest: bool,
     /// Leaving out the rows of this table that the statement wrote.
     pub unwritten: Option<TableId>,
+    /// Under an odd number of `NOT EXISTS`, so that a row which matches counts against the caller.
+    pub negated: bool,
 }
 
 impl<'a> Row<'a> {
@@ -52,7 +54,7 @@ impl<'a> Row<'a> {
 
     /// For a select that checks a write.
     pub fn latest(name: &'a str) -> Self {
-        Row { related: Reading { latest: true, unwritten: None }, ..Row::named(name) }
+        Row { related: Reading { latest: true, ..Reading::default() }, ..Row::named(name) }
     }
 
     /// Always qualified, because SQLite reads an unknown bare `"name"` as a string.
@@ -108,6 +110,8 @@ impl Conditions {
             Condition::From(_, inner) => self.answer(inner, row, wanted),
             Condition::Test(column, predicate) => self.test(column, predicate, row, wanted),
             Condition::Related(related) => {
+                let negated = row.related.negated == wanted;
+                let row = Row { related: Reading { negated, ..row.related }, ..row };
                 Ok(sql![(!wanted).then_some("NOT "), self.exists(related, row)?])
             }
             Condition::Can(_) => Err(unsettled()),
@@ -144,6 +148,14 @@ impl Conditions {
         let test = match predicate {
             Predicate::IsNull => {
                 return Ok(sql![cell, if wanted { " IS NULL" } else { " IS NOT NULL" }]);
+            }
+            // A flag that is kept as a number can hold 2. That grants nothing, but denies as true does.
+            Predicate::Equals(operand) | Predicate::In(operand)
+                if column.ty == ColumnType::Boolean
+                    && self.dialect != Dialect::Postgres
+                    && row.related.negated == wanted =>
+            {
+                self.among(&sql!["(", &cell, " <> 0)"], column, operand)?
             }
             Predicate::Equals(operand) | Predicate::In(operand) => {
                 self.among(&cell, column, operand)?

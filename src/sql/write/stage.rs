@@ -138,7 +138,7 @@ impl Rewriter<'_> {
             found
         });
         let row = Row {
-            related: Reading { latest: true, unwritten: Some(target.table.id) },
+            related: Reading { latest: true, unwritten: Some(target.table.id), negated: false },
             ..Row::named(&name)
         };
         checks.extend(self.checks(&Condition::all(vouched.cloned()), row, target.new_row(op))?);
