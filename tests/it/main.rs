@@ -26,6 +26,7 @@ mod repository;
 mod rule_lookups;
 mod rule_paths;
 mod rule_values;
+mod sent_text;
 mod shortcuts;
 mod sql_cases;
 mod stand_ins;

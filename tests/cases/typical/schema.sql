@@ -1,0 +1,10 @@
+CREATE TABLE team (id INTEGER PRIMARY KEY, org INTEGER NOT NULL, name VARCHAR(20) UNIQUE);
+CREATE TABLE member (team_id INTEGER NOT NULL, user_id INTEGER NOT NULL, PRIMARY KEY (team_id, user_id), FOREIGN KEY (team_id) REFERENCES team (id));
+CREATE TABLE task (id {serial}, team_id INTEGER, title VARCHAR(20), state VARCHAR(9), hours INTEGER, FOREIGN KEY (team_id) REFERENCES team (id));
+CREATE TABLE doc (id {serial}, org INTEGER NOT NULL, team_id INTEGER, title VARCHAR(20), size INTEGER);
+CREATE TABLE person (id INTEGER PRIMARY KEY, org INTEGER NOT NULL, team_id INTEGER, name VARCHAR(20), salary INTEGER NOT NULL DEFAULT 0);
+CREATE TABLE note (id {serial}, body VARCHAR(20));
+CREATE TABLE contact (id INTEGER PRIMARY KEY, project_id INTEGER, name VARCHAR(20), phone VARCHAR(20));
+CREATE INDEX member_user ON member (user_id, team_id);
+CREATE INDEX task_team ON task (team_id);
+CREATE INDEX doc_org ON doc (org, id);
