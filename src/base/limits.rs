@@ -14,6 +14,8 @@ pub(crate) const STATEMENT_QUERIES: usize = 5_000;
 pub(crate) const STATEMENT_TABLES: usize = 1_000;
 /// Columns of all the tables, subqueries and select lists in one SQL statement.
 pub(crate) const STATEMENT_COLUMNS: usize = 1_000_000;
+/// Comparisons of a name with a column or a table, in binding all the names of one SQL statement.
+pub(crate) const NAME_COMPARISONS: usize = 100_000_000;
 /// Bytes in a statement once the conditions are in it.
 pub(crate) const REWRITTEN_BYTES: usize = 32 << 20;
 /// Bytes in one rule.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Decider, Standing, groups};
+use super::{Decider, Standing, Subject, groups};
 use crate::Op;
 use crate::policy::compiled::Model;
 use crate::policy::{Flag, Mechanism, Tier};
@@ -41,10 +41,7 @@ impl<'a> Decider<'a> {
         let model = self.model(table);
         Mask {
             column: column.clone(),
-            visible: model.map_or(Condition::FALSE, |model| {
-                let sayers = self.sayers(model, column, Op::Read);
-                Condition::all(sayers.map(|(model, column)| self.visible(model, column)))
-            }),
+            visible: model.map_or(Condition::FALSE, |model| self.visible(model, column)),
             stand_in: (model.into_iter().flat_map(|model| self.lineage(model)))
                 .find_map(|model| model.masks.get(&column.name))
                 .cloned(),
@@ -53,32 +50,20 @@ impl<'a> Decider<'a> {
 
     /// Whether an insert may give the column a value.
     pub fn settable(&self, table: &Table, column: &Column) -> bool {
-        self.model(table).is_some_and(|model| {
-            let mut sayers = self.sayers(model, column, Op::Create);
-            sayers.all(|(model, column)| self.reaches(model, column, Op::Create))
-        })
+        self.model(table).is_some_and(|model| self.reaches(model, column, Op::Create))
     }
 
-    /// The models that have a say in whether `op` reaches a column, each with its own copy of it:
-    /// the table's, and those of its ancestors on which the caller may do `op`.
-    fn sayers(
+    /// The models whose rules about a column hold, each with its own copy of it: the table's and,
+    /// unless that is elevated, those of its ancestors.
+    fn governing(
         &self,
         model: &'a Model,
         column: &Column,
-        op: Op,
     ) -> impl Iterator<Item = (&'a Model, &'a Arc<Column>)> {
-        // Elevating a table lifts all but the licences of its ancestors too.
-        let elevated = self.standing(model) == Standing::Elevated;
-        let has_a_say = move |each: &&Model| {
-            each.table == model.table
-                || each
-                    .field_licenses
-                    .get(&column.name)
-                    .is_some_and(|it| !self.licenses.contains(it))
-                || !elevated && self.decide(&each.table, op).is_ok()
-        };
-        let models = self.lineage(model).filter(has_a_say);
-        models.filter_map(|each| Some((each, each.table.column(&column.name)?)))
+        let count = if self.standing(model) == Standing::Elevated { 1 } else { usize::MAX };
+        self.lineage(model)
+            .take(count)
+            .filter_map(|each| Some((each, each.table.column(&column.name)?)))
     }
 
     pub fn field_rule(&self, table: &Table, column: &Arc<Column>) -> FieldRule {
@@ -90,27 +75,23 @@ impl<'a> Decider<'a> {
                 destination: Condition::FALSE,
             };
         };
-        let rules = self.sayers(model, column, Op::Update);
-        let (changeable, destination): (Vec<_>, Vec<_>) =
-            rules.map(|(model, column)| self.change(model, column)).unzip();
-        let (changeable, destination) = (Condition::all(changeable), Condition::all(destination));
+        let read_only =
+            (!self.reaches(model, column, Op::Update)).then(|| fixed(column, "is read-only"));
+        let rules = self.governing(model, column).map(|(model, column)| self.change(model, column));
+        let (changeable, destination): (Vec<_>, Vec<_>) = rules.unzip();
+        let changeable = Condition::all(read_only.into_iter().chain(changeable));
+        let destination = Condition::all(destination);
         FieldRule { visible, changeable, destination }
     }
 
     /// By one model: the rows in which the column may change, and what a changed value must meet.
     fn change(&self, model: &Model, column: &Arc<Column>) -> (Condition, Condition) {
         let (table, standing) = (&*model.table, self.standing(model));
-        let name = &column.name;
-        let fixed = |reason: &str| {
-            Condition::FALSE.labelled("field access", Some(format!("`{name}` {reason}")))
-        };
+        let fixed = |reason| fixed(column, reason);
         let is = |field: &Option<Arc<Column>>| field.as_ref() == Some(column);
 
         let mut parts = Vec::new();
         let mut destination = Condition::TRUE;
-        if !self.reaches(model, column, Op::Update) {
-            parts.push(fixed("is read-only"));
-        }
         if standing != Standing::Elevated
             && is(&model.tenant_field)
             && self.shape.tier != Tier::System
@@ -143,26 +124,33 @@ impl<'a> Decider<'a> {
         (self.settle(&Condition::all(parts), table), destination)
     }
 
-    fn visible(&self, model: &Model, column: &Arc<Column>) -> Condition {
-        if model.table.key.contains(column) {
-            Condition::TRUE
-        } else if !self.reaches(model, column, Op::Read) {
-            Condition::FALSE
-        } else if self.standing(model) == Standing::Ordinary && model.personal_info.contains(column)
-        {
-            self.settle(&self.member_with(model, &[Flag::ReadPersonalInfo]), &model.table)
-        } else {
-            Condition::TRUE
+    fn visible(&self, model: &'a Model, column: &Arc<Column>) -> Condition {
+        let is_key = self.lineage(model).all(|each| {
+            each.table.column(&column.name).is_none_or(|own| each.table.key.contains(own))
+        });
+        if !is_key && !self.reaches(model, column, Op::Read) {
+            return Condition::FALSE;
         }
+        let personal = self.governing(model, column).filter(|(each, column)| {
+            self.standing(each) == Standing::Ordinary && each.personal_info.contains(column)
+        });
+        Condition::all(personal.map(|(each, _)| {
+            self.settle(&self.member_with(each, &[Flag::ReadPersonalInfo]), &each.table)
+        }))
     }
 
-    /// What licences and groups say about a column, which is the same for every row.
-    pub(super) fn reaches(&self, model: &Model, column: &Column, op: Op) -> bool {
-        let license = model.field_licenses.get(&column.name);
-        license.is_none_or(|license| self.licenses.contains(license))
-            && (self.standing(model) != Standing::Ordinary
-                || !model.mechanisms.contains(&Mechanism::Groups)
-                || groups::reaches_field(&self.said(model), column, op))
+    /// What licences and groups say about a column, which is the same for every row. Groups have a
+    /// say about an ancestor's where they grant `op` on that ancestor.
+    pub(super) fn reaches(&self, model: &'a Model, column: &Column, op: Op) -> bool {
+        let mut licenses =
+            self.lineage(model).filter_map(|each| each.field_licenses.get(&column.name));
+        licenses.all(|license| self.licenses.contains(license))
+            && self.governing(model, column).all(|(each, column)| {
+                self.standing(each) != Standing::Ordinary
+                    || !each.mechanisms.contains(&Mechanism::Groups)
+                    || groups::reaches_field(&self.said(each), column, op)
+                    || each.table != model.table && self.by_groups(each, op, Subject::Row).is_err()
+            })
     }
 
     fn locks(&self, model: &Model, column: &Arc<Column>) -> Vec<Condition> {
@@ -176,4 +164,8 @@ impl<'a> Decider<'a> {
             })
             .collect()
     }
+}
+
+fn fixed(column: &Column, reason: &str) -> Condition {
+    Condition::FALSE.labelled("field access", Some(format!("`{}` {reason}", column.name)))
 }

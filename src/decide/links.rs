@@ -12,7 +12,7 @@ use crate::schema::{Column, ColumnType, Scalar, Table};
 use crate::{Denial, Op};
 
 /// What hangs on a table's rows, and must follow them through a write.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Links {
     /// Each link table, with the `model` under which it knows this table. These go with a deleted
     /// row and move with a changed key.
@@ -26,7 +26,7 @@ pub(crate) struct Links {
 }
 
 /// Which tags a caller may put on a row.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Tagging {
     op: Op,
     table: String,

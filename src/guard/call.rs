@@ -63,7 +63,7 @@ impl Call<'_> {
         let values = statement.values.as_ref().map_or(0, |values| values.0.len());
         // Whatever is wrong with a batch is found again, and reported, from its whole text.
         if let Some(Batch { statement, width }) =
-            &Batch::of(&statement.sql, values, self.guard.schema.dialect)
+            &Batch::of(&statement.sql, values, &self.guard.schema)
             && let Ok(plan) = self.cached(Request { statement, want, batch: Some(*width) })
         {
             return Ok(plan);

@@ -4,7 +4,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use sea_orm::{ConnectionTrait, DatabaseTransaction, ExecResult, QueryResult, Statement};
+use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult, Statement};
 
 use super::Call;
 use super::reply::{Asked, Reply, number, text, texts, unexpected};
@@ -59,8 +59,9 @@ impl Run<'_> {
                 }
                 self.insert(rows, inserted.as_ref(), updated.as_ref()).await
             }
-            Step::Update { lock, update, updated } => {
-                self.update(lock, update, updated.as_ref()).await
+            Step::Update { lock, update, updated, returns } => {
+                let asked = if *returns { self.asked } else { Asked::Count };
+                self.update(lock, (update, asked), updated.as_ref()).await
             }
             Step::Delete { lock, delete } => self.delete(lock, delete).await,
         }
@@ -90,7 +91,7 @@ impl Run<'_> {
         }
 
         // As the drivers count: MySQL counts a changed row twice, and names its first new key.
-        let mysql = self.write.dialect.is_mysql();
+        let mysql = self.write.counts_changed_rows_twice();
         let twice =
             rows.iter().filter(|(outcome, _)| mysql && *outcome == Outcome::Updated).count();
         let named = if mysql { new.first().or(old.first()) } else { new.last() };
@@ -170,7 +171,7 @@ impl Run<'_> {
     async fn update(
         &self,
         lock: &Lock,
-        update: &Sql,
+        (update, asked): (&Sql, Asked),
         updated: Option<&Verify>,
     ) -> Result<Reply, Error> {
         let width = self.write.key.len();
@@ -184,12 +185,9 @@ impl Run<'_> {
         // A new key is only a forecast. It is believed if no other row had it before, and one has it after.
         let held: HashSet<_> = old.iter().collect();
         let taken = old != new && self.stored(&new).await?.iter().any(|key| !held.contains(key));
-        let done = self.change(update, &old).await?;
+        let (count, done) = self.change(update, &old, asked).await?;
         if old != new {
-            if taken
-                || done.rows_affected() != old.len() as u64
-                || self.stored(&new).await?.len() != new.len()
-            {
+            if taken || count != old.len() as u64 || self.stored(&new).await?.len() != new.len() {
                 return Err(self.lost());
             }
             for (link, model) in &self.write.links.held {
@@ -199,7 +197,7 @@ impl Run<'_> {
             }
         }
         self.verify(updated, KeyLists::of(&new)).await?;
-        Ok(self.returned(&new).await?.map_or(Reply::Done(done), Reply::Rows))
+        Ok(self.returned(&new).await?.map_or(done, Reply::Rows))
     }
 
     async fn delete(&self, lock: &Lock, delete: &Sql) -> Result<Reply, Error> {
@@ -210,17 +208,33 @@ impl Run<'_> {
             return Ok(Reply::NOTHING);
         }
         let returned = self.returned(&keys).await?;
-        let done = self.change(delete, &keys).await?;
+        let (_, done) = self.change(delete, &keys, Asked::Count).await?;
         for (link, model) in &self.write.links.held {
             links::detach(self.db, *link, model, &self.scalars(&keys)?, None).await?;
         }
-        Ok(returned.map_or(Reply::Done(done), Reply::Rows))
+        Ok(returned.map_or(done, Reply::Rows))
     }
 
-    /// Writes the locked rows. If their keys find any more, those were never judged.
-    async fn change(&self, statement: &Sql, keys: &[Key]) -> Result<ExecResult, Error> {
-        let done = self.db.execute_raw(self.keyed(statement, KeyLists::of(keys))?).await?;
-        if done.rows_affected() > keys.len() as u64 { Err(self.lost()) } else { Ok(done) }
+    /// Writes the locked rows, and says how many. If their keys find any more, those were never
+    /// judged.
+    async fn change(
+        &self,
+        statement: &Sql,
+        keys: &[Key],
+        asked: Asked,
+    ) -> Result<(u64, Reply), Error> {
+        let statement = self.keyed(statement, KeyLists::of(keys))?;
+        let (count, reply) = match asked {
+            Asked::Count => {
+                let done = self.db.execute_raw(statement).await?;
+                (done.rows_affected(), Reply::Done(done))
+            }
+            Asked::Rows => {
+                let rows = self.db.query_all_raw(statement).await?;
+                (rows.len() as u64, Reply::Rows(rows))
+            }
+        };
+        if count > keys.len() as u64 { Err(self.lost()) } else { Ok((count, reply)) }
     }
 
     /// The locked rows, if every one has passed.

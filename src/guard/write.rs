@@ -79,7 +79,7 @@ async fn inline(
 ) -> Result<Reply, Error> {
     match steps {
         Steps::Single(write) => single(db, write, bindings, asked).await,
-        Steps::Screened { quick, exact } => match db.execute_raw(quick.bind(&bindings)?).await {
+        Steps::PreChecked { quick, exact } => match db.execute_raw(quick.bind(&bindings)?).await {
             Err(error) if Plan::is_undecided(&error.to_string()) => {
                 single(db, exact, bindings, asked).await
             }

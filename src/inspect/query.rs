@@ -54,10 +54,10 @@ pub(super) async fn run(db: Guarded<'_>, sql: &str) -> Result<(Kind, QueryOutput
     let call = db.call()?;
     let kind = match &call.reported(call.plan(sql, Want::AsWritten))?.steps {
         Steps::Read(_) => Kind::Select,
-        Steps::Staged(write) if write.returning.is_some() => Kind::WriteReturning,
+        Steps::Staged(write) if write.giving_rows().is_some() => Kind::WriteReturning,
         Steps::Single(write) if write.rows == Rows::Callers => kind(sql, call.guard.schema.dialect),
         Steps::ReadBack { .. } => Kind::WriteReturning,
-        Steps::Single(_) | Steps::Screened { .. } | Steps::Staged(_) => Kind::Write,
+        Steps::Single(_) | Steps::PreChecked { .. } | Steps::Staged(_) => Kind::Write,
     };
     if kind == Kind::Write {
         let rows_affected = db.execute_raw(statement).await?.rows_affected();
@@ -101,10 +101,10 @@ fn kind(sql: &str, dialect: Dialect) -> Kind {
 fn giving_rows(call: &Call<'_>, sql: &str) -> Result<Statement, Error> {
     let template = match &call.plan(sql, Want::AsWritten)?.steps {
         Steps::Read(read) => read.statement.clone(),
-        Steps::Single(write) | Steps::Screened { exact: write, .. } => write.statement.clone(),
+        Steps::Single(write) | Steps::PreChecked { exact: write, .. } => write.statement.clone(),
         Steps::ReadBack { select, .. } => select.clone(),
         Steps::Staged(write) => {
-            write.with_keys(&write.returning.clone().unwrap_or_default(), KeyLists::of(&[]))?
+            write.with_keys(&write.giving_rows().cloned().unwrap_or_default(), KeyLists::of(&[]))?
         }
     };
     template.bind(&call.bindings(&[]))

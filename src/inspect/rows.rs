@@ -96,7 +96,7 @@ pub(super) fn bound(call: &Call<'_>, column: &Column, text: &str) -> Option<sea_
         ColumnType::Json | ColumnType::Other => Some(text.into()),
         _ => {
             let value = Scalar::from_text(text, &column.ty)?;
-            Some(sql::Wire::of(column, call.guard.schema.dialect).value(&value))
+            Some(sql::bound(&value, column, call.guard.schema.dialect))
         }
     }
 }

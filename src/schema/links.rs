@@ -80,5 +80,6 @@ fn column(name: &str, ty: ColumnType, native: &str) -> Arc<Column> {
         computed: false,
         auto_increment: false,
         loose_collation: false,
+        invisible: false,
     })
 }

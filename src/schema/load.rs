@@ -120,8 +120,9 @@ fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
 fn table(id: TableId, (namespace, _): &Address, draft: &Draft, dialect: Dialect) -> Table {
     let columns: Vec<_> = draft.columns.iter().cloned().map(Arc::new).collect();
     let named = |name: &String| find(&columns, name, dialect);
-    // Part of a key does not identify a row, so a key with an invisible column is no key.
-    let key: Vec<_> = draft.key.iter().map(named).collect::<Option<_>>().unwrap_or_default();
+    // Part of a key does not identify a row, so a key with a column that no model has is no key.
+    let visible = |name| named(name).filter(|column| !column.invisible);
+    let key: Vec<_> = draft.key.iter().map(visible).collect::<Option<_>>().unwrap_or_default();
     let mut indexes: Vec<Vec<_>> = Vec::new();
     for index in draft.indexes.values() {
         let leading: Vec<_> = index.iter().map_while(named).collect();

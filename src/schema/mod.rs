@@ -18,7 +18,8 @@ pub(crate) use entity::EntityInfo;
 pub(crate) use load::{Known, load};
 pub(crate) use scalar::Scalar;
 pub(crate) use table::{
-    Column, ColumnType, ForeignKey, OnChange, Table, TableId, TableKind, Traits,
+    Column, ColumnType, ForeignKey, Module, OnChange, SystemColumn, SystemKind, Table, TableId,
+    TableKind, Traits,
 };
 
 /// The start of every name that rowguard keeps for itself: its tables, and its aliases in SQL.
@@ -40,6 +41,19 @@ pub(crate) struct Schema {
 pub(crate) struct Server {
     /// MySQL's `ANSI_QUOTES`: what is in double quotes is a name, and not a string.
     pub ansi_quotes: bool,
+    /// MySQL's `lower_case_table_names`: a table's alias can be spelt in any case.
+    pub folds_aliases: bool,
+    /// From PostgreSQL 18, `RETURNING` knows the rows `old` and `new`.
+    pub returns_old_and_new: bool,
+    /// The bare names that PostgreSQL's `search_path` finds outside the default schema, and where.
+    pub search_path: HashMap<String, String>,
+}
+
+impl Server {
+    /// Where a table is looked for. `None` is the default namespace.
+    fn namespace_of<'a>(&'a self, given: Option<&'a str>, table: &str) -> Option<&'a str> {
+        given.or_else(|| self.search_path.get(table).map(String::as_str))
+    }
 }
 
 impl Schema {
@@ -63,7 +77,10 @@ impl Schema {
     /// The table that the database means by this name, given without quotes.
     pub fn find(&self, namespace: Option<&str>, name: &str) -> Option<&Arc<Table>> {
         let fold = |name| self.dialect.fold_table(name);
-        let namespace = namespace.filter(|other| fold(other) != fold(&self.namespace));
+        let namespace = self
+            .server
+            .namespace_of(namespace, name)
+            .filter(|other| fold(other) != fold(&self.namespace));
         self.table(*self.by_name.get(&(namespace.map(str::to_owned), fold(name)))?)
     }
 }

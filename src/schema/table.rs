@@ -13,7 +13,7 @@ pub(crate) struct Table {
     pub namespace: Option<String>,
     pub name: String,
     pub kind: TableKind,
-    /// What `SELECT *` returns, in its order.
+    /// In the order of `SELECT *`, which leaves out the invisible ones.
     pub columns: Vec<Arc<Column>>,
     /// The primary key. Empty where there is none.
     pub key: Vec<Arc<Column>>,
@@ -36,7 +36,7 @@ pub(crate) enum TableKind {
 pub(crate) struct Traits {
     /// Its triggers' names. A trigger can change columns that a statement does not name.
     pub triggers: Vec<String>,
-    /// The writes after which PostgreSQL's `RETURNING` may not show a row as it is left: a trigger
+    /// The writes after which `RETURNING` may not show a row as it is left: a trigger
     /// or a rule runs afterwards, or a trigger can put the row in an heir.
     pub changed_later: Ops,
     /// The writes that a PostgreSQL rule replaces with others, in which a check may never run.
@@ -58,6 +58,36 @@ pub(crate) struct Traits {
     pub ancestors: Vec<TableId>,
     /// It holds a SQLite virtual table's data, in a form to which that table's policy cannot apply.
     pub shadow: bool,
+    /// The names that a statement can read beside its columns.
+    pub system_columns: Vec<SystemColumn>,
+    /// Present for a SQLite virtual table.
+    pub module: Option<Module>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SystemColumn {
+    pub name: String,
+    pub kind: SystemKind,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum SystemKind {
+    /// It says where or when the row was stored, and nothing of its values: `ctid`, `rowid`.
+    Storage,
+    /// The same, and found wherever an invisible column is: MariaDB's `row_start`.
+    Period,
+    /// Another name for this column, or for an earlier system column.
+    Alias(String),
+    /// A virtual table works it out, from any of its columns.
+    Virtual,
+}
+
+/// What is behind a virtual table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Module {
+    /// Its searches can be kept to some of its columns.
+    Fts5,
+    Other,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -75,6 +105,8 @@ pub(crate) struct Column {
     pub auto_increment: bool,
     /// Different texts can be equal in it, or in one of its indexes.
     pub loose_collation: bool,
+    /// MySQL's `INVISIBLE`: only its name reaches it.
+    pub invisible: bool,
 }
 
 /// How a column's values are bound and compared.
@@ -116,6 +148,23 @@ pub(crate) enum OnChange {
     Cascade,
     /// `SET NULL` or `SET DEFAULT`.
     Reset,
+}
+
+impl SystemColumn {
+    pub fn new(name: &str, kind: SystemKind) -> Self {
+        SystemColumn { name: name.to_owned(), kind }
+    }
+}
+
+impl Column {
+    pub fn is_text(&self) -> bool {
+        matches!(self.ty, ColumnType::Text | ColumnType::Enum(_))
+    }
+
+    pub fn is_moment(&self) -> bool {
+        use ColumnType::{Date, Time, Timestamp, TimestampTz};
+        matches!(self.ty, Date | Time | Timestamp | TimestampTz)
+    }
 }
 
 impl Table {

@@ -1,47 +1,41 @@
-//! Parses a statement, and writes it out again with the caller's conditions in it.
+//! Reads a statement, and writes it out again with the caller's conditions in it.
 //!
-//! The text that is sent is never the caller's, and never comes from sqlparser's printer. It is
-//! written here, node by node, from the tree that was analysed. Every node is taken apart field
-//! by field and anything unrecognised is refused, so a construct that a later sqlparser learns to
-//! read either stops this crate from compiling or is refused: it cannot pass unseen.
+//! The text that is sent is never the caller's, and never comes from sqlparser's printer. Each
+//! folder imports only from those that are declared before it here.
+
+mod common;
 
 #[macro_use]
 mod text;
 
-mod batch;
-mod param;
-mod plan;
-mod policy;
-mod read;
-mod rewriter;
+mod dialect;
+
 mod syntax;
-mod write;
+
+mod resolve;
+
+mod protect;
+
+mod plan;
+
+mod print;
 
 use std::collections::BTreeSet;
 
-pub(crate) use batch::Batch;
-pub(crate) use param::{Bindings, Wire};
+pub(crate) use dialect::Key;
 pub(crate) use plan::{
-    Finder, Lock, Outcome, Plan, Read, Rows, Single, Staged, Step, Steps, Verify,
+    Finder, KeyLists, Lock, Outcome, Plan, Read, Rows, Single, Staged, Step, Steps, Verify,
 };
-pub(crate) use policy::gather::Extent;
-pub(crate) use policy::keys::{Key, KeyLists};
-pub(crate) use policy::probe::{Probe, condition_sql, probe};
-pub(crate) use syntax::names::table as table_name;
-pub(crate) use text::{Sql, Template};
+pub(crate) use print::{Probe, condition_sql, probe};
+pub(crate) use protect::Extent;
+pub(crate) use syntax::{Batch, Want};
+pub(crate) use text::{Bindings, Sql, Template};
 
 use crate::Error;
 use crate::decide::Decider;
-use rewriter::Rewriter;
-
-/// What a write with no `RETURNING` gives back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Want {
-    /// No rows.
-    AsWritten,
-    /// Its rows, whole. sea-query drops `RETURNING` for MariaDB even where sea-orm asked for it.
-    Models,
-}
+use crate::schema::{self, Column, Scalar, Table};
+use dialect::Dialect;
+use syntax::Language;
 
 /// What a plan is made for, besides the caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,10 +53,23 @@ pub(crate) fn plan(
     functions: &BTreeSet<String>,
 ) -> Result<Plan, Error> {
     let schema = &decider.policy().schema;
-    syntax::parse::with_tree(
-        request.statement,
-        schema.dialect,
-        &schema.server,
-        |statement, asides| Rewriter::new(decider, functions, asides, request).statement(statement),
-    )
+    let dialect = Dialect::of(schema.dialect);
+    let language = Language { dialect, server: &schema.server, functions };
+    syntax::with_tree(request.statement, language, request.want, |tree| {
+        // A caller who may not use a table does not learn which columns it lacks.
+        let resolved = resolve::resolve(tree, schema, language)
+            .or_else(|failed| protect::gate(&failed.tables, decider).and(Err(failed.error)))?;
+        let protected = protect::protect(&resolved, decider, dialect)?;
+        print::print(&resolved, &protected, dialect, request.batch)
+    })
+}
+
+/// A known table, as rowguard itself names it.
+pub(crate) fn table_name(table: &Table, dialect: schema::Dialect) -> String {
+    Dialect::of(dialect).table_name(table)
+}
+
+/// A value, in the type in which it is bound for this column.
+pub(crate) fn bound(value: &Scalar, column: &Column, dialect: schema::Dialect) -> sea_orm::Value {
+    Dialect::of(dialect).spell.wire(column).value(value)
 }

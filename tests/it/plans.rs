@@ -91,7 +91,7 @@ async fn a_caller_who_sees_much_gets_the_plain_form_after_a_slow_read() {
         let (mut raw, log) = (scratch.connect().await, sent.clone());
         raw.set_metric_callback(move |info| {
             // Makes every read slow.
-            if info.statement.sql.starts_with("SELECT id FROM") {
+            if info.statement.sql.contains(".id FROM") {
                 std::thread::sleep(std::time::Duration::from_millis(40));
                 log.lock().unwrap().push(is_gathering(&info.statement.sql));
             }

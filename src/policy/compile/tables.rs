@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
+use super::ADMINISTRATION;
 use crate::base::diagnostic::did_you_mean;
 use crate::policy::load::boolean;
 use crate::policy::place::Place;
@@ -25,7 +26,17 @@ impl<'s> Tables<'s> {
             let name = namespace.chain([pascal_case(&table.name)]).collect::<String>();
             by_pascal_case.entry(name).or_default().push(table);
         }
-        let by_label = schema.tables().iter().map(|table| (table.label(), table)).collect();
+        let mut by_label: HashMap<_, _> =
+            schema.tables().iter().map(|table| (table.label(), table)).collect();
+        // A table further along the search path answers to its bare name, as it does in SQL.
+        for table in schema.tables().iter().filter(|table| table.namespace.is_some()) {
+            if schema.find(None, &table.name) == Some(table)
+                && !ADMINISTRATION.contains(&&*table.name)
+            {
+                by_label.entry(table.name.clone()).or_insert(table);
+                by_pascal_case.entry(pascal_case(&table.name)).or_insert_with(|| vec![table]);
+            }
+        }
         Tables { schema, by_label, by_pascal_case }
     }
 

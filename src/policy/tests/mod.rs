@@ -37,6 +37,7 @@ fn schema_of(tables: &[(&str, &str)]) -> Arc<Schema> {
             computed: false,
             auto_increment: false,
             loose_collation: false,
+            invisible: false,
         })
     };
     let foreign_key = |spec: &str| {

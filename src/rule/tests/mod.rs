@@ -48,6 +48,7 @@ fn column(spec: &str) -> Arc<Column> {
         computed: false,
         auto_increment: false,
         loose_collation: false,
+        invisible: false,
     })
 }
 

@@ -65,7 +65,10 @@ impl Catalog {
 
     pub fn address(&self, namespace: Option<&str>, name: &str) -> Address {
         let fold = |name| self.dialect.fold_table(name);
-        let namespace = namespace.filter(|other| fold(other) != fold(&self.namespace));
+        let namespace = self
+            .server
+            .namespace_of(namespace, name)
+            .filter(|other| fold(other) != fold(&self.namespace));
         (namespace.map(str::to_owned), fold(name))
     }
 

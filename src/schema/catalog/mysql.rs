@@ -3,11 +3,16 @@
 //! Its views are matched up here and not joined in SQL, where names would be compared without
 //! regard to case and the tables `a` and `A` would share their columns.
 
+use std::collections::BTreeMap;
+
 use sea_orm::DatabaseConnection;
 
 use super::{Catalog, Draft, mysql_views, on_change, rows};
 use crate::Error;
-use crate::schema::{Column, ColumnType, Dialect, TableKind};
+use crate::schema::{Column, ColumnType, Dialect, SystemColumn, SystemKind, TableKind};
+
+const SESSION: &str =
+    "SELECT DATABASE(), VERSION(), @@sql_mode, CAST(@@lower_case_table_names AS CHAR)";
 
 const TABLES: &str = "
     SELECT t.table_schema, t.table_name, t.table_type, e.transactions
@@ -18,6 +23,11 @@ const COLUMNS: &str = "
     SELECT table_schema, table_name, column_name, data_type, column_type, is_nullable, collation_name, extra,
         generation_expression
     FROM information_schema.columns WHERE table_schema IN (?) ORDER BY ordinal_position";
+
+/// Where a table has no primary key, its first unique key that cannot be NULL counts as one.
+const ROW_IDS: &str = "
+    SELECT table_schema, table_name, column_name, data_type
+    FROM information_schema.columns WHERE table_schema IN (?) AND column_key = 'PRI'";
 
 const CHECKS: &str = "
     SELECT constraint_schema, table_name, check_clause
@@ -46,14 +56,15 @@ const VIEWS: &str = "
     FROM information_schema.views WHERE table_schema IN (?) AND is_updatable = 'YES'";
 
 pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Catalog, Error> {
-    let current = rows(db, "SELECT DATABASE(), VERSION(), @@sql_mode", &[]).await?.pop();
-    let [namespace, version, mode] = current
-        .filter(|[name, _, _]| !name.is_empty())
+    let current = rows(db, SESSION, &[]).await?.pop();
+    let [namespace, version, mode, lower_case] = current
+        .filter(|[name, _, _, _]| !name.is_empty())
         .ok_or_else(|| Error::Invalid("the connection has no default database".into()))?;
     let mariadb = version.to_ascii_lowercase().contains("mariadb");
     let dialect = if mariadb { Dialect::MariaDb } else { Dialect::MySql };
     let mut catalog = Catalog::new(dialect, namespace.clone());
     catalog.server.ansi_quotes = mode.contains("ANSI_QUOTES");
+    catalog.server.folds_aliases = lower_case != "0";
     let mut databases = [named, &[&namespace]].concat();
     databases.sort_unstable();
     databases.dedup();
@@ -64,6 +75,10 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
         table.discoverable = database == namespace;
         table.traits.non_transactional = !view && transactions != "YES";
         table.traits.assigns_at_once = mode.contains("SIMULTANEOUS_ASSIGNMENT");
+        // Unless it declares its own, under these names or others.
+        let period = ["row_start", "row_end"].into_iter().filter(|_| kind == "SYSTEM VERSIONED");
+        table.traits.system_columns =
+            period.map(|name| SystemColumn::new(name, SystemKind::Period)).collect();
         catalog.add(&database, table);
     }
 
@@ -72,8 +87,10 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
         columns.clone()
     {
         let extra = extra.to_ascii_lowercase();
-        let table = catalog.table(&database, &table).filter(|_| !extra.contains("invisible"));
-        let Some(table) = table else { continue };
+        let Some(table) = catalog.table(&database, &table) else { continue };
+        if expression == "ROW START" {
+            table.traits.system_columns.clear();
+        }
         table.columns.push(Column {
             name,
             ty: column_type(&ty, &declared),
@@ -82,6 +99,7 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
             computed: table.kind == TableKind::View
                 || !expression.is_empty()
                 || extra.contains("on update"),
+            invisible: extra.contains("invisible"),
             auto_increment: extra.contains("auto_increment"),
             loose_collation: !(collation.is_empty()
                 || collation.ends_with("_nopad_bin")
@@ -92,6 +110,18 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
     {
         let Some(table) = catalog.table(database, table) else { continue };
         table.generated(name, expression);
+    }
+    let mut keys = BTreeMap::<_, Vec<_>>::new();
+    for [database, table, column, ty] in about(db, ROW_IDS, &databases).await? {
+        keys.entry((database, table)).or_default().push((column, ty));
+    }
+    for ((database, table), key) in keys {
+        if let (Some(table), [(column, ty)]) = (catalog.table(&database, &table), key.as_slice())
+            && column_type(ty, "") == ColumnType::Integer
+        {
+            let alias = SystemColumn::new("_rowid", SystemKind::Alias(column.clone()));
+            table.traits.system_columns.push(alias);
+        }
     }
     // MariaDB's `JSON` is `longtext` with a check.
     let checks = if mariadb { about(db, CHECKS, &databases).await? } else { Vec::new() };

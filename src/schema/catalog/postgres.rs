@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use sea_orm::DatabaseConnection;
 
 use super::{Catalog, Draft, rows};
-use crate::schema::{Column, ColumnType, Dialect, OnChange, TableKind};
+use crate::schema::{Column, ColumnType, Dialect, OnChange, SystemColumn, SystemKind, TableKind};
 use crate::{Error, Op, Ops};
 
 /// Starts each query: the tables and views in the schemas that the role can use.
@@ -105,17 +105,36 @@ const ANCESTORS: &str = ",
     SELECT t.namespace, t.name, a.namespace, a.name
     FROM lineage l JOIN t ON t.oid = l.heir JOIN t a ON a.oid = l.ancestor ORDER BY a.oid";
 
+const SESSION: &str = "
+    SELECT pg_catalog.current_schema()::text,
+        (pg_catalog.current_setting('server_version_num')::int >= 180000)::text";
+
+/// Any kind of relation hides one of its name further along the path, known to the guard or not.
+const SEARCH_PATH: &str = "
+    SELECT c.relname::text, n.nspname::text
+    FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+    WHERE n.nspname <> pg_catalog.current_schema() AND c.relpersistence <> 't'
+        AND pg_catalog.pg_table_is_visible(c.oid)";
+
+const SYSTEM_COLUMNS: [&str; 6] = ["ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"];
+
 pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
-    let current = rows(db, "SELECT pg_catalog.current_schema()::text", &[]).await?.pop();
-    let [namespace] = current.filter(|[name]| !name.is_empty()).ok_or_else(|| {
+    let current = rows(db, SESSION, &[]).await?.pop();
+    let [namespace, from_18] = current.filter(|[name, _]| !name.is_empty()).ok_or_else(|| {
         Error::Invalid("the connection's `search_path` names no schema that exists".into())
     })?;
     let mut catalog = Catalog::new(Dialect::Postgres, namespace);
+    catalog.server.returns_old_and_new = from_18 == "true";
+    let found = rows(db, SEARCH_PATH, &[]).await?.into_iter();
+    catalog.server.search_path = found.map(|[table, namespace]| (table, namespace)).collect();
 
     for [namespace, name, kind, unenforced] in about_tables(db, TABLES).await? {
         let stored = matches!(kind.as_str(), "r" | "p");
         let mut table = Draft::new(name, if stored { TableKind::Table } else { TableKind::View });
         table.traits.no_system_columns = kind != "r";
+        let system = SYSTEM_COLUMNS.into_iter().filter(|_| kind != "v");
+        table.traits.system_columns =
+            system.map(|name| SystemColumn::new(name, SystemKind::Storage)).collect();
         table.traits.key_unenforced = unenforced == "true";
         catalog.add(&namespace, table);
     }
@@ -142,6 +161,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             computed: generated == "true" || table.kind == TableKind::View,
             auto_increment: serial == "true",
             loose_collation: deterministic == "false" || ty == "citext",
+            invisible: false,
         });
     }
 

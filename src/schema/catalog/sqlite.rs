@@ -6,8 +6,8 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, Tokenizer};
 
 use super::{Catalog, Draft, on_change, rows};
-use crate::Error;
-use crate::schema::{Column, ColumnType, Dialect, TableKind};
+use crate::schema::{Column, ColumnType, Dialect, Module, SystemColumn, SystemKind, TableKind};
+use crate::{Error, Op};
 
 const MAIN: &str = "main";
 /// What the index of a primary key is filed under.
@@ -23,7 +23,7 @@ const COLUMNS: &str = "
     SELECT t.value, c.name, c.type, CAST(c.\"notnull\" AS TEXT), CAST(c.pk AS TEXT),
         CAST(c.hidden AS TEXT)
     FROM json_each(?) AS t, pragma_table_xinfo(t.value, 'main') AS c
-    WHERE c.hidden <> 1 ORDER BY t.value, c.cid";
+    ORDER BY t.value, c.cid";
 
 const INDEXES: &str = "
     SELECT m.name, i.name, i.origin, c.name, c.coll
@@ -47,15 +47,21 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         let mut table = Draft::new(name, if derived { TableKind::View } else { TableKind::Table });
         table.traits.no_system_columns = without_rowid == "1" || kind == "view";
         table.traits.replaces_on_conflict = !derived && replaces_on_conflict(&sql);
-        let lists_terms = |module: String| ["fts5vocab", "fts4aux"].contains(&module.as_str());
+        let module = (kind == "virtual").then(|| module(&sql).unwrap_or_default());
         table.traits.shadow =
-            kind == "shadow" || kind == "virtual" && module(&sql).is_some_and(lists_terms);
+            kind == "shadow" || matches!(module.as_deref(), Some("fts5vocab" | "fts4aux"));
+        table.traits.module =
+            module.map(|name| if name == "fts5" { Module::Fts5 } else { Module::Other });
         catalog.add(MAIN, table);
     }
 
     let mut columns = columns(db, &catalog).await?;
     for [table, name, declared, not_null, _, hidden] in &columns {
         let Some(table) = catalog.table(MAIN, table) else { continue };
+        if hidden == "1" {
+            table.traits.system_columns.push(SystemColumn::new(name, SystemKind::Virtual));
+            continue;
+        }
         let native = declared.to_ascii_lowercase();
         table.columns.push(Column {
             name: name.clone(),
@@ -65,6 +71,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             computed: hidden != "0",
             auto_increment: false,
             loose_collation: false,
+            invisible: false,
         });
     }
     for [name, .., sql] in &tables {
@@ -103,6 +110,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     for [table, name] in rows(db, TRIGGERS, &[]).await? {
         let Some(table) = catalog.table(MAIN, &table) else { continue };
         table.traits.triggers.push(name);
+        table.traits.changed_later = Op::ALL.into_iter().collect();
     }
     Ok(catalog)
 }
@@ -136,6 +144,19 @@ async fn columns_of(db: &DatabaseConnection, tables: &[&str]) -> Result<Vec<[Str
 /// A primary key is the rowid exactly when SQLite made no index for it.
 fn find_rowid(table: &mut Draft) {
     let is_rowid = table.kind == TableKind::Table && !table.indexes.contains_key(KEY_INDEX);
+    if !table.traits.no_system_columns {
+        let mut same_as = table.key.first().filter(|_| is_rowid).cloned();
+        // An R*Tree's is its first column, which may be hidden.
+        let opaque = table.traits.module == Some(Module::Other);
+        for name in ["rowid", "_rowid_", "oid"] {
+            if table.columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name)) {
+                let own = if opaque { SystemKind::Virtual } else { SystemKind::Storage };
+                let kind = same_as.clone().map_or(own, SystemKind::Alias);
+                table.traits.system_columns.push(SystemColumn::new(name, kind));
+                same_as.get_or_insert_with(|| name.to_owned());
+            }
+        }
+    }
     for column in &mut table.columns {
         if is_rowid && table.key.contains(&column.name) {
             (column.nullable, column.auto_increment) = (false, true);

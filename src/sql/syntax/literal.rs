@@ -2,41 +2,40 @@
 
 use sqlparser::ast::{DollarQuotedString, Value};
 
+use super::expr::{Expr, Piece};
 use crate::Error;
-use crate::schema::Dialect;
-use crate::sql::Sql;
-use crate::sql::param::Param;
-use crate::sql::rewriter::Result;
+use crate::sql::common::Result;
+use crate::sql::dialect::{Dialect, Syntax};
 
-pub(in crate::sql) fn literal(value: &Value, dialect: Dialect) -> Result<Sql> {
-    let postgres = dialect == Dialect::Postgres;
+pub(super) fn literal(value: &Value, dialect: &'static Dialect) -> Result<Expr> {
     Ok(match value {
-        Value::Null => sql!["NULL"],
-        Value::Boolean(true) => sql!["TRUE"],
-        Value::Boolean(false) => sql!["FALSE"],
-        Value::Number(digits, false) if is_number(digits) => sql![digits],
-        Value::Placeholder(name) => sql![placeholder(name, dialect)?],
-        Value::SingleQuotedString(raw) => sql![quoted(raw, dialect)?],
-        Value::NationalStringLiteral(raw) if dialect.is_mysql() => {
-            sql!["N", quoted(&mysql_single_quoted(raw, '\''), dialect)?]
+        Value::Null => expr!["NULL"],
+        Value::Boolean(true) => expr!["TRUE"],
+        Value::Boolean(false) => expr!["FALSE"],
+        Value::Number(digits, false) if is_number(digits) => expr![digits.as_str()],
+        Value::Placeholder(name) => expr![placeholder(name, dialect)?],
+        Value::SingleQuotedString(raw) => expr![quoted(raw, dialect)?],
+        Value::NationalStringLiteral(raw) if dialect.parses(Syntax::CharacterSets) => {
+            expr!["N", quoted(&mysql_single_quoted(raw, '\''), dialect)?]
         }
         // sqlparser has already decoded these three.
         Value::EscapedStringLiteral(text)
         | Value::UnicodeStringLiteral(text)
         | Value::DollarQuotedString(DollarQuotedString { value: text, .. })
-            if postgres =>
+            if dialect.parses(Syntax::EscapeStrings) =>
         {
-            sql![quoted(&text.replace('\'', "''"), dialect)?]
+            expr![quoted(&text.replace('\'', "''"), dialect)?]
         }
         Value::HexStringLiteral(digits)
             if digits.chars().all(|digit| digit.is_ascii_hexdigit()) =>
         {
-            sql!["X'", digits, "'"]
+            expr!["X'", digits.as_str(), "'"]
         }
         Value::SingleQuotedByteStringLiteral(bits)
-            if dialect != Dialect::Sqlite && bits.chars().all(|bit| matches!(bit, '0' | '1')) =>
+            if dialect.parses(Syntax::BitStrings)
+                && bits.chars().all(|bit| matches!(bit, '0' | '1')) =>
         {
-            sql!["B'", bits, "'"]
+            expr!["B'", bits.as_str(), "'"]
         }
         _ => return Err(Error::unsupported("this form of literal")),
     })
@@ -63,12 +62,14 @@ pub(super) fn mysql_single_quoted(raw: &str, quote: char) -> String {
 }
 
 /// `raw` is the text between the quotes, its own quotes still doubled.
-fn quoted(raw: &str, dialect: Dialect) -> Result<String> {
+fn quoted(raw: &str, dialect: &'static Dialect) -> Result<String> {
     let mut letters = raw.chars();
     while let Some(letter) = letters.next() {
         let closed = match letter {
             '\'' => letters.next() != Some('\''),
-            '\\' if dialect.is_mysql() => letters.next().is_none_or(|escaped| escaped == '\''),
+            '\\' if dialect.parses(Syntax::BackslashEscapes) => {
+                letters.next().is_none_or(|escaped| escaped == '\'')
+            }
             _ => letter == '\0',
         };
         if closed {
@@ -76,7 +77,7 @@ fn quoted(raw: &str, dialect: Dialect) -> Result<String> {
         }
     }
     // An `E` string means the same whatever `standard_conforming_strings` is.
-    if dialect == Dialect::Postgres && raw.contains('\\') {
+    if dialect.parses(Syntax::EscapeStrings) && raw.contains('\\') {
         return Ok(format!("E'{}'", raw.replace('\\', "\\\\")));
     }
     Ok(format!("'{raw}'"))
@@ -88,14 +89,9 @@ fn is_number(text: &str) -> bool {
         && text.chars().all(|each| each.is_ascii_hexdigit() || "xXoO._+-".contains(each))
 }
 
-fn placeholder(name: &str, dialect: Dialect) -> Result<Param> {
-    let signs: &[char] = match dialect {
-        Dialect::Postgres => &['$'],
-        Dialect::Sqlite => &['?', '$'],
-        Dialect::MariaDb | Dialect::MySql => &['?'],
-    };
-    name.strip_prefix(signs)
+fn placeholder(name: &str, dialect: &'static Dialect) -> Result<Piece> {
+    name.strip_prefix(dialect.words.placeholders)
         .and_then(|number| number.parse::<usize>().ok()?.checked_sub(1))
-        .map(Param::Given)
+        .map(Piece::Param)
         .ok_or_else(|| Error::unsupported(format!("the placeholder `{name}`")))
 }

@@ -1,8 +1,58 @@
-//! From text to a tree, and from the tree's leaves back to text.
+//! From text to a [`Tree`]. It knows nothing of tables.
+//!
+//! sqlparser's tree is taken apart field by field and anything unrecognised is refused, so a
+//! construct that a later sqlparser learns to read either stops this crate from compiling or is
+//! refused: it cannot pass unseen.
 
-pub(super) mod functions;
-pub(super) mod literal;
-pub(super) mod names;
-pub(super) mod parse;
-pub(super) mod tokens;
-pub(super) mod types;
+#[macro_use]
+mod expr;
+
+mod batch;
+mod ident;
+mod literal;
+mod lower;
+mod parse;
+mod tokens;
+mod tree;
+mod types;
+
+use std::collections::BTreeSet;
+
+pub(crate) use batch::Batch;
+pub(super) use expr::{Expr, Form, Piece, Search, SearchKind};
+pub(super) use ident::Ident;
+pub(super) use tree::*;
+
+use super::common::Result;
+use super::dialect::Dialect;
+use crate::schema::Server;
+
+/// What a write with no `RETURNING` gives back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Want {
+    /// No rows.
+    AsWritten,
+    /// Its rows, whole. sea-query drops `RETURNING` for MariaDB even where sea-orm asked for it.
+    Models,
+}
+
+/// All that the meaning of a text depends on.
+#[derive(Clone, Copy)]
+pub(super) struct Language<'a> {
+    pub dialect: &'static Dialect,
+    pub server: &'a Server,
+    /// The functions that the application allows.
+    pub functions: &'a BTreeSet<String>,
+}
+
+/// Reads one statement and hands its tree to `work`, on a stack that is deep enough for it.
+pub(super) fn with_tree<T>(
+    text: &str,
+    language: Language<'_>,
+    want: Want,
+    work: impl FnOnce(&Tree) -> Result<T>,
+) -> Result<T> {
+    parse::with_statement(text, language, |statement, deferred| {
+        work(&lower::lower(statement, deferred, language, want)?)
+    })
+}

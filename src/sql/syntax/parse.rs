@@ -1,16 +1,16 @@
 //! Parses one statement, within limits.
 
 use sqlparser::ast::{Delete, SetExpr, Statement, Update};
-use sqlparser::dialect::{self, MySqlDialect, PostgreSqlDialect, SQLiteDialect};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError, ParserOptions};
 use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
 
-use super::tokens::{self, Asides, is_word};
+use super::Language;
+use super::tokens::{self, Deferred, is_word};
 use crate::Error;
 use crate::base::limits;
-use crate::schema::{Dialect, Server};
-use crate::sql::rewriter::{Result, refuse};
+use crate::sql::common::{Result, refuse};
+use crate::sql::dialect::{Dialect, Syntax};
 
 /// The words that a read or a write can start with.
 const STARTS: [&str; 8] =
@@ -22,11 +22,10 @@ const LEVEL_STACK: usize = 256 << 10;
 
 /// Parses `text` and hands the tree to `work`. The tree is built and dropped in here, on a stack
 /// that is deep enough for it.
-pub(in crate::sql) fn with_tree<T>(
+pub(super) fn with_statement<T>(
     text: &str,
-    dialect: Dialect,
-    server: &Server,
-    work: impl FnOnce(&Statement, &Asides) -> Result<T>,
+    Language { dialect, server, .. }: Language<'_>,
+    work: impl FnOnce(&Statement, &Deferred) -> Result<T>,
 ) -> Result<T> {
     let mut tokens = tokenize(text, dialect)?;
     if server.ansi_quotes {
@@ -34,17 +33,17 @@ pub(in crate::sql) fn with_tree<T>(
     }
     let stack = nesting(&tokens)? * LEVEL_STACK + stack_needed(&tokens)?;
     stacker::maybe_grow(stack, stack, || {
-        let (tokens, asides) = tokens::prepare(tokens, dialect)?;
+        let (tokens, deferred) = tokens::prepare(tokens, dialect)?;
         let mut parser = parser(tokens, dialect);
         let mut statement = parser.parse_statement().map_err(|error| unparsed(&error))?;
         write_tail(&mut statement, &mut parser).map_err(|error| unparsed(&error))?;
         end(&parser)?;
-        work(&statement, &asides)
+        work(&statement, &deferred)
     })
 }
 
-pub(super) fn parser(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Parser<'static> {
-    Parser::new(grammar(dialect))
+pub(super) fn parser(tokens: Vec<TokenWithSpan>, dialect: &'static Dialect) -> Parser<'static> {
+    Parser::new(dialect.grammar)
         .with_options(ParserOptions::new().with_unescape(false))
         .with_recursion_limit(4 * limits::STATEMENT_DEPTH)
         .with_tokens_with_locations(tokens)
@@ -81,24 +80,16 @@ pub(super) fn unparsed(error: &ParserError) -> Error {
     Error::unsupported(format!("the syntax at {place}{expected}"))
 }
 
-fn grammar(dialect: Dialect) -> &'static dyn dialect::Dialect {
-    match dialect {
-        Dialect::Sqlite => &SQLiteDialect {},
-        Dialect::Postgres => &PostgreSqlDialect {},
-        Dialect::MariaDb | Dialect::MySql => &MySqlDialect {},
-    }
-}
-
 /// The tokens of one read or write, without white space and comments.
-fn tokenize(text: &str, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
+fn tokenize(text: &str, dialect: &'static Dialect) -> Result<Vec<TokenWithSpan>> {
     if text.len() > limits::STATEMENT_BYTES {
         let limit = limits::STATEMENT_BYTES >> 20;
         return Err(Error::unsupported(format!("a statement of more than {limit} MiB")));
     }
     refuse(text.contains('\0'), "a NUL character in the statement's text")?;
-    let mut tokenizer = Tokenizer::new(grammar(dialect), text).with_unescape(false);
+    let mut tokenizer = Tokenizer::new(dialect.grammar, text).with_unescape(false);
     let mut tokens = tokenizer.tokenize_with_location().map_err(|error| unparsed(&error.into()))?;
-    if dialect.is_mysql() {
+    if dialect.parses(Syntax::ExecutableComments) {
         refuse(has_executable_comment(text, &tokens), "an executable comment (`/*!` or `/*M!`)")?;
     }
     tokens.retain(|each| !matches!(each.token, Token::Whitespace(_)));

@@ -11,22 +11,22 @@ use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 use super::literal::mysql_single_quoted;
 use super::parse;
 use crate::Error;
-use crate::schema::Dialect;
-use crate::sql::rewriter::{Result, refuse};
+use crate::sql::common::{Result, refuse};
+use crate::sql::dialect::{Dialect, Syntax};
 
 /// Stands for the type in `CAST(x AS BINARY)`. sqlparser reads the prefix in `BINARY x = y` as such
 /// a cast around the whole comparison, and the two must be told apart.
-pub(in crate::sql) const BINARY_TYPE: &str = "rowguard_binary";
+pub(super) const BINARY_TYPE: &str = "rowguard_binary";
 
 /// Names an empty common table expression, which is there only to make sqlparser expect a query.
-pub(in crate::sql) const QUERY_MARKER: &str = "rowguard_query";
+pub(super) const QUERY_MARKER: &str = "rowguard_query";
 
 const ROW_LOCKS: [&str; 5] =
     ["FOR UPDATE", "FOR NO KEY UPDATE", "FOR SHARE", "FOR KEY SHARE", "LOCK IN SHARE MODE"];
 
 /// The clauses that were set aside, each under the place in the text where its marker stands.
 #[derive(Default)]
-pub(in crate::sql) struct Asides {
+pub(super) struct Deferred {
     pub locks: HashMap<Location, RowLock>,
     pub conflict_targets: HashMap<Location, Vec<Expr>>,
     /// PostgreSQL's `SEARCH` and `CYCLE`, under the parenthesis that closes their query.
@@ -37,20 +37,20 @@ pub(in crate::sql) struct Asides {
     pub insert_alias: Option<Ident>,
 }
 
-pub(in crate::sql) struct RowLock {
+pub(super) struct RowLock {
     pub strength: &'static str,
     pub of: Vec<Ident>,
     pub wait: Option<&'static str>,
 }
 
 /// Keywords, each followed by a list of names.
-pub(in crate::sql) type Traversal = Vec<(&'static str, Vec<Ident>)>;
+pub(super) type Traversal = Vec<(&'static str, Vec<Ident>)>;
 
 struct Pass {
-    dialect: Dialect,
+    dialect: &'static Dialect,
     ahead: VecDeque<TokenWithSpan>,
     done: Vec<TokenWithSpan>,
-    asides: Asides,
+    deferred: Deferred,
 }
 
 pub(super) fn is_word(token: &TokenWithSpan, word: &str) -> bool {
@@ -71,18 +71,18 @@ pub(super) fn quotes_as_names(tokens: &mut [TokenWithSpan]) -> Result<()> {
 
 pub(super) fn prepare(
     mut tokens: Vec<TokenWithSpan>,
-    dialect: Dialect,
-) -> Result<(Vec<TokenWithSpan>, Asides)> {
+    dialect: &'static Dialect,
+) -> Result<(Vec<TokenWithSpan>, Deferred)> {
     let mut placeholders = 0;
     for each in &mut tokens {
         mend(each, dialect, &mut placeholders);
     }
-    if dialect.is_mysql() {
+    if dialect.parses(Syntax::BareJoins) {
         tokens = name_cross_joins(tokens);
     }
     let done = Vec::with_capacity(tokens.len());
-    let mut pass = Pass { dialect, ahead: tokens.into(), done, asides: Asides::default() };
-    if dialect.is_mysql() && pass.peek("UPDATE") {
+    let mut pass = Pass { dialect, ahead: tokens.into(), done, deferred: Deferred::default() };
+    if dialect.parses(Syntax::JoinedWrites) && pass.peek("UPDATE") {
         refuse(pass.peek("UPDATE IGNORE"), "`UPDATE IGNORE`, which can silence a check")?;
         pass.update_list();
     }
@@ -94,7 +94,7 @@ pub(super) fn prepare(
             pass.done.extend(pass.ahead.pop_front());
         }
     }
-    Ok((pass.done, pass.asides))
+    Ok((pass.done, pass.deferred))
 }
 
 /// In MySQL a `JOIN` that never gets its `ON` is a cross join. sqlparser would instead bracket all
@@ -136,7 +136,7 @@ fn name_cross_joins(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     done
 }
 
-fn mend(each: &mut TokenWithSpan, dialect: Dialect, placeholders: &mut usize) {
+fn mend(each: &mut TokenWithSpan, dialect: &'static Dialect, placeholders: &mut usize) {
     let width = each.span.end.column.saturating_sub(each.span.start.column);
     match &mut each.token {
         // Numbered now, while they are still in the order of the text.
@@ -148,10 +148,19 @@ fn mend(each: &mut TokenWithSpan, dialect: Dialect, placeholders: &mut usize) {
         Token::HexStringLiteral(digits) if width == digits.len() as u64 + 2 => {
             each.token = Token::Number(format!("0x{digits}"), false);
         }
-        Token::SingleQuotedString(raw) if dialect.is_mysql() => {
+        // It reads `0b01` as a name.
+        Token::Word(word)
+            if word.quote_style.is_none()
+                && word.value.strip_prefix("0b").is_some_and(|bits| {
+                    !bits.is_empty() && bits.chars().all(|bit| matches!(bit, '0' | '1'))
+                }) =>
+        {
+            each.token = Token::Number(word.value.clone(), false);
+        }
+        Token::SingleQuotedString(raw) if dialect.parses(Syntax::BackslashEscapes) => {
             *raw = mysql_single_quoted(raw, '\'')
         }
-        Token::DoubleQuotedString(raw) if dialect.is_mysql() => {
+        Token::DoubleQuotedString(raw) if dialect.parses(Syntax::BackslashEscapes) => {
             each.token = Token::SingleQuotedString(mysql_single_quoted(raw, '"'));
         }
         _ => {}
@@ -203,32 +212,32 @@ impl Pass {
         if let Some(strength) = self.eat_one_of(&ROW_LOCKS) {
             let of = if self.eat("OF") { self.names()? } else { Vec::new() };
             let wait = self.eat_one_of(&["NOWAIT", "SKIP LOCKED"]);
-            self.asides.locks.insert(place, RowLock { strength, of, wait });
+            self.deferred.locks.insert(place, RowLock { strength, of, wait });
             self.put(place, &["FOR", "UPDATE", "OF", "marker"]);
         } else if self.peek("ON CONFLICT") && self.token_is(2, &Token::LParen) {
             self.done.extend(self.ahead.drain(..3));
             let mut parser =
                 parse::parser(self.ahead.drain(..self.closing()).collect(), self.dialect);
             let target = parser.parse_comma_separated(Parser::parse_expr);
-            self.asides
+            self.deferred
                 .conflict_targets
                 .insert(place, target.map_err(|error| parse::unparsed(&error))?);
             parse::end(&parser)?;
             self.put(place, &["marker"]);
-        } else if self.dialect.is_mysql() && self.eat("DISTINCTROW") {
+        } else if self.dialect.parses(Syntax::Dual) && self.eat("DISTINCTROW") {
             self.put(place, &["DISTINCT"]);
-        } else if self.dialect.is_mysql()
+        } else if self.dialect.parses(Syntax::CharacterSets)
             && self.token_is(2, &Token::RParen)
             && self.eat("AS BINARY")
         {
             self.put(place, &["AS", BINARY_TYPE]);
-        } else if self.dialect.is_mysql()
+        } else if self.dialect.parses(Syntax::Dual)
             && ["LEADING FROM", "TRAILING FROM", "BOTH FROM"].iter().any(|side| self.peek(side))
         {
             // sqlparser needs to be told what `TRIM` removes.
             self.done.extend(self.ahead.pop_front());
             self.done.push(TokenWithSpan::at(Token::SingleQuotedString(" ".into()), place, place));
-        } else if !self.dialect.is_mysql()
+        } else if self.dialect.parses(Syntax::IsNullSuffix)
             && self
                 .done
                 .last()
@@ -237,11 +246,14 @@ impl Pass {
         {
             // sqlparser would take it for an alias.
             self.put(place, &["IS", "NULL"]);
-        } else if self.dialect == Dialect::Postgres && self.done.is_empty() && self.eat("TABLE") {
+        } else if self.dialect.parses(Syntax::TableStatement)
+            && self.done.is_empty()
+            && self.eat("TABLE")
+        {
             self.put(place, &["SELECT"]);
             self.done.push(TokenWithSpan::at(Token::Mul, place, place));
             self.put(place, &["FROM"]);
-        } else if self.dialect == Dialect::Sqlite {
+        } else if self.dialect.parses(Syntax::ConflictResolution) {
             return self.sqlite_clause(place);
         } else {
             return self.traversal();
@@ -258,7 +270,9 @@ impl Pass {
                 self.put(place, &["AS"]);
                 self.done.extend(self.ahead.pop_front());
                 let closing = self.ahead.get(self.closing());
-                self.asides.materialized.extend(closing.map(|closing| (closing.span.start, hint)));
+                self.deferred
+                    .materialized
+                    .extend(closing.map(|closing| (closing.span.start, hint)));
                 return Ok(true);
             }
         }
@@ -270,14 +284,14 @@ impl Pass {
         }
         self.done.extend(self.ahead.drain(..=name));
         self.eat("AS");
-        self.asides.insert_alias = self.names()?.pop();
+        self.deferred.insert_alias = self.names()?.pop();
         Ok(true)
     }
 
     fn traversal(&mut self) -> Result<bool> {
         let closed =
             self.done.last().filter(|last| last.token == Token::RParen).map(|last| last.span.start);
-        let Some(place) = closed.filter(|_| self.dialect == Dialect::Postgres) else {
+        let Some(place) = closed.filter(|_| self.dialect.parses(Syntax::SearchAndCycle)) else {
             return Ok(false);
         };
         // `cycle` is also a likely alias, but an alias is not followed by a name and then `SET`.
@@ -296,7 +310,7 @@ impl Pass {
             }
             traversal.push((keyword, self.names()?));
         }
-        self.asides.traversals.entry(place).or_default().push(traversal);
+        self.deferred.traversals.entry(place).or_default().push(traversal);
         Ok(true)
     }
 

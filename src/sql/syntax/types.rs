@@ -4,19 +4,21 @@ use std::fmt::Display;
 
 use sqlparser::ast::{ArrayElemTypeDef, DataType};
 
-use super::names;
+use super::ident;
 use super::tokens::BINARY_TYPE;
 use crate::Error;
-use crate::schema::Dialect;
-use crate::sql::rewriter::{Result, deeper};
+use crate::sql::common::{Result, deeper};
+use crate::sql::dialect::{Dialect, Syntax};
 
-pub(in crate::sql) fn data_type(ty: &DataType, dialect: Dialect) -> Result<String> {
+pub(super) fn data_type(ty: &DataType, dialect: &'static Dialect) -> Result<String> {
     match ty {
-        DataType::Custom(name, _) if dialect.is_mysql() && name.to_string() == BINARY_TYPE => {
+        DataType::Custom(name, _)
+            if dialect.parses(Syntax::CharacterSets) && name.to_string() == BINARY_TYPE =>
+        {
             Ok("BINARY".into())
         }
         DataType::Custom(name, modifiers) => {
-            let name = names::dotted(names::parts(name)?, dialect)?;
+            let name = ident::dotted(ident::parts(name)?, dialect)?;
             match modifiers.as_slice() {
                 [] => Ok(name),
                 _ => Ok(format!(
@@ -29,7 +31,7 @@ pub(in crate::sql) fn data_type(ty: &DataType, dialect: Dialect) -> Result<Strin
             }
         }
         DataType::Array(ArrayElemTypeDef::SquareBracket(element, size))
-            if dialect == Dialect::Postgres =>
+            if dialect.parses(Syntax::Arrays) =>
         {
             let size = size.map(|size| size.to_string()).unwrap_or_default();
             Ok(format!("{}[{size}]", deeper(|| data_type(element, dialect))?))
@@ -40,7 +42,7 @@ pub(in crate::sql) fn data_type(ty: &DataType, dialect: Dialect) -> Result<Strin
 
 /// Text that is only words and numbers, with at most one bracketed list of them:
 /// `DOUBLE PRECISION`, `DECIMAL(10,2)`, `geometry(point, 4326)`.
-pub(in crate::sql) fn keywords(text: impl Display) -> Result<String> {
+pub(super) fn keywords(text: impl Display) -> Result<String> {
     let text = text.to_string();
     let (before, rest) = text.split_once('(').unwrap_or((&text, ")"));
     let plain =

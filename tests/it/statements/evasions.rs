@@ -59,17 +59,12 @@ async fn no_spelling_of_a_write_slips_past_its_check() {
     let cases: &[(&[DbBackend], &str, &str)] = &[
         (ALL, "INSERT INTO doc VALUES (1, 2, 'a', 0) RETURNING NULL", "INSERT INTO doc VALUES (1, 1, 'a', 0) RETURNING NULL"),
         (ALL, "INSERT INTO doc VALUES (2, 2, 'b', 0) RETURNING NULL AS a, id", "INSERT INTO doc VALUES (2, 1, 'b', 0) RETURNING NULL AS a, id"),
-        (S, "WITH c AS (SELECT salary AS s) UPDATE emp SET note = (SELECT s FROM c)", "WITH c AS (SELECT salary AS s FROM emp) UPDATE emp SET note = (SELECT s FROM c)"),
-        (S, "WITH c AS (SELECT emp.salary AS s) DELETE FROM emp RETURNING (SELECT s FROM c)", "WITH c AS (SELECT emp.note AS s) UPDATE emp SET note = (SELECT s FROM c)"),
-        (S, "WITH c AS (SELECT salary AS s FROM doc) INSERT INTO emp (id) VALUES (1) ON CONFLICT (id) DO UPDATE SET note = (SELECT s FROM c)", "WITH c AS (SELECT n AS s FROM doc) INSERT INTO emp (id) VALUES (1) ON CONFLICT (id) DO UPDATE SET note = (SELECT s FROM c)"),
         (S, "UPDATE inv SET amount = b.v FROM (SELECT 1 AS k) a NATURAL JOIN (SELECT 100 AS amount, 100 AS v UNION ALL SELECT 0, 999) b LIMIT 9", "UPDATE inv SET state = b.v FROM (SELECT 1 AS k) a NATURAL JOIN (SELECT 'posted' AS v) b LIMIT 9"),
         (S, "UPDATE inv SET amount = o.v FROM (SELECT 100 + random() % 2 AS v FROM doc) o", "UPDATE inv SET amount = inv.amount FROM doc o"),
         (M, "UPDATE inv JOIN (SELECT IF(RAND() < 0.9, 100, 999) AS v) o SET amount = o.v", "UPDATE inv JOIN doc o SET amount = inv.amount"),
-        (S, "WITH c AS (SELECT j.value s FROM emp e, (json_each(salary) j JOIN doc ON 1)) UPDATE emp SET note = (SELECT s FROM c)", "WITH c AS (SELECT j.value s FROM emp e, json_each(e.salary) j) UPDATE emp SET note = (SELECT s FROM c)"),
         (M, "UPDATE inv SET big = 9007199254740992e0", "UPDATE inv SET big = 9007199254740993, amount = 1e2"),
         (S, "UPDATE inv SET due = '2020-01-02'", "UPDATE inv SET due = '2019-12-31T19:00:00-05:00'"),
         (P, "UPDATE emp SET salary = 1", "UPDATE emp SET note = 'b' WHERE id = (SELECT emp.id FROM emp LIMIT 1 FOR UPDATE OF emp SKIP LOCKED)"),
-        (M, "UPDATE badge SET note = _rowid", "UPDATE badge SET note = pin"),
         (S, "INSERT OR REPLACE INTO doc VALUES (0, 2, 'new', 1) ON CONFLICT (name) DO UPDATE SET n = 1", "INSERT OR REPLACE INTO doc VALUES (0, 1, 'new', 1) ON CONFLICT (name) DO UPDATE SET n = 1"),
         (S, "UPDATE inv SET code = CAST(7 AS INTEGER)", "UPDATE inv SET code = CAST('007' AS TEXT)"),
     ];
@@ -96,6 +91,36 @@ async fn no_spelling_of_a_write_slips_past_its_check() {
                 let sql = format!("UPDATE emp SET note = 'x' FROM {from} RETURNING id LIMIT 9");
                 assert_eq!(rows(&db, &sql).await, ["1"]);
             }
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_roundabout_name_for_a_hidden_field_reads_its_stand_in() {
+    #[rustfmt::skip]
+    let cases: &[(&[DbBackend], &str, &str)] = &[
+        (S, "WITH c AS (SELECT salary AS s) UPDATE emp SET note = (SELECT s FROM c) RETURNING note", "NULL"),
+        (S, "WITH c AS (SELECT emp.salary AS s) UPDATE emp SET note = 'a' RETURNING (SELECT s FROM c)", "NULL"),
+        (S, "WITH c AS (SELECT salary AS s FROM doc) INSERT INTO emp (id) VALUES (1) ON CONFLICT (id) DO UPDATE SET note = (SELECT s FROM c) RETURNING note", "NULL"),
+        (S, "WITH c AS (SELECT MAX(j.value) s FROM emp e, (json_each(salary) j JOIN doc ON 1)) UPDATE emp SET note = (SELECT s FROM c) RETURNING note", "NULL"),
+        (S, "UPDATE odd SET id = id RETURNING true, 1 IS TRUE", "NULL|0"),
+        (M, "SELECT _rowid FROM badge", "0"),
+        (M, "SELECT b._rowid FROM emp JOIN badge b", "0"),
+    ];
+    on_each_database(async |scratch| {
+        let backend = sea_orm::ConnectionTrait::get_database_backend(&scratch.connect().await);
+        let name = if S.contains(&backend) { "true" } else { "other" };
+        let odd = format!("CREATE TABLE odd (id INTEGER PRIMARY KEY, {name} INTEGER);\nINSERT INTO odd VALUES (1, 1)");
+        let policy = POLICY.replace("secret: none", &format!("\"{name}\": none"));
+        let world = World::new(scratch, &format!("{SCHEMA}{odd};\n"), &policy).await;
+        let db = world.user("ann");
+        for (_, sql, expected) in cases.iter().filter(|(on, ..)| on.contains(&backend)) {
+            assert_eq!(rows(&db, sql).await, [*expected], "{sql}");
+        }
+        if M.contains(&backend) {
+            rows(&db, "UPDATE badge SET note = _rowid").await;
+            assert_eq!(rows(&world.raw, "SELECT note FROM badge").await, ["0"]);
         }
     })
     .await;
@@ -132,13 +157,4 @@ async fn a_key_that_compares_loosely_finds_no_hidden_row() {
         assert_eq!(rows(&world.raw, "SELECT note FROM odd").await, ["hidden"]);
     })
     .await;
-}
-
-#[cfg(feature = "sqlite")]
-#[tokio::test]
-async fn a_write_cannot_search_a_hidden_column_of_a_full_text_table() {
-    let odd = "CREATE VIRTUAL TABLE odd USING fts5 (title, secret);\nINSERT INTO odd VALUES ('t', 'swordfish')";
-    let world = with_odd(&Scratch { url: "sqlite::memory:".into() }, odd, "").await;
-    assert_stopped(&world, "UPDATE odd SET title = 'x' WHERE odd MATCH 'secret:sword*'").await;
-    assert_eq!(rows(&world.user("ann"), "SELECT * FROM odd").await, ["t|NULL"]);
 }

@@ -88,7 +88,12 @@ async fn text_that_a_collation_or_a_nul_hides_still_differs() {
 "#;
     on_each_database(async |scratch| {
         let raw = scratch.connect().await;
+        let icu = "SELECT 1 FROM pg_collation WHERE collprovider = 'i' AND collname = 'und-x-icu'";
         let (table, last) = match sea_orm::ConnectionTrait::get_database_backend(&raw) {
+            // A build without ICU has only this way to ignore case.
+            DbBackend::Postgres if rows(&raw, icu).await.is_empty() => {
+                ("CREATE EXTENSION citext;\nCREATE TABLE name (text CITEXT)", "'Z'")
+            }
             DbBackend::Postgres => (
                 "CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level2', deterministic = false);\n\
                  CREATE TABLE name (text TEXT COLLATE loose)",

@@ -4,6 +4,7 @@
 mod builders;
 mod evasions;
 mod keys;
+mod names;
 mod reads;
 mod refusals;
 mod writes;

@@ -1,0 +1,84 @@
+//! Where MariaDB differs from MySQL.
+
+use super::mysql::{FAMILY, MySql};
+use super::{Behaviour, Dialect, Naming, Vocabulary};
+use crate::schema;
+use crate::sql::text::{Param, Setting, Sql};
+
+pub(super) static MARIADB: Dialect = Dialect {
+    kind: schema::Dialect::MariaDb,
+    naming: &[
+        Naming::AliasesAfterGrouping,
+        Naming::CteNamesIgnoreCase,
+        Naming::DropsUnaryPlus,
+        Naming::HavingSeesListedColumns,
+        Naming::ItemsNamedByText,
+        Naming::LooksPastQualifier,
+        Naming::MergedColumnsFirst,
+        Naming::RightJoinSwapsSides,
+        Naming::StringsNamedByValue,
+        Naming::ValuesSeeNewRow,
+    ],
+    behaviour: &[
+        Behaviour::AssignsInOrder,
+        Behaviour::ChecksInLastAssignment,
+        Behaviour::CountsChangedRowsTwice,
+        Behaviour::DefaultIsAValue,
+        Behaviour::EmptyRows,
+        Behaviour::IntegerBooleans,
+        Behaviour::LimitsWrites,
+        Behaviour::LocksEachQueryAlone,
+        Behaviour::ReturningHidesCount,
+        Behaviour::ReturningShowsSkippedRows,
+        Behaviour::ReturningSkipsNulls,
+        Behaviour::ReturnsFromDelete,
+        Behaviour::ReturnsFromInsert,
+        Behaviour::RowInSubqueryIsFragile,
+    ],
+    words: Vocabulary { values_columns: None, ..FAMILY.words },
+    spell: &MySql { any_depth: Some(Setting::AnyDepth) },
+    precautions,
+    ..FAMILY
+};
+
+/// What a protected statement holds that an optimizer may get wrong.
+#[derive(Clone, Copy, Default)]
+pub(in crate::sql) struct Hazards {
+    pub is_write: bool,
+    /// A table that has become a subquery.
+    pub wrapped: bool,
+    /// One with hidden fields.
+    pub masks: bool,
+    /// One whose fields are hidden row by row. Merged, it can give other rows on a second run.
+    pub row_masks: bool,
+    pub outer_join: bool,
+    /// `MIN` or `MAX`.
+    pub extreme: bool,
+    pub window: bool,
+    pub subquery: bool,
+    /// A select with `GROUP BY` or `DISTINCT`.
+    pub grouped: bool,
+    /// One of those that lists a column's name twice. Merged, both get one name.
+    pub repeats_a_column: bool,
+}
+
+/// Keeps the optimizer of 10.11 away from what it gets wrong.
+///
+/// A table with hidden fields is read through a subquery, in which a stand-in is a constant. Merged
+/// into the select around it, that constant can turn up where an outer join should leave NULL. Each
+/// switch costs time, so it is turned off only for the shapes in which generated statements showed
+/// a wrong result or an error.
+fn precautions(has: Hazards) -> Sql {
+    let nullable = has.outer_join && (has.extreme || has.grouped);
+    let unmerged = has.row_masks
+        || has.masks && (nullable || has.window)
+        || has.wrapped && has.repeats_a_column;
+    let switches = [
+        ("derived_merge", unmerged),
+        // The second run of a prepared statement loses an outer column.
+        ("semijoin", unmerged || has.wrapped && has.is_write || has.window && has.subquery),
+        ("materialization", has.masks && has.outer_join && has.subquery),
+    ];
+    let off = switches.into_iter().filter(|(_, off)| *off);
+    Sql::join(off.map(|(name, _)| Param::Setting(Setting::Without(name))), "")
+}

@@ -1,0 +1,281 @@
+//! MySQL, and all that MariaDB has in common with it.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use sea_orm::DbBackend;
+use sqlparser::dialect::MySqlDialect;
+
+use super::spelling::{Inserted, Key, Spelling, folded, number, one};
+use super::{Behaviour, Dialect, Naming, Syntax, Vocabulary, functions};
+use crate::rule::{Operand, TextMatch};
+use crate::schema::links::EXACT_TEXT;
+use crate::schema::{self, Column, ColumnType, Scalar};
+use crate::sql::common::Result;
+use crate::sql::text::{Driver, Param, Pick, Placeholders, Setting, Sql, Wire};
+
+pub(super) static MYSQL: Dialect = FAMILY;
+
+pub(super) const FAMILY: Dialect = Dialect {
+    kind: schema::Dialect::MySql,
+    driver: Driver { backend: DbBackend::MySql, placeholders: Placeholders::Positional },
+    grammar: &MySqlDialect {},
+    syntax: &[
+        Syntax::BackslashEscapes,
+        Syntax::BareJoins,
+        Syntax::BitStrings,
+        Syntax::CharacterSets,
+        Syntax::DateLiterals,
+        Syntax::Dual,
+        Syntax::ExecutableComments,
+        Syntax::Intervals,
+        Syntax::JoinedWrites,
+        Syntax::OnDuplicateKey,
+    ],
+    naming: &[
+        Naming::AliasesAfterGrouping,
+        Naming::DropsUnaryPlus,
+        Naming::HavingSeesListedColumns,
+        Naming::ItemsNamedByText,
+        Naming::LooksPastQualifier,
+        Naming::MergedColumnsFirst,
+        Naming::RightJoinSwapsSides,
+        Naming::StringsNamedByValue,
+        Naming::ValuesSeeNewRow,
+    ],
+    behaviour: &[
+        Behaviour::AssignsInOrder,
+        Behaviour::CountsChangedRowsTwice,
+        Behaviour::DefaultIsAValue,
+        Behaviour::EmptyRows,
+        Behaviour::IntegerBooleans,
+        Behaviour::LimitsWrites,
+        Behaviour::LocksEachQueryAlone,
+    ],
+    words: Vocabulary {
+        functions: &[functions::EVERYWHERE, functions::SERVERS, functions::MYSQL],
+        set_functions: &[],
+        operators: "",
+        keywords: "current_role current_user utc_date utc_time utc_timestamp",
+        keyword_arguments: &[("timestampadd", 0), ("timestampdiff", 0), ("get_format", 0)],
+        builtin_prefix: "",
+        placeholders: &['?'],
+        longest_name: usize::MAX,
+        values_columns: Some(("column_", 0)),
+    },
+    spell: &MySql { any_depth: None },
+    precautions: |_| Sql::default(),
+};
+
+/// The longest text that a packed list can carry, since it needs a column of fixed size.
+const PACKED_TEXT: usize = 512;
+/// The most keys that get a parameter each. More are written out in hexadecimal.
+const BOUND_KEYS: usize = 64;
+/// An item's name is cut short after this many characters.
+const LONGEST_ITEM_NAME: usize = 255;
+
+pub(super) struct MySql {
+    pub any_depth: Option<Setting>,
+}
+
+/// The usual collations ignore case, accents and trailing spaces: `ann` would own `Ann`'s rows.
+fn bytes(text: &Sql) -> Sql {
+    sql!["CAST(CONVERT(", text, " USING utf8mb4) AS BINARY)"]
+}
+
+/// Under `PAD_CHAR_TO_FULL_LENGTH` a `CHAR` is read with spaces that were never stored.
+fn unpadded(cell: &Sql, column: &Column) -> Sql {
+    if column.native.starts_with("char(") { sql!["RTRIM(", cell, ")"] } else { cell.clone() }
+}
+
+/// A `TIMESTAMP` is shown in the session's zone, and rowguard's moments are in UTC.
+fn in_session_zone(moment: Sql) -> Sql {
+    sql!["CONVERT_TZ(", moment, ", '+00:00', @@time_zone)"]
+}
+
+/// A `FLOAT` is widened to be compared, after which it equals hardly any decimal fraction.
+fn is_single(column: &Column) -> bool {
+    column.ty == ColumnType::Float && column.native.starts_with("float")
+}
+
+fn holds_bytes(column: &Column) -> bool {
+    column.native.contains("binary") || column.native.contains("blob")
+}
+
+impl Spelling for MySql {
+    fn wire(&self, column: &Column) -> Wire {
+        match column.ty {
+            ColumnType::Date => Wire::Date,
+            ColumnType::Uuid if !holds_bytes(column) => Wire::Text,
+            _ => Wire::Native,
+        }
+    }
+
+    fn compared_param(&self, param: Param, column: &Column) -> Sql {
+        match column.ty {
+            _ if is_single(column) => sql!["CAST(", param, " AS FLOAT)"],
+            ColumnType::TimestampTz => in_session_zone(sql![param]),
+            _ => sql![param],
+        }
+    }
+
+    fn equals(&self, cell: &Sql, column: &Column, test: Sql, packed: bool) -> Sql {
+        if !column.is_text() || column.native == EXACT_TEXT {
+            return sql![cell, test];
+        }
+        // The first half can use an index, and the second decides.
+        sql![(!packed).then(|| sql![cell, &test, " AND "]), self.ordered(cell, column), test]
+    }
+
+    fn ordered(&self, cell: &Sql, column: &Column) -> Sql {
+        if column.is_text() { bytes(&unpadded(cell, column)) } else { cell.clone() }
+    }
+
+    fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {
+        let pattern = folded(sql![Param::of(text, Pick::Like(how), Wire::Text)?], how);
+        let text = folded(sql!["CONVERT(", unpadded(cell, column), " USING utf8mb4)"], how);
+        Ok(sql![bytes(&text), " LIKE ", pattern, " ESCAPE '!'"])
+    }
+
+    fn unchanged(&self, cell: &Sql, column: &Column, value: &Sql) -> Sql {
+        if holds_bytes(column) {
+            sql![cell, " <=> CAST((", value, ") AS BINARY)"]
+        } else if column.is_text() || column.ty == ColumnType::Json {
+            sql![bytes(&unpadded(cell, column)), " <=> ", bytes(&sql!["(", value, ")"])]
+        } else {
+            sql![cell, " <=> (", value, ") AND ", cell, " <=> ", self.as_stored(value, column)]
+        }
+    }
+
+    /// A long number would be compared with a float as two floats.
+    fn as_stored(&self, value: &Sql, column: &Column) -> Sql {
+        let ty = match column.ty {
+            ColumnType::Integer if column.native.contains("unsigned") => "UNSIGNED",
+            ColumnType::Integer => "SIGNED",
+            ColumnType::Decimal => "DECIMAL(65, 30)",
+            _ => return sql!["(", value, ")"],
+        };
+        sql!["CAST((", value, ") AS ", ty, ")"]
+    }
+
+    fn unpacked(&self, column: &Column, list: &Operand) -> Result<Sql> {
+        let text = format!("VARCHAR({PACKED_TEXT}) CHARACTER SET utf8mb4");
+        let item = sql!["rowguard_list.value"];
+        let (ty, item) = match column.ty {
+            ColumnType::Integer | ColumnType::Boolean => ("BIGINT", item),
+            ColumnType::Float if is_single(column) => ("FLOAT", item),
+            ColumnType::Float => ("DOUBLE", item),
+            ColumnType::Decimal => ("DECIMAL(65, 30)", item),
+            ColumnType::Date => ("DATE", item),
+            ColumnType::Time => ("TIME(6)", item),
+            ColumnType::Timestamp => ("DATETIME(6)", item),
+            ColumnType::TimestampTz => ("DATETIME(6)", in_session_zone(item)),
+            ColumnType::Uuid if holds_bytes(column) => {
+                ("CHAR(36)", sql!["UNHEX(REPLACE(", item, ", '-', ''))"])
+            }
+            ColumnType::Uuid => ("CHAR(36)", self.as_text(item)),
+            _ => (text.as_str(), sql!["CAST(", item, " AS BINARY)"]),
+        };
+        let list = Param::of(list, Pick::Packed(PACKED_TEXT), Wire::Text)?;
+        let columns = sql!["COLUMNS (value ", ty, " PATH '$')"];
+        Ok(sql![
+            "SELECT ",
+            item,
+            " FROM JSON_TABLE(",
+            list,
+            ", '$[*]' ",
+            columns,
+            ") AS rowguard_list"
+        ])
+    }
+
+    fn stand_in(&self, column: &Column, value: &Scalar) -> Result<Sql> {
+        let ty = match (&column.ty, value) {
+            (_, Scalar::Integer(_)) if column.native.contains("unsigned") => "UNSIGNED",
+            (ColumnType::Date, _) => "DATE",
+            (ColumnType::Time, _) => "TIME",
+            (ColumnType::Timestamp | ColumnType::TimestampTz, _) => "DATETIME",
+            _ => return number(value).map_or_else(|| Ok(sql![one(value, self.wire(column))?]), Ok),
+        };
+        Ok(sql!["CAST(", one(value, Wire::Text)?, " AS ", ty, ")"])
+    }
+
+    fn raise(&self, marker: &str) -> String {
+        format!("EXP(LENGTH('{marker}') + 710 + RAND())")
+    }
+
+    fn as_text(&self, value: Sql) -> Sql {
+        sql!["CAST(", value, " AS CHAR)"]
+    }
+
+    fn key_text(&self, value: Sql, column: &Column) -> Sql {
+        if holds_bytes(column) { sql!["HEX(", value, ")"] } else { self.as_text(value) }
+    }
+
+    fn is_findable(&self, column: &Column) -> bool {
+        !["bit", "float"].iter().any(|name| column.native.starts_with(name))
+    }
+
+    /// A list of constants, because MariaDB scans and locks the whole table for a subquery here.
+    fn among_keys(&self, cells: &[Sql], key: &[Arc<Column>], keys: &[Key]) -> Sql {
+        let bound = keys.len() <= BOUND_KEYS;
+        let count = if bound { keys.len().next_power_of_two() } else { keys.len() };
+        let rows = keys.iter().chain(keys.last().into_iter().cycle()).take(count).map(|texts| {
+            let parts = key.iter().zip(texts).map(|(column, text)| key_value(column, text, bound));
+            sql!["(", Sql::list(parts), ")"]
+        });
+        sql!["(", Sql::list(cells), ") IN (", Sql::list(rows), ")"]
+    }
+
+    fn derives_unions(&self) -> bool {
+        true
+    }
+
+    fn lock_for_delete(&self, _row: &str) -> String {
+        self.lock().to_owned()
+    }
+
+    fn latest(&self) -> Option<&'static str> {
+        Some(" LOCK IN SHARE MODE")
+    }
+
+    fn inserted(&self, _table: &str, _row: &str) -> Option<Inserted> {
+        None
+    }
+
+    fn any_depth(&self) -> Option<Param> {
+        self.any_depth.map(Param::Setting)
+    }
+
+    /// A name holds only characters of up to three bytes.
+    fn item_name(&self, text: String) -> String {
+        let letters = text.chars().map(|letter| if letter.len_utf8() > 3 { '?' } else { letter });
+        letters.take(LONGEST_ITEM_NAME).collect::<String>().trim_end().to_owned()
+    }
+}
+
+fn key_value(column: &Column, text: &str, bound: bool) -> Sql {
+    let value = match (text.parse::<i64>(), text.parse::<u64>()) {
+        (Ok(number), _) if column.ty == ColumnType::Integer && bound => {
+            return sql![Param::fixed(number)];
+        }
+        (Ok(number), _) if column.ty == ColumnType::Integer => return sql![number.to_string()],
+        (_, Ok(number)) if column.ty == ColumnType::Integer => return sql![number.to_string()],
+        // As text it would be compared as a float, and find its neighbours too.
+        _ if column.ty == ColumnType::Decimal && is_decimal(text) => return sql![text],
+        _ if bound => sql![Param::fixed(text)],
+        _ => {
+            let digits = text.bytes().fold(String::new(), |mut digits, byte| {
+                let _ = write!(digits, "{byte:02X}");
+                digits
+            });
+            sql!["_utf8mb4 X'", digits, "'"]
+        }
+    };
+    if holds_bytes(column) { sql!["UNHEX(", value, ")"] } else { value }
+}
+
+fn is_decimal(text: &str) -> bool {
+    let digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    text.strip_prefix('-').unwrap_or(text).splitn(2, '.').all(digits)
+}

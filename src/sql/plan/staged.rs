@@ -1,0 +1,200 @@
+//! A write that takes several statements. Its rows are found again by their keys, which make the
+//! round trip as text, whatever their type.
+
+use std::sync::Arc;
+
+use crate::Op;
+use crate::decide::Links;
+use crate::schema::{Column, Table};
+use crate::sql::common::Result;
+use crate::sql::dialect::{Behaviour, Dialect, Key};
+use crate::sql::text::{KeyList, Param, Sql, Template};
+
+#[derive(Debug)]
+pub(crate) struct Staged {
+    pub(in crate::sql) dialect: &'static Dialect,
+    pub table: Arc<Table>,
+    /// What rows are found again by.
+    pub key: Vec<Arc<Column>>,
+    /// Runs before all else. What it returns, if anything, is the parameter `Earlier`.
+    pub prelude: Vec<Template>,
+    pub step: Step,
+    pub links: Links,
+    /// The caller's `RETURNING`, as a select of the written rows in key order.
+    pub returning: Option<Sql>,
+    /// The keys of the written rows in that same order.
+    pub sorted_keys: Sql,
+}
+
+/// Every value that these statements return is text.
+#[derive(Debug)]
+pub(crate) enum Step {
+    Insert {
+        insert: Template,
+        finder: Finder,
+        inserted: Option<Verify>,
+        updated: Option<Verify>,
+        /// Its conflict clause reads other rows, which its own earlier rows may have made visible.
+        looks_around: bool,
+    },
+    /// `lock` returns each row's verdict, its key and its new key.
+    Update {
+        lock: Lock,
+        update: Sql,
+        updated: Option<Verify>,
+        /// `update` has the caller's `RETURNING`.
+        returns: bool,
+    },
+    /// `lock` returns each row's verdict and its key.
+    Delete { lock: Lock, delete: Sql },
+}
+
+/// Finds and locks the rows of an update or a delete.
+#[derive(Debug)]
+pub(crate) struct Lock {
+    pub statement: Template,
+    /// Gives the same for the locked rows, from a snapshot that is newer than the wait for them.
+    pub again: Option<Sql>,
+}
+
+impl Lock {
+    fn weight(&self) -> usize {
+        self.statement.weight() + self.again.as_ref().map_or(0, Sql::weight)
+    }
+}
+
+/// How the keys of inserted rows are learnt.
+#[derive(Debug)]
+pub(crate) enum Finder {
+    /// The insert returns each row's [`Outcome`] and its key.
+    Returning,
+    /// MySQL: they run on from the first generated key, by the step that this statement returns.
+    Generated(Template),
+    /// MySQL: they are what this statement returns after the insert and not before it.
+    Listed(Template),
+}
+
+/// Returns how many of the listed rows there are, and their worst verdict.
+#[derive(Debug)]
+pub(crate) struct Verify(pub Sql);
+
+/// What an insert did with one of its rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Inserted,
+    Updated,
+    /// Updated to the values that it had. MySQL counts such a row once, and a changed one twice.
+    Unchanged,
+    /// Left alone. The key is that of the row in the way, which may be hidden.
+    Skipped,
+    /// Inserted or updated; the database cannot say which, so it must pass as both.
+    Either,
+}
+
+impl Outcome {
+    const ALL: [Outcome; 5] = [
+        Outcome::Inserted,
+        Outcome::Updated,
+        Outcome::Unchanged,
+        Outcome::Skipped,
+        Outcome::Either,
+    ];
+
+    pub(in crate::sql) fn literal(self) -> String {
+        format!("'{}'", self as u8)
+    }
+
+    pub fn parse(text: &str) -> Option<Outcome> {
+        Outcome::ALL.get(text.parse::<usize>().ok()?).copied()
+    }
+}
+
+impl Step {
+    pub fn op(&self) -> Op {
+        match self {
+            Step::Insert { .. } => Op::Create,
+            Step::Update { .. } => Op::Update,
+            Step::Delete { .. } => Op::Delete,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct KeyLists<'a> {
+    pub subject: &'a [Key],
+    pub written: &'a [Key],
+}
+
+impl<'a> KeyLists<'a> {
+    /// For a statement about all that was written.
+    pub fn of(keys: &'a [Key]) -> Self {
+        KeyLists { subject: keys, written: keys }
+    }
+}
+
+impl Staged {
+    /// Whether an upsert counts a changed row twice, and reports its first new key.
+    pub fn counts_changed_rows_twice(&self) -> bool {
+        self.dialect.has(Behaviour::CountsChangedRowsTwice)
+    }
+
+    /// The statement that gives what the caller asked to have returned.
+    pub fn giving_rows(&self) -> Option<&Sql> {
+        match &self.step {
+            Step::Update { update, returns: true, .. } => Some(update),
+            _ => self.returning.as_ref(),
+        }
+    }
+
+    /// One of this write's statements, for these keys.
+    pub fn with_keys(&self, statement: &Sql, lists: KeyLists<'_>) -> Result<Template> {
+        self.dialect.finish(&statement.replacing(|param| {
+            let Param::Keys { row, list } = param else { return None };
+            Some(match (list, lists) {
+                (KeyList::Subject, KeyLists { subject: keys, .. })
+                | (KeyList::Written, KeyLists { written: keys, .. }) => match keys {
+                    [] => sql!["1 = 0"],
+                    _ => self.dialect.spell.among_keys(&self.key_cells(row), &self.key, keys),
+                },
+            })
+        }))
+    }
+
+    pub(super) fn with_keys_elided(&self, statement: &Sql) -> Result<Template> {
+        self.dialect.finish(&statement.replacing(|param| match param {
+            Param::Keys { row, .. } => {
+                Some(sql!["(", Sql::list(self.key_cells(row)), ") IN (...)"])
+            }
+            _ => None,
+        }))
+    }
+
+    fn key_cells(&self, row: &str) -> Vec<Sql> {
+        self.key.iter().map(|column| sql![row, ".", self.dialect.quote(&column.name)]).collect()
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        let verify =
+            |verify: &Option<Verify>| verify.as_ref().map_or(0, |verify| verify.0.weight());
+        let step = match &self.step {
+            Step::Insert { insert, finder, inserted, updated, .. } => {
+                let finder = match finder {
+                    Finder::Returning => 0,
+                    Finder::Generated(statement) | Finder::Listed(statement) => statement.weight(),
+                };
+                insert.weight() + finder + verify(inserted) + verify(updated)
+            }
+            Step::Update { lock, update, updated, .. } => {
+                lock.weight() + update.weight() + verify(updated)
+            }
+            Step::Delete { lock, delete } => lock.weight() + delete.weight(),
+        };
+        let returning = self.returning.as_ref().map_or(0, Sql::weight);
+        size_of::<Staged>()
+            + 512
+            + step
+            + returning
+            + self.sorted_keys.weight()
+            + self.links.weight()
+    }
+}

@@ -1,0 +1,77 @@
+//! A cell against the values of an operand.
+
+use super::Conditions;
+use crate::rule::{Comparison, Operand, Size};
+use crate::schema::Column;
+use crate::sql::common::Result;
+use crate::sql::text::{Param, Pick, Sql, unsettled};
+
+impl Conditions {
+    /// The operand's one value, in the column's type, for storing there.
+    pub fn value(&self, column: &Column, operand: &Operand) -> Result<Sql> {
+        let spell = self.dialect.spell;
+        Ok(spell.stored_param(Param::of(operand, Pick::Nth(0), spell.wire(column))?, column))
+    }
+
+    pub(super) fn compared_value(
+        &self,
+        column: &Column,
+        operand: &Operand,
+        n: usize,
+    ) -> Result<Sql> {
+        let spell = self.dialect.spell;
+        Ok(spell.compared_param(Param::of(operand, Pick::Nth(n), spell.wire(column))?, column))
+    }
+
+    pub(super) fn among(&self, cell: &Sql, column: &Column, operand: &Operand) -> Result<Sql> {
+        let spell = self.dialect.spell;
+        let size = match operand {
+            Operand::Fixed(values) => match self.dialect.list_size(values.len()) {
+                Size::UpTo(_) => Size::UpTo(values.len()),
+                other => other,
+            },
+            Operand::Slot(_, size) => *size,
+            Operand::Clock(_) => Size::UpTo(1),
+            Operand::Caller(_) => return Err(unsettled()),
+        };
+        let test = match size {
+            Size::Empty => return Ok(sql!["1 = 0"]),
+            Size::Packed => sql![" IN (", spell.unpacked(column, operand)?, ")"],
+            Size::UpTo(count) => {
+                let mut values = Vec::new();
+                for n in 0..count {
+                    values.push(self.compared_value(column, operand, n)?);
+                    if let Some(wire) = spell.other_wire(column) {
+                        values.push(sql![Param::of(operand, Pick::Nth(n), wire)?]);
+                    }
+                }
+                if values.len() == 1 {
+                    sql![" = ", values.pop()]
+                } else {
+                    sql![" IN (", Sql::list(values), ")"]
+                }
+            }
+        };
+        Ok(spell.equals(cell, column, test, size == Size::Packed))
+    }
+
+    pub(super) fn compare(
+        &self,
+        cell: &Sql,
+        column: &Column,
+        how: Comparison,
+        operand: &Operand,
+    ) -> Result<Sql> {
+        let operator = match how {
+            Comparison::Greater => " > ",
+            Comparison::GreaterOrEqual => " >= ",
+            Comparison::Less => " < ",
+            Comparison::LessOrEqual => " <= ",
+        };
+        Ok(sql![
+            self.dialect.spell.ordered(cell, column),
+            operator,
+            self.compared_value(column, operand, 0)?
+        ])
+    }
+}

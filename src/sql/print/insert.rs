@@ -1,0 +1,202 @@
+//! `INSERT` and `REPLACE`.
+
+use std::sync::Arc;
+
+use super::check::Checks;
+use super::condition::Row;
+use super::keys::{key_columns, key_texts};
+use super::upsert::{OUTCOME, Reporting};
+use super::{Printer, Written};
+use crate::rule::Condition;
+use crate::schema::Column;
+use crate::sql::common::Result;
+use crate::sql::dialect::{Behaviour, Inserted};
+use crate::sql::plan::{Finder, Outcome, Rows, Single, Step, Steps};
+use crate::sql::protect::{InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes};
+use crate::sql::syntax::{Resolution, Verb};
+use crate::sql::text::{Sql, unsettled};
+
+/// The end of a staged insert, and how its rows are found.
+struct Ending {
+    sql: Sql,
+    finder: Finder,
+    /// What must run before it.
+    first: Option<Sql>,
+}
+
+pub(super) fn resolution(or: Option<Resolution>) -> &'static str {
+    match or {
+        None => "",
+        Some(Resolution::Abort) => " OR ABORT",
+        Some(Resolution::Fail) => " OR FAIL",
+        Some(Resolution::Ignore) => " OR IGNORE",
+        Some(Resolution::Replace) => " OR REPLACE",
+    }
+}
+
+impl Printer<'_> {
+    pub(super) fn insert(&mut self, plan: &InsertPlan<'_>, with: &Sql) -> Result<Written> {
+        let (dialect, target) = (self.dialect, &plan.target);
+        let head = sql![with, self.insert_head(plan)?];
+        let insert = sql![&head, self.inserted_rows(plan)?];
+        let name = self.returned_name(target);
+        let row = Row::named(&name);
+
+        match &plan.strategy {
+            InsertStrategy::Inline(checks) => {
+                let checks = self.checks(checks, row, &[])?;
+                let (end, rows) = self.inline_ending(plan, &checks)?;
+                Ok(Written::Single(sql![insert, end], rows))
+            }
+            InsertStrategy::InlineUpsert { inserted, updated } => {
+                let old = self.old_rows(plan)?;
+                let inserted = self.checks(inserted, row, &[])?.unless(&sql![&old, " = 1"]);
+                let updated = self.checks(updated, row, &[])?.unless(&sql![old, " = 0"]);
+                let (end, rows) = self.inline_ending(plan, &inserted.and(updated))?;
+                Ok(Written::Single(sql![insert, end], rows))
+            }
+            InsertStrategy::PreChecked { demanded, classes, exact } => {
+                let checks = self.checks(exact, row, &[])?;
+                let (end, rows) = self.inline_ending(plan, &checks)?;
+                let quick =
+                    dialect.finish(&sql![head, self.pre_checked(plan, demanded, classes)?])?;
+                let exact = Single { statement: dialect.finish(&sql![insert, end])?, rows };
+                Ok(Written::Several(Steps::PreChecked { quick, exact }))
+            }
+            InsertStrategy::Staged { keys, inserted, updated } => {
+                let Ending { sql, finder, first } = self.staged_ending(plan, *keys)?;
+                let step = Step::Insert {
+                    insert: dialect.finish(&sql![insert, sql])?,
+                    finder,
+                    inserted: self.verify(target, inserted.as_ref())?,
+                    updated: self.verify(target, updated.as_ref())?,
+                    looks_around: plan
+                        .conflict
+                        .as_ref()
+                        .and_then(OnConflict::update)
+                        .is_some_and(|it| it.looks_around),
+                };
+                self.staged(target, with, step, first)
+            }
+        }
+    }
+
+    /// All before its rows.
+    fn insert_head(&mut self, plan: &InsertPlan<'_>) -> Result<Sql> {
+        let verb = match plan.verb {
+            Verb::Insert(or) => sql!["INSERT", resolution(or)],
+            Verb::InsertIgnore => sql!["INSERT IGNORE"],
+            Verb::Replace => sql!["REPLACE"],
+        };
+        let table = self.target_clause(&plan.insert.table)?;
+        Ok(sql![verb, " INTO ", table, self.inserted_columns(&plan.source), plan.insert.overriding])
+    }
+
+    fn inline_ending(&mut self, plan: &InsertPlan<'_>, checks: &Checks) -> Result<(Sql, Rows)> {
+        let (dialect, target) = (self.dialect, &plan.target);
+        let conflict = self.conflict_clause(plan, Reporting::Silent)?;
+        let (returning, rows) = self.returning_clause(target, checks)?;
+        if rows != Rows::Checks || !dialect.has(Behaviour::ReturningHidesCount) {
+            return Ok((sql![conflict, returning], rows));
+        }
+        let generated = target.table.columns.iter().find(|column| column.auto_increment);
+        let row = Row::named(self.name_of(target.id));
+        let generated = generated.map_or_else(|| sql!["0"], |column| row.column(column, dialect));
+        Ok((sql![conflict, returning, ", ", dialect.spell.as_text(generated)], Rows::Counted))
+    }
+
+    /// In `RETURNING`: 1 where the row was there before, and 0 where it is new.
+    fn old_rows(&self, plan: &InsertPlan<'_>) -> Result<Sql> {
+        let old =
+            plan.target.images.iter().find(|(_, image)| *image == crate::sql::resolve::Image::Old);
+        Ok(sql!["num_nonnulls(", self.name_of(old.ok_or_else(unsettled)?.0), ".*)"])
+    }
+
+    /// A select of the insert's rows that fails unless each is sure to meet `demanded` as stored.
+    fn pre_checked(
+        &mut self,
+        plan: &InsertPlan<'_>,
+        demanded: &Condition,
+        classes: &[(Arc<Column>, &str)],
+    ) -> Result<Sql> {
+        let (rows, name) = (self.named_rows(&plan.source)?, self.conditions.alias());
+        let mut tests = Vec::new();
+        for (column, class) in classes {
+            let cell = Row::named(&name).column(column, self.dialect);
+            let null = column.nullable.then(|| sql![" OR ", &cell, " IS NULL"]);
+            tests.push(sql!["typeof(", cell, ") = '", *class, "'", null]);
+        }
+        tests.push(self.conditions.predicate(demanded, Row::named(&name))?);
+        let checks = Checks::undecided(sql!["(", Sql::join(tests, ") AND ("), ")"]);
+        Ok(sql!["SELECT * FROM (", rows, ") AS ", name, " WHERE ", checks.assertion(self.dialect)])
+    }
+
+    fn staged_ending(&mut self, plan: &InsertPlan<'_>, keys: KeySource) -> Result<Ending> {
+        let (dialect, name) = (self.dialect, self.returned_name(&plan.target));
+        let outcomes = match keys {
+            KeySource::Returning(outcomes) => outcomes,
+            KeySource::Generated | KeySource::Given => {
+                let sql = self.conflict_clause(plan, Reporting::Silent)?;
+                return Ok(Ending { sql, finder: self.finder(plan, keys)?, first: None });
+            }
+        };
+        let [inserted, updated, either] =
+            [Outcome::Inserted, Outcome::Updated, Outcome::Either].map(Outcome::literal);
+        let (outcome, first, reporting) = match outcomes {
+            Outcomes::AllInserted => (sql![&inserted], None, Reporting::Silent),
+            Outcomes::Unknown => (sql![either], None, Reporting::Silent),
+            Outcomes::Reported => {
+                match dialect.spell.inserted(&self.target_source(&plan.target)?.1, &name) {
+                    Some(Inserted { prelude, test }) => (
+                        sql!["CASE WHEN ", test, " THEN ", &inserted, " ELSE ", updated, " END"],
+                        prelude,
+                        Reporting::Silent,
+                    ),
+                    None => (
+                        sql![OUTCOME],
+                        Some(sql![format!("SET {OUTCOME} = {inserted}")]),
+                        Reporting::ByVariable,
+                    ),
+                }
+            }
+        };
+        let reset =
+            (reporting == Reporting::ByVariable).then(|| format!(", {OUTCOME} := {inserted}"));
+        let items = sql![
+            dialect.spell.as_text(outcome),
+            ", ",
+            key_texts(&plan.target.key, &name, dialect),
+            reset
+        ];
+        Ok(Ending {
+            sql: sql![self.conflict_clause(plan, reporting)?, " RETURNING ", items],
+            finder: Finder::Returning,
+            first,
+        })
+    }
+
+    /// For a database with no `RETURNING`.
+    fn finder(&mut self, plan: &InsertPlan<'_>, keys: KeySource) -> Result<Finder> {
+        let (dialect, key, name) = (self.dialect, &plan.target.key, self.name_of(plan.target.id));
+        if matches!(keys, KeySource::Generated) {
+            let step = sql!["SELECT ", dialect.spell.as_text(sql!["@@auto_increment_increment"])];
+            return Ok(Finder::Generated(dialect.finish(&step)?));
+        }
+        let fills = self.fills(&plan.source)?;
+        let mut columns: Vec<_> = key.iter().map(|column| plan.source.cells(column)).collect();
+        let rows = self.list(&plan.source.rows, |this, _| {
+            let cells = this.list(&mut columns, |this, cells| {
+                this.cell(cells.next().flatten().ok_or_else(unsettled)?, &fills)
+            })?;
+            Ok(sql!["(", cells, ")"])
+        })?;
+        let from = sql![" FROM ", self.target_clause(&plan.insert.table)?];
+        let filter = sql![" WHERE (", key_columns(key, name, dialect), ") IN (", rows, ")"];
+        Ok(Finder::Listed(dialect.finish(&sql![
+            "SELECT ",
+            key_texts(key, name, dialect),
+            from,
+            filter
+        ])?))
+    }
+}

@@ -1,0 +1,143 @@
+//! The items of a list. Each keeps the name that it would have had.
+
+use super::Printer;
+use crate::sql::common::{Result, refuse};
+use crate::sql::dialect::Naming;
+use crate::sql::protect::Placement;
+use crate::sql::resolve::{Binding, ColumnId, Kind, Role, Star};
+use crate::sql::syntax::{Expr, Item, Label, List, Name, NameId, Piece, RelationId};
+use crate::sql::text::Sql;
+
+/// One column of a `*`, or all of a relation's.
+pub(super) enum Spread {
+    Column(ColumnId, Sql),
+    Several(Sql),
+}
+
+impl Printer<'_> {
+    pub(super) fn items(&mut self, list: &List) -> Result<Sql> {
+        let role = self.resolved.role(list.id);
+        self.list(&list.items, |this, item| match item {
+            Item::Value(expr, label) => {
+                let sql = this.expr(expr)?;
+                let name = this.needed_alias(expr, label, role, &sql);
+                Ok(sql![sql, name.map(|name| format!(" AS {name}"))])
+            }
+            Item::Columns(name) => match this.resolved.binding(*name) {
+                Binding::Columns(parts) if this.must_spread(parts) => {
+                    let named = |(spread, this): (Spread, &Self)| match spread {
+                        Spread::Column(id, sql) => {
+                            sql![sql, " AS ", this.dialect.quote(&this.resolved.field(id).name)]
+                        }
+                        Spread::Several(sql) => sql,
+                    };
+                    Ok(Sql::list(this.spread(parts)?.into_iter().map(|it| named((it, this)))))
+                }
+                _ => this.name(*name),
+            },
+        })
+    }
+
+    /// The caller's alias, or else the name that the item would lose now that it reads `sql`.
+    pub(super) fn needed_alias(
+        &self,
+        expr: &Expr,
+        label: &Label,
+        role: Role,
+        sql: &Sql,
+    ) -> Option<String> {
+        let respelt = |piece: &Piece| matches!(piece, Piece::Name(name) if self.is_respelt(*name));
+        let rewritten = |piece: &Piece| !matches!(piece, Piece::Text(_) | Piece::Param(_));
+        let name = match label {
+            Label::Alias(alias) => return Some(alias.text.clone()),
+            Label::Implied(name) if expr.pieces.iter().any(respelt) => {
+                let declared =
+                    role == Role::Result && self.dialect.binds(Naming::ResultsUseDeclaredNames);
+                let column = expr.name().and_then(|name| self.resolved.column_named(name));
+                column
+                    .filter(|_| declared)
+                    .map_or(name.as_str(), |it| &self.resolved.field(it).name)
+            }
+            Label::Text(text, _) if sql.reads(text) || !expr.pieces.iter().any(rewritten) => {
+                return None;
+            }
+            Label::Text(text, name) => match role {
+                Role::Result => text,
+                Role::Table => name.as_ref().unwrap_or(text),
+                Role::Values => return None,
+            },
+            Label::Implied(_) | Label::Subquery(_) => return None,
+        };
+        Some(self.dialect.quote(name))
+    }
+
+    /// Whether what is sent for a name no longer ends in that name.
+    fn is_respelt(&self, id: NameId) -> bool {
+        match self.resolved.binding(id) {
+            Binding::Column(column) => {
+                let own = &self.resolved.field(*column).name;
+                self.resolved.name(id).ident().is_none_or(|it| !it.name.eq_ignore_ascii_case(own))
+                    || self.mask_in_place(*column).is_some()
+                    || self.carried(*column).is_some()
+            }
+            Binding::Row(relation) => {
+                self.resolved.relation(*relation).sent_as.is_none()
+                    || self.carried_row(*relation).is_some()
+            }
+            Binding::Unreached => true,
+            _ => false,
+        }
+    }
+
+    /// `*` or `t.*`, where its columns need no names.
+    pub(super) fn star(&mut self, name: &Name, parts: &[Star]) -> Result<Sql> {
+        if name.qualifier.is_empty() && !self.must_spread(parts) {
+            return Ok(sql!["*"]);
+        }
+        let spread = self.spread(parts)?.into_iter();
+        Ok(Sql::list(spread.map(|(Spread::Column(_, sql) | Spread::Several(sql))| sql)))
+    }
+
+    fn must_spread(&self, parts: &[Star]) -> bool {
+        parts.iter().any(|part| self.is_spread(part.relation()))
+    }
+
+    /// Whether the database's own `*` would give more than the caller's, or other cells.
+    fn is_spread(&self, id: RelationId) -> bool {
+        let access = self.protected.access(id);
+        self.carries_more(id)
+            || access.hides_columns
+                && access.placement != Placement::Subquery
+                && !matches!(self.resolved.relation(id).kind, Kind::Read(_))
+            || matches!(self.resolved.relation(id).kind, Kind::Returned(..))
+    }
+
+    pub(super) fn spread(&mut self, parts: &[Star]) -> Result<Vec<Spread>> {
+        let mut all = Vec::new();
+        for part in parts {
+            let relation = self.resolved.relation(part.relation());
+            match *part {
+                Star::All(id) if self.is_spread(id) => {
+                    for (position, _) in
+                        relation.fields.iter().enumerate().filter(|(_, it)| it.is_listed())
+                    {
+                        let column = ColumnId { relation: id, position };
+                        all.push(Spread::Column(column, self.column(column, None)?));
+                    }
+                }
+                Star::All(id) => all.push(Spread::Several(sql![self.name_of(id), ".*"])),
+                Star::One(column) => {
+                    refuse(relation.open, "this `*` over a function whose columns are not known")?;
+                    all.push(Spread::Column(column, self.column(column, None)?));
+                }
+                Star::Merged(column) => {
+                    all.push(Spread::Column(
+                        column,
+                        sql![self.dialect.quote(&self.resolved.field(column).name)],
+                    ));
+                }
+            }
+        }
+        Ok(all)
+    }
+}

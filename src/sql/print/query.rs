@@ -1,0 +1,148 @@
+//! Queries and selects.
+
+use super::{Printer, Written};
+use crate::sql::common::{Result, deeper};
+use crate::sql::resolve::ColumnId;
+use crate::sql::syntax::{Body, Distinct, Ident, Joined, Query, RowLock, Select, SortKey, With};
+use crate::sql::text::{Sql, unsettled};
+
+/// What the query around a select adds to it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Around<'s> {
+    /// More items for the end of its list.
+    pub appended: &'s [Sql],
+    pub lock: Option<&'s RowLock>,
+}
+
+impl Printer<'_> {
+    pub(super) fn query(&mut self, query: &Query) -> Result<Sql> {
+        self.query_with(query, &[])
+    }
+
+    /// `appended` goes at the end of the list, where the body is one select.
+    pub(super) fn query_with(&mut self, query: &Query, appended: &[Sql]) -> Result<Sql> {
+        deeper(|| {
+            let mut sql = self.with(query.with.as_ref())?;
+            sql.push(match &query.body {
+                Body::Select(select) => {
+                    self.select(select, Around { appended, lock: query.locks.first() })?
+                }
+                other => self.body(other)?,
+            });
+            sql.push(self.order_by(&query.order)?);
+            for (before, count, after) in &query.limit.parts {
+                sql.push(sql![*before, self.optional(count.as_ref())?, *after]);
+            }
+            for RowLock { strength, of, wait } in &query.locks {
+                let tables = self.list(of.iter().copied(), Self::name)?;
+                let (of, wait) =
+                    ((!of.is_empty()).then_some(" OF "), wait.map(|it| format!(" {it}")));
+                sql.push(sql![" ", *strength, of, tables, wait]);
+            }
+            Ok(sql)
+        })
+    }
+
+    /// `WITH ... `, or nothing.
+    pub(super) fn with(&mut self, with: Option<&With>) -> Result<Sql> {
+        let Some(With { recursive, ctes }) = with else { return Ok(Sql::default()) };
+        let definitions = self.list(ctes, |this, cte| {
+            let head =
+                sql![&this.cte_names[cte.id.0], column_list(&cte.alias.columns), " AS ", cte.hint];
+            Ok(sql![head, "(", this.query(&cte.query)?, ")", &cte.traversal])
+        })?;
+        Ok(sql!["WITH ", recursive.then_some("RECURSIVE "), definitions, " "])
+    }
+
+    fn body(&mut self, body: &Body) -> Result<Sql> {
+        Ok(match body {
+            Body::Select(select) => self.select(select, Around::default())?,
+            Body::Nested(query) => sql!["(", self.query(query)?, ")"],
+            Body::Compound(first, rest) => {
+                let mut sql = self.body(first)?;
+                for (operator, operand) in rest {
+                    sql.push(sql![operator, self.body(operand)?]);
+                }
+                sql
+            }
+            Body::Values(values) => {
+                let rows = self.list(&values.rows, |this, row| {
+                    Ok(sql![values.opening, this.exprs(row)?, ")"])
+                })?;
+                sql!["VALUES ", rows]
+            }
+            Body::Write(write) => match self.write(write, &Sql::default())? {
+                Written::Single(sql, _) => sql,
+                Written::Several(_) => return Err(unsettled()),
+            },
+        })
+    }
+
+    fn select(&mut self, select: &Select, around: Around<'_>) -> Result<Sql> {
+        let mut from = self.from(&select.from, around.lock)?;
+        let mut sql = sql!["SELECT ", self.distinct(&select.distinct)?, &select.modifiers];
+        let items = Some(self.items(&select.list)?).filter(|items| !items.is_empty());
+        sql.push(Sql::list(items.iter().chain(around.appended)));
+        sql.push(sql![(!from.sql.is_empty()).then_some(" FROM "), from.sql]);
+        from.filters.extend(self.optional(select.filter.as_ref().map(|filter| &filter.expr))?);
+        sql.push(Sql::clause("WHERE", from.filters));
+        if !select.groups.is_empty() {
+            sql.push(sql![
+                " GROUP BY ",
+                self.exprs(&select.groups)?,
+                self.dependent_columns(select)?
+            ]);
+            sql.push(select.rollup.then_some(" WITH ROLLUP"));
+        }
+        sql.push(Sql::clause("HAVING", self.optional(select.having.as_ref())?));
+        sql.push(sql![
+            (!select.windows.is_empty()).then_some(" WINDOW "),
+            self.exprs(&select.windows)?
+        ]);
+        Ok(sql![sql, self.precautions()])
+    }
+
+    fn distinct(&mut self, distinct: &Distinct) -> Result<Sql> {
+        Ok(match distinct {
+            Distinct::No => Sql::default(),
+            Distinct::Rows => sql!["DISTINCT "],
+            Distinct::On(keys) => sql!["DISTINCT ON (", self.exprs(keys)?, ") "],
+        })
+    }
+
+    /// ` ORDER BY ...`, or nothing for no keys.
+    pub(super) fn order_by(&mut self, keys: &[SortKey]) -> Result<Sql> {
+        let listed = self.list(keys, |this, key| Ok(sql![this.expr(&key.expr)?, &key.options]))?;
+        Ok(sql![(!keys.is_empty()).then_some(" ORDER BY "), listed])
+    }
+
+    /// Grouping by a table's key lets PostgreSQL select all its columns, but a subquery has no key.
+    /// Listing the other columns too allows the same, and makes the same groups.
+    fn dependent_columns(&mut self, select: &Select) -> Result<Sql> {
+        let mut sql = Sql::default();
+        for id in select.from.iter().flat_map(Joined::leaves).map(|factor| factor.id) {
+            let Some(grouped) = &self.protected.access(id).grouped_by else { continue };
+            let mut whole = self.resolved.relation(id).whole;
+            for (position, _) in
+                self.resolved.relation(id).used().filter(|(at, _)| !grouped.contains(at))
+            {
+                let column = ColumnId { relation: id, position };
+                let groupable = |it: &std::sync::Arc<_>| {
+                    self.dialect.spell.groupable(Sql::default(), it).is_some()
+                };
+                match self.resolved.column(column).is_none_or(groupable) {
+                    true => sql.push(sql![", ", self.column(column, None)?]),
+                    false => whole = false,
+                }
+            }
+            let row = self.carried_row(id).unwrap_or_else(|| "*".to_owned());
+            sql.push(whole.then(|| sql![", ", self.name_of(id), ".", row]));
+        }
+        Ok(sql)
+    }
+}
+
+/// ` (a, b)`, or nothing.
+pub(super) fn column_list(names: &[Ident]) -> Option<Sql> {
+    (!names.is_empty()).then(|| sql![" (", Sql::list(names.iter().map(|name| &name.text)), ")"])
+}

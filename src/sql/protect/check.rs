@@ -1,0 +1,93 @@
+//! Checks on the rows of a write. A filter drops a row in silence; a check fails the statement.
+
+use crate::rule::Condition;
+use crate::schema::Table;
+use crate::{Denial, Op};
+
+pub(in crate::sql) struct Check {
+    pub holds: Condition,
+    pub subject: Subject,
+    pub denial: Denial,
+}
+
+/// What a check asks about. An assignment is given by its position.
+#[derive(Clone, Copy)]
+pub(in crate::sql) enum Subject {
+    Row,
+    /// The row, unless this assignment leaves its cell as it is.
+    RowUnlessUnchanged(usize),
+    /// The same, with the assignment's value in the cell.
+    ValueUnlessUnchanged(usize),
+}
+
+/// What written rows must meet as they are stored.
+pub(in crate::sql) struct Verification {
+    pub checks: Vec<Check>,
+    /// A row must not vouch for itself, or anyone could join a team whose members may add members.
+    /// So what reads the target must also hold without the rows that were written.
+    pub without_written: Vec<Check>,
+}
+
+/// A row to be checked, as a refusal speaks of it.
+#[derive(Clone, Copy)]
+pub(super) struct Checked<'a> {
+    pub op: Op,
+    pub table: &'a Table,
+    /// "the row" or "the new row".
+    pub noun: &'static str,
+}
+
+impl Checked<'_> {
+    /// One check for each part of `condition` that must hold, so that a refusal names its cause.
+    pub fn checks(&self, condition: &Condition) -> Vec<Check> {
+        condition.conjuncts().iter().map(|part| self.check(part, Subject::Row)).collect()
+    }
+
+    pub fn check(&self, holds: &Condition, subject: Subject) -> Check {
+        Check { holds: holds.clone(), subject, denial: self.failing(holds) }
+    }
+
+    pub fn verification(&self, condition: &Condition) -> Option<Verification> {
+        let vouched = condition.conjuncts().iter().filter(|part| {
+            let mut found = false;
+            part.walk(&mut |node| {
+                found |= matches!(node, Condition::Related(related) if shares_rows(&related.table, self.table))
+            });
+            found
+        });
+        (!condition.is_true()).then(|| Verification {
+            checks: self.checks(condition),
+            without_written: vouched.map(|part| self.check(part, Subject::Row)).collect(),
+        })
+    }
+
+    pub fn denial(&self, reason: impl Into<String>) -> Denial {
+        Denial::new(self.op, self.table.label(), reason)
+    }
+
+    /// Why a row that does not meet `condition` is refused.
+    pub fn failing(&self, condition: &Condition) -> Denial {
+        let (mut labels, mut message) = (Vec::new(), None);
+        let mut parts = vec![condition];
+        while let Some(part) = parts.pop() {
+            match part {
+                Condition::From(source, _) => {
+                    message = message.or(source.message.as_deref());
+                    labels.push(source.label.as_str());
+                }
+                Condition::Any(inner) | Condition::All(inner) => parts.extend(inner.iter().rev()),
+                _ => {}
+            }
+        }
+        self.denial(match (message, labels.is_empty()) {
+            (Some(message), _) => message.to_owned(),
+            (None, false) => format!("{} is outside {}", self.noun, labels.join(" and ")),
+            (None, true) => format!("{} is outside the caller's reach", self.noun),
+        })
+    }
+}
+
+/// Whether reading `read` shows the rows of `written`.
+pub(in crate::sql) fn shares_rows(read: &Table, written: &Table) -> bool {
+    read == written || written.traits.ancestors.contains(&read.id)
+}

@@ -1,0 +1,250 @@
+//! `INSERT` and `REPLACE`.
+
+use std::sync::Arc;
+
+use super::Protector;
+use super::check::{Check, Verification};
+use super::source::{Cell, Source};
+use super::target::Target;
+use super::upsert::OnConflict;
+use crate::rule::Condition;
+use crate::schema::{Column, TableKind};
+use crate::sql::common::{Result, refuse};
+use crate::sql::dialect::Behaviour;
+use crate::sql::resolve::{Binding, Image, Kind, WriteUse};
+use crate::sql::syntax::{Form, Insert, Item, Resolution, Verb};
+use crate::{Error, Op};
+
+pub(in crate::sql) struct InsertPlan<'a> {
+    pub target: Target<'a>,
+    pub insert: &'a Insert,
+    pub verb: Verb,
+    pub source: Source<'a>,
+    pub conflict: Option<OnConflict<'a>>,
+    pub strategy: InsertStrategy,
+}
+
+pub(in crate::sql) enum InsertStrategy {
+    /// One statement, whose `RETURNING` checks each row.
+    Inline(Vec<Check>),
+    /// The same for an upsert, whose `RETURNING` tells its rows apart by their `old`.
+    InlineUpsert {
+        inserted: Vec<Check>,
+        updated: Vec<Check>,
+    },
+    /// A check in `RETURNING` hands SQLite's driver a row for each one inserted, which costs nearly
+    /// as much as the insert. So the rows are first checked on their way in, which is right if
+    /// these columns' values are of these storage classes. If one fails, the inline form decides.
+    PreChecked {
+        demanded: Condition,
+        classes: Vec<(Arc<Column>, &'static str)>,
+        exact: Vec<Check>,
+    },
+    Staged {
+        keys: KeySource,
+        inserted: Option<Verification>,
+        updated: Option<Verification>,
+    },
+}
+
+/// How the keys of a staged insert's rows are learnt.
+#[derive(Clone, Copy)]
+pub(in crate::sql) enum KeySource {
+    Returning(Outcomes),
+    /// They run on from the first generated key.
+    Generated,
+    /// Each row gives its own.
+    Given,
+}
+
+/// What is known of whether each row was inserted or updated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::sql) enum Outcomes {
+    AllInserted,
+    /// The database can tell.
+    Reported,
+    /// It cannot, so each must pass as both.
+    Unknown,
+}
+
+/// What the choice of a strategy goes by.
+#[derive(Clone, Copy)]
+struct Facts<'f, 'a> {
+    target: &'f Target<'a>,
+    verb: Verb,
+    source: &'f Source<'a>,
+    conflict: Option<&'f OnConflict<'a>>,
+    /// What every inserted row must meet.
+    demanded: &'f Condition,
+}
+
+impl<'a> Protector<'_, 'a> {
+    pub(super) fn insert(
+        &mut self,
+        write: &WriteUse<'a>,
+        insert: &'a Insert,
+    ) -> Result<InsertPlan<'a>> {
+        let target = self.target(write);
+        let demanded = self.decider.decide(target.table, Op::Create)?.rows;
+        let verb = match insert.verb {
+            Verb::Insert(or) => Verb::Insert(self.resolution(&target, or)?),
+            Verb::InsertIgnore => Verb::InsertIgnore,
+            Verb::Replace => self.may_replace(&target).map(|()| Verb::Replace)?,
+        };
+        let source = self.source(&target, insert)?;
+        let conflict =
+            insert.conflict.as_ref().map(|it| self.on_conflict(&target, it)).transpose()?;
+        if target.returning.is_some() {
+            // A row that the caller may create but not read comes back as its key and stand-ins.
+            let visible = self.decider.permitted_rows(target.table, Op::Read);
+            let updates = conflict.as_ref().and_then(OnConflict::update).is_some();
+            self.hide_returned(write, &if updates { visible } else { visible.given(&demanded) })?;
+        }
+        let facts = Facts {
+            target: &target,
+            verb,
+            source: &source,
+            conflict: conflict.as_ref(),
+            demanded: &demanded,
+        };
+        let strategy = self.insert_strategy(facts)?;
+        Ok(InsertPlan { target, insert, verb, source, conflict, strategy })
+    }
+
+    fn insert_strategy(&self, facts: Facts<'_, 'a>) -> Result<InsertStrategy> {
+        let Facts { target, verb, conflict, demanded, .. } = facts;
+        let has = |behaviour| self.dialect.has(behaviour);
+        let update = conflict.and_then(OnConflict::update);
+        let after = update.map_or(&Condition::Constant(true), |update| &update.after);
+        let checked = !demanded.is_true() || !after.is_true();
+        if checked || update.is_some_and(|it| !it.row.is_empty() || !it.fields.is_empty()) {
+            target.must_be_checkable()?;
+        }
+        // Inserted and updated rows meet different conditions, and a skipped one must not be shown.
+        let mixed = conflict.is_some_and(|conflict| !matches!(conflict, OnConflict::Nothing));
+        let changed_later = |op| target.table.traits.changed_later.contains(op);
+        let by_image = mixed
+            && target.returns(Image::Old)
+            && after.tables().is_empty()
+            && !changed_later(Op::Update);
+
+        let staged = target.links.concern_new_rows()
+            || mixed && checked && !by_image
+            || mixed && target.returning.is_some() && has(Behaviour::ReturningShowsSkippedRows)
+            || target.is_read_by(demanded) && !(has(Behaviour::StatementSnapshot) && target.key.is_empty())
+            || checked && changed_later(Op::Create)
+            || checked && !has(Behaviour::ReturnsFromInsert)
+            // `IGNORE` turns errors into warnings, and a check's would be among them.
+            || checked && verb == Verb::InsertIgnore
+            || checked && has(Behaviour::ReturningSkipsNulls) && !self.returns_a_column(target);
+        let (inserted, updated) = (target.new_row(Op::Create), target.new_row(Op::Update));
+        Ok(if staged {
+            self.must_be_stageable(target)?;
+            refuse(
+                mixed && target.returns(Image::Old),
+                "`old` in an upsert that is checked in stages",
+            )?;
+            InsertStrategy::Staged {
+                keys: self.key_source(facts, mixed)?,
+                inserted: inserted.verification(demanded),
+                updated: updated.verification(after),
+            }
+        } else if by_image {
+            InsertStrategy::InlineUpsert {
+                inserted: inserted.checks(demanded),
+                updated: updated.checks(after),
+            }
+        } else if let Some(classes) = self.storage_classes(facts) {
+            InsertStrategy::PreChecked {
+                demanded: demanded.clone(),
+                classes,
+                exact: inserted.checks(demanded),
+            }
+        } else {
+            InsertStrategy::Inline(inserted.checks(demanded))
+        })
+    }
+
+    /// Whether a check has a column of the row to ride on, if there is a `RETURNING` at all.
+    fn returns_a_column(&self, target: &Target<'_>) -> bool {
+        target.returning.is_none_or(|returning| {
+            returning.list.items.iter().any(|item| match item {
+                Item::Columns(_) => true,
+                Item::Value(expr, _) => expr.name().is_some_and(|name| {
+                    matches!(self.resolved.binding(name), Binding::Column(column)
+                        if matches!(self.resolved.relation(column.relation).kind, Kind::Returned(..)))
+                }),
+            })
+        })
+    }
+
+    /// Those that the checked columns' values must have to be stored as they are. `None` where the
+    /// rows are not worth checking on their way in, or cannot be.
+    fn storage_classes(&self, facts: Facts<'_, 'a>) -> Option<Vec<(Arc<Column>, &'static str)>> {
+        let Facts { target, source, conflict, demanded, .. } = facts;
+        let constant = |cell: &Cell<'_>| match cell {
+            Cell::Given(value) => value.is_constant(),
+            Cell::Filled(_) | Cell::FilledIfNull(..) => true,
+        };
+        let read = demanded.own_columns();
+        let possible = self.dialect.has(Behaviour::FavoursInsertFromSelect)
+            && source.rows.len() > 1
+            && source.rows.iter().flatten().all(constant)
+            && conflict.is_none()
+            && target.returning.is_none()
+            && target.table.kind == TableKind::Table
+            && !demanded.is_true()
+            && demanded.tables().is_empty()
+            && read.iter().all(|column| source.columns.contains(column));
+        let columns = source.columns.iter().filter(|column| read.contains(column));
+        let class = |column: &Arc<Column>| {
+            Some((column.clone(), self.dialect.spell.unconverted_class(column)?))
+        };
+        possible.then(|| columns.map(class).collect())?
+    }
+
+    fn key_source(&self, facts: Facts<'_, 'a>, mixed: bool) -> Result<KeySource> {
+        let Facts { target, verb, source, .. } = facts;
+        if self.dialect.has(Behaviour::ReturnsFromInsert) {
+            let replaces = (verb == Verb::Insert(Some(Resolution::Replace))
+                || target.table.traits.replaces_on_conflict)
+                && self.may_replace(target).is_ok();
+            let untold = !self.dialect.has(Behaviour::ReturningShowsSkippedRows)
+                && !target.has_system_columns();
+            return Ok(KeySource::Returning(match mixed {
+                false => Outcomes::AllInserted,
+                // A new row can take over the rowid by which an old one would be told.
+                true if replaces => Outcomes::Unknown,
+                true if untold => {
+                    refuse(
+                        target.links.concern_new_rows(),
+                        "an upsert into a partitioned or `WITHOUT ROWID` table with tags, shares or members",
+                    )?;
+                    Outcomes::Unknown
+                }
+                true => Outcomes::Reported,
+            }));
+        }
+        refuse(mixed, "a checked `ON DUPLICATE KEY` on MySQL, which has no `RETURNING`")?;
+        let cells = || target.key.iter().flat_map(|key| source.cells(key));
+        let left_out = |cell| match cell {
+            Some(Cell::Given(value)) => matches!(value.form, Form::Default | Form::Null),
+            other => other.is_none(),
+        };
+        let given = |cell| match cell {
+            Some(Cell::Given(value)) => value.is_constant() && value.form != Form::Null,
+            other => matches!(other, Some(Cell::Filled(_))),
+        };
+        match target.key.as_slice() {
+            _ if source.rows.is_empty() => {}
+            [key] if key.auto_increment && cells().all(left_out) => {
+                return Ok(KeySource::Generated);
+            }
+            _ if cells().all(given) => return Ok(KeySource::Given),
+            _ => {}
+        }
+        Err(Error::unsupported(
+            "a checked insert on MySQL whose keys are neither all given nor all generated",
+        ))
+    }
+}

@@ -1,0 +1,161 @@
+//! Decides where each condition, stand-in and check goes, and how each write is run. It writes no
+//! SQL.
+
+mod assign;
+mod check;
+mod delete;
+mod insert;
+mod page;
+mod read;
+mod search;
+mod source;
+mod target;
+mod update;
+mod upsert;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub(super) use assign::{Assigned, Stored};
+pub(super) use check::{Check, Subject, Verification, shares_rows};
+pub(super) use delete::{DeletePlan, DeleteStrategy};
+pub(super) use insert::{InsertPlan, InsertStrategy, KeySource, Outcomes};
+pub(crate) use page::Extent;
+pub(super) use page::{Lead, is_indexed};
+pub(super) use read::{Access, Placement};
+pub(super) use source::{Cell, Source};
+pub(super) use target::Target;
+pub(super) use update::{UpdatePlan, UpdateStrategy};
+pub(super) use upsert::OnConflict;
+
+use super::common::{Result, refuse};
+use super::dialect::{Behaviour, Dialect, Hazards};
+use super::resolve::{Resolved, SelectUse, WriteUse};
+use super::syntax::{Action, Distinct, Item, NameId, RelationId, Statement};
+use crate::Op;
+use crate::decide::{Decider, Mask};
+use crate::schema::Table;
+
+pub(super) struct Protected<'a> {
+    /// For each relation.
+    access: Vec<Access<'a>>,
+    pub writes: Vec<WritePlan<'a>>,
+    /// The searches of a whole full-text table, by their first name, and the columns that each must
+    /// leave out.
+    pub narrowed_searches: HashMap<NameId, Vec<String>>,
+    pub hazards: Hazards,
+}
+
+pub(super) enum WritePlan<'a> {
+    Insert(InsertPlan<'a>),
+    Update(UpdatePlan<'a>),
+    Delete(DeletePlan<'a>),
+}
+
+struct Protector<'r, 'a> {
+    resolved: &'r Resolved<'a>,
+    decider: Decider<'r>,
+    dialect: &'static Dialect,
+    out: Protected<'a>,
+}
+
+/// Denies a statement that uses a table without the right to.
+pub(super) fn gate(tables: &[(&Arc<Table>, Op)], decider: Decider<'_>) -> Result<()> {
+    for (table, op) in tables {
+        decider.permitted(table, *op)?;
+    }
+    Ok(())
+}
+
+pub(super) fn protect<'a>(
+    resolved: &Resolved<'a>,
+    decider: Decider<'_>,
+    dialect: &'static Dialect,
+) -> Result<Protected<'a>> {
+    let out = Protected {
+        access: std::iter::repeat_with(Access::default).take(resolved.relations.len()).collect(),
+        writes: Vec::new(),
+        narrowed_searches: HashMap::new(),
+        hazards: Hazards::default(),
+    };
+    let mut protector = Protector { resolved, decider, dialect, out };
+    let targets: Vec<_> = resolved.writes.iter().map(|it| (it.table, target::op(it))).collect();
+    gate(&targets, decider)?;
+    protector.narrow_tables()?;
+    resolved.selects.iter().try_for_each(|select| protector.place_tables_of(select))?;
+    resolved.writes.iter().try_for_each(|write| protector.write(write))?;
+    resolved.searches.iter().try_for_each(|search| protector.search(search))?;
+    protector.note_hazards()?;
+    Ok(protector.out)
+}
+
+impl<'a> Protected<'a> {
+    pub fn access(&self, relation: RelationId) -> &Access<'a> {
+        &self.access[relation.0]
+    }
+
+    pub fn write(&self, target: RelationId) -> Option<&WritePlan<'a>> {
+        self.writes.iter().find(|plan| plan.target().id == target)
+    }
+}
+
+impl<'a> WritePlan<'a> {
+    pub fn target(&self) -> &Target<'a> {
+        match self {
+            WritePlan::Insert(plan) => &plan.target,
+            WritePlan::Update(plan) => &plan.target,
+            WritePlan::Delete(plan) => &plan.target,
+        }
+    }
+}
+
+impl<'a> Protector<'_, 'a> {
+    fn write(&mut self, write: &WriteUse<'a>) -> Result<()> {
+        let plan = match &write.write.action {
+            Action::Insert(insert) => WritePlan::Insert(self.insert(write, insert)?),
+            Action::Update(update) => WritePlan::Update(self.update(write, update)?),
+            Action::Delete(selection) => WritePlan::Delete(self.delete(write, selection)?),
+        };
+        self.out.writes.push(plan);
+        Ok(())
+    }
+
+    fn note_hazards(&mut self) -> Result<()> {
+        let (tree, selects) = (self.resolved.tree, &self.resolved.selects);
+        let by_subquery = |masks: &[Mask]| masks.iter().any(|it| !it.visible.tables().is_empty());
+        let wrapped = || self.out.access.iter().filter(|it| it.placement == Placement::Subquery);
+        let grouped = || {
+            let all = selects.iter();
+            all.filter(|it| {
+                !it.select.groups.is_empty() || matches!(it.select.distinct, Distinct::Rows)
+            })
+        };
+        let hazards = Hazards {
+            is_write: matches!(tree.statement, Statement::Write(..)),
+            wrapped: wrapped().next().is_some(),
+            masks: wrapped().any(|access| !access.masks.is_empty()),
+            row_masks: wrapped().any(|access| by_subquery(&access.masks)),
+            outer_join: tree.holds.outer_join,
+            extreme: tree.holds.extreme,
+            window: tree.holds.window,
+            subquery: tree.holds.subquery,
+            grouped: grouped().next().is_some(),
+            repeats_a_column: wrapped().next().is_some()
+                && grouped().any(|it| self.repeats_a_column(it)),
+        };
+        self.out.hazards = hazards;
+        let fragile = self.dialect.has(Behaviour::RowInSubqueryIsFragile)
+            && tree.holds.row_in_subquery
+            && self.out.access.iter().any(|access| by_subquery(&access.masks));
+        refuse(fragile, "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row")
+    }
+
+    fn repeats_a_column(&self, select: &SelectUse<'_>) -> bool {
+        let mut listed = std::collections::HashSet::new();
+        let mut names = select.select.list.items.iter().filter_map(|item| match item {
+            Item::Value(expr, _) => self.resolved.name(expr.name()?).ident(),
+            Item::Columns(_) => None,
+        });
+        names.any(|ident| !listed.insert(ident.name.to_lowercase()))
+    }
+}

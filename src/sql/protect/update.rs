@@ -1,0 +1,211 @@
+//! `UPDATE`.
+
+use std::sync::Arc;
+
+use super::Protector;
+use super::assign::{Assigned, Demands, disturbs, sets};
+use super::check::{Check, Verification};
+use super::target::{Target, may_be_absent};
+use crate::Op;
+use crate::rule::{Condition, Operand, Predicate, Size};
+use crate::schema::{Column, ColumnType, TableKind};
+use crate::sql::common::{Result, refuse};
+use crate::sql::dialect::Behaviour;
+use crate::sql::resolve::{Image, WriteUse};
+use crate::sql::syntax::{Conjunct, Expr, Resolution, Selection, Side, Update};
+
+pub(in crate::sql) struct UpdatePlan<'a> {
+    pub target: Target<'a>,
+    pub selection: &'a Selection,
+    pub or: Option<Resolution>,
+    pub visible: Condition,
+    pub assigned: Vec<Assigned<'a>>,
+    /// Of each row as it is.
+    pub before: Vec<Check>,
+    pub strategy: UpdateStrategy<'a>,
+}
+
+pub(in crate::sql) enum UpdateStrategy<'a> {
+    /// One statement. The old row is checked in its first value, and the new row in `RETURNING`,
+    /// or else in further assignments of the `reassigned` columns to themselves.
+    Inline {
+        after: Vec<Check>,
+        reassigned: Vec<&'a Arc<Column>>,
+        /// A second, guarded select gives what was to be returned.
+        reads_back: bool,
+    },
+    Staged {
+        /// The locked rows are judged again.
+        rechecked: bool,
+        /// The rows of other tables are not locked, so the update itself checks again.
+        checks_again: bool,
+        /// The update returns its rows itself, since a later select could not.
+        returns_itself: bool,
+        /// A join can give rows that the target is not in.
+        may_be_absent: bool,
+        after: Option<Verification>,
+    },
+}
+
+/// What the choice of a strategy goes by.
+struct Facts<'f, 'a> {
+    target: &'f Target<'a>,
+    selection: &'f Selection,
+    visible: &'f Condition,
+    assigned: &'f [Assigned<'a>],
+    demands: &'f Demands,
+}
+
+impl<'a> Protector<'_, 'a> {
+    pub(super) fn update(
+        &mut self,
+        write: &WriteUse<'a>,
+        update: &'a Update,
+    ) -> Result<UpdatePlan<'a>> {
+        let (target, selection) = (self.target(write), &update.selection);
+        let visible = self.decider.visible_for(target.table, Op::Update)?;
+        let or = self.resolution(&target, update.or)?;
+        self.protect_selection(write, selection)?;
+        let mut assigned = self.assignments(&target, &update.assignments)?;
+        let demands = self.demands(&target, &mut assigned, &visible, &[])?;
+        let facts = Facts {
+            target: &target,
+            selection,
+            visible: &visible,
+            assigned: &assigned,
+            demands: &demands,
+        };
+        let strategy = self.update_strategy(&facts)?;
+        let before = demands.row.into_iter().chain(demands.fields).collect();
+        Ok(UpdatePlan { target, selection, or, visible, assigned, before, strategy })
+    }
+
+    fn update_strategy(&self, facts: &Facts<'_, 'a>) -> Result<UpdateStrategy<'a>> {
+        let Facts { target, selection, visible, assigned, demands } = *facts;
+        let has = |behaviour| self.dialect.has(behaviour);
+        let (joined, returns) = (selection.has_other_tables(), target.returning.is_some());
+        let before = !demands.row.is_empty() || !demands.fields.is_empty();
+        let after = !demands.after.is_true();
+        if before || after {
+            target.must_be_checkable()?;
+        }
+        let reads_other_rows = !demands.reads.is_empty() || !visible.tables().is_empty();
+        let rechecked = !(joined && returns) && self.rechecks(target, reads_other_rows);
+        let reassigned = self.reassigned(facts);
+        let reads_back = self.saves_a_model(facts);
+        // A check of the old row needs a value to ride on.
+        let carried =
+            has(Behaviour::DefaultIsAValue) || assigned.iter().any(|it| it.value.is_some());
+
+        let staged = rechecked
+            || !target.links.held.is_empty() && target.key.iter().any(|key| sets(assigned, key))
+            || selection.is_limited() && !has(Behaviour::LimitsWrites)
+            || before && !carried
+            || target.is_read_by(visible) && !has(Behaviour::SelectsBeforeWriting)
+            || target.is_among(&demands.reads) && !has(Behaviour::StatementSnapshot)
+            || target.is_read_by(&demands.after)
+                && !(has(Behaviour::StatementSnapshot) && target.key.is_empty())
+            || after && target.table.traits.changed_later.contains(Op::Update)
+            || after && reassigned.is_empty() && !has(Behaviour::ReturnsFromUpdate)
+            || returns && !reads_back && !has(Behaviour::ReturnsFromUpdate)
+            || (before || after) && joined && has(Behaviour::AssignsInOrder);
+        let new_row = target.new_row(Op::Update);
+        if !staged {
+            return Ok(UpdateStrategy::Inline {
+                after: new_row.checks(&demands.after),
+                reassigned,
+                reads_back,
+            });
+        }
+
+        self.must_be_stageable(target)?;
+        let foreseen = |key: &Arc<Column>| match assigned.iter().find(|each| each.column == key) {
+            Some(each) => each.repeatable,
+            None => !key.computed,
+        };
+        let unforeseen = "setting a checked row's key to a value that is not known beforehand";
+        refuse(!target.key.iter().all(foreseen), unforeseen)?;
+        Ok(UpdateStrategy::Staged {
+            rechecked,
+            checks_again: joined && carried && has(Behaviour::StatementSnapshot),
+            returns_itself: returns
+                && has(Behaviour::StatementSnapshot)
+                && (joined || target.returns(Image::Old)),
+            may_be_absent: may_be_absent(selection, target.id),
+            after: new_row.verification(&demands.after),
+        })
+    }
+
+    /// Columns to assign to themselves at the end of `SET`, where the check of the new row can ride
+    /// on the first. MariaDB assigns from left to right, so by then each holds what it will store.
+    ///
+    /// A subquery can make it update as it does a join, where every value sees the old row. So there
+    /// must be none. And all that the check reads is assigned again, which would then undo it.
+    fn reassigned(&self, facts: &Facts<'_, 'a>) -> Vec<&'a Arc<Column>> {
+        use ColumnType::{Boolean, Date, Decimal, Enum, Integer, Text, Uuid};
+        let Facts { target, selection, visible, assigned, demands } = *facts;
+        if !self.dialect.has(Behaviour::ChecksInLastAssignment) || demands.after.is_true() {
+            return Vec::new();
+        }
+        let (table, read) = (target.table, demands.after.own_columns());
+        let columns = assigned.iter().map(|each| each.column).filter(|it| read.contains(it));
+        let checks = demands.row.iter().chain(&demands.fields).map(|check| &check.holds);
+        let masks = self.out.access(target.id).masks.iter().map(|mask| &mask.visible);
+        let mut conditions = checks.chain(masks).chain([visible, &demands.after]);
+        // Triggers and computed columns come later still, and other types can change in a `CASE`.
+        let settled = !selection.has_other_tables()
+            && !self.resolved.tree.holds.subquery
+            && !conditions.any(|condition| self.needs_subquery(condition))
+            && table.kind == TableKind::Table
+            && !table.traits.assigns_at_once
+            && table.traits.triggers.is_empty()
+            && read.iter().all(|column| !column.computed)
+            && columns.clone().all(|column| {
+                matches!(column.ty, Boolean | Date | Decimal | Enum(_) | Integer | Text | Uuid)
+            });
+        columns.filter(|_| settled).collect()
+    }
+
+    /// It reads a table, or a list that is bound as one value.
+    fn needs_subquery(&self, condition: &Condition) -> bool {
+        let mut packed = false;
+        condition.walk(&mut |node| {
+            if let Condition::Test(_, Predicate::Equals(operand) | Predicate::In(operand)) = node {
+                packed |= match operand {
+                    Operand::Fixed(values) => self.dialect.list_size(values.len()) == Size::Packed,
+                    Operand::Slot(_, size) => *size == Size::Packed,
+                    Operand::Clock(_) | Operand::Caller(_) => false,
+                };
+            }
+        });
+        packed || !condition.tables().is_empty()
+    }
+
+    /// Whether this is sea-orm saving a model that the caller will still see. A second, guarded
+    /// select can then fetch it, as sea-orm's own does on a bare connection.
+    fn saves_a_model(&self, facts: &Facts<'_, 'a>) -> bool {
+        let Facts { target, selection, visible, assigned, demands } = *facts;
+        target.returning.is_some_and(|returning| returning.implicit)
+            && self.resolved.tree.ids.ctes == 0
+            && !selection.has_other_tables()
+            && !selection.is_limited()
+            && assigned.iter().all(|each| each.value.is_some_and(Expr::is_constant))
+            && !disturbs(target, assigned, &visible.given(&demands.after))
+            && target.key.iter().all(|part| !part.computed && !sets(assigned, part))
+            && self.names_one_row(target, selection)
+    }
+
+    /// Whether the filter is nothing but a value for each column of the key.
+    fn names_one_row(&self, target: &Target<'_>, selection: &Selection) -> bool {
+        let Some(filter) = &selection.filter else { return false };
+        let named = filter.conjuncts.iter().map(|conjunct| match conjunct {
+            Conjunct::Equal([Side::Name(name), Side::Constant]) => {
+                self.resolved.column(self.resolved.column_named(*name)?)
+            }
+            _ => None,
+        });
+        named.collect::<Option<Vec<_>>>().is_some_and(|named| {
+            named.len() == target.key.len() && target.key.iter().all(|part| named.contains(&part))
+        })
+    }
+}

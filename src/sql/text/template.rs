@@ -1,0 +1,109 @@
+//! A whole statement, ready for its values.
+
+use std::collections::HashMap;
+use std::fmt::Write;
+use std::sync::Arc;
+
+use sea_orm::{DbBackend, Statement, Values};
+
+use super::fragment::Sql;
+use super::param::{Bindings, Param, Setting};
+use crate::Error;
+use crate::base::limits;
+
+/// A whole statement, and where each of its parameters comes from.
+#[derive(Clone, Debug)]
+pub(crate) struct Template {
+    driver: Driver,
+    text: String,
+    params: Vec<Param>,
+    /// Instead of those, for an insert whose text depends on how many rows it is given.
+    batch: Option<Box<Sql>>,
+}
+
+/// How a statement is handed to sea-orm.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sql) struct Driver {
+    pub backend: DbBackend,
+    pub placeholders: Placeholders,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::sql) enum Placeholders {
+    /// `?`
+    Positional,
+    /// `$1`
+    Numbered,
+}
+
+impl Sql {
+    pub(in crate::sql) fn finish(&self, driver: Driver) -> Result<Template, Error> {
+        if self.text.len() > limits::REWRITTEN_BYTES {
+            return Err(too_large());
+        }
+        if self.params.iter().any(|(_, param)| matches!(param, Param::MoreRows { .. })) {
+            let batch = Some(Box::new(self.clone()));
+            return Ok(Template { driver, text: String::new(), params: Vec::new(), batch });
+        }
+        let mut text = String::with_capacity(self.text.len() + 3 * self.params.len());
+        let settings = self.params.iter().filter_map(|(_, param)| match param {
+            Param::Setting(setting) => Some(*setting),
+            _ => None,
+        });
+        text.push_str(&Setting::prefix(&settings.collect()));
+        let mut params = Vec::new();
+        let mut numbers = HashMap::new();
+        let rest = self.split(|before, param| {
+            text.push_str(before);
+            if matches!(param, Param::Setting(_)) {
+                return;
+            }
+            if driver.placeholders == Placeholders::Positional {
+                text.push('?');
+                params.push(param.clone());
+                return;
+            }
+            // One value keeps one number, or `GROUP BY x + $1` would not match its select item.
+            let identity = match param {
+                Param::Given(index) => (0, *index),
+                Param::Own(own) => (1, Arc::as_ptr(own).addr()),
+                _ => (2, params.len()),
+            };
+            let number = *numbers.entry(identity).or_insert_with(|| {
+                params.push(param.clone());
+                params.len()
+            });
+            let _ = write!(text, "${number}");
+        });
+        text.push_str(rest);
+        text.shrink_to_fit();
+        params.shrink_to_fit();
+        Ok(Template { driver, text, params, batch: None })
+    }
+}
+
+pub(in crate::sql) fn too_large() -> Error {
+    let limit = limits::REWRITTEN_BYTES >> 20;
+    Error::unsupported(format!("a statement of more than {limit} MiB with its conditions"))
+}
+
+impl Template {
+    pub fn bind(&self, bindings: &Bindings<'_>) -> Result<Statement, Error> {
+        if let Some(batch) = &self.batch {
+            return batch.with_all_rows(bindings.given.len()).finish(self.driver)?.bind(bindings);
+        }
+        let mut values = Vec::with_capacity(self.params.len());
+        for param in &self.params {
+            values.push(param.value(bindings)?);
+        }
+        let (sql, db_backend) = (self.text.clone(), self.driver.backend);
+        Ok(Statement { sql, values: Some(Values(values)), db_backend })
+    }
+
+    /// About how many bytes it holds.
+    pub fn weight(&self) -> usize {
+        self.batch.as_ref().map_or(0, |batch| batch.weight())
+            + self.text.capacity()
+            + self.params.iter().map(Param::weight).sum::<usize>()
+    }
+}
