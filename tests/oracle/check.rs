@@ -17,12 +17,8 @@ use crate::tally::{Count, Tally};
 use crate::world::policy::Op;
 
 /// Valid statements that rowguard refuses on purpose. They are reported, and not counted as statements.
-const REFUSED_ON_PURPOSE: [&str; 6] = [
-    "an alias that is also a hidden field of the written table",
-    "which may be a hidden field of the written table",
-    "a `DELETE` that names several tables",
+const REFUSED_ON_PURPOSE: [&str; 2] = [
     "reading a hidden field after setting what it is hidden by",
-    "an alias that shadows a written table with hidden fields",
     "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row",
 ];
 

@@ -9,7 +9,7 @@ use sea_orm::{ConnectionTrait, DatabaseConnection};
 
 use crate::world::policy::{Caller, GROUPS, OPS, Op, PARTNER_TENANTS, Rights};
 use crate::world::rule::{Lookup, Operand, Rule, Step, Test, Variable};
-use crate::world::schema::{Role, Type, Value, quote};
+use crate::world::schema::{Role, SECOND_SCHEMA, Type, Value, quote};
 use crate::world::{World, join};
 
 const COMMANDS: [&str; 4] = ["SELECT", "INSERT", "UPDATE", "DELETE"];
@@ -280,7 +280,8 @@ pub fn policies(world: &World, role: &str) -> String {
         }
     }
     sql + &format!(
-        "GRANT USAGE ON SCHEMA native TO {role}; GRANT SELECT ON ALL TABLES IN SCHEMA native TO {role}"
+        "GRANT USAGE ON SCHEMA native, {SECOND_SCHEMA} TO {role}; \
+         GRANT SELECT ON ALL TABLES IN SCHEMA native TO {role}"
     )
 }
 
@@ -316,7 +317,9 @@ pub async fn act_as(db: &DatabaseConnection, world: &World, caller: &Caller, rol
         join(implied, ""),
     );
     settings.push(("groups".into(), closure));
-    let mut sql = format!("RESET ROLE; REVOKE ALL ON ALL TABLES IN SCHEMA public FROM {role};");
+    let mut sql = format!(
+        "RESET ROLE; REVOKE ALL ON ALL TABLES IN SCHEMA public, {SECOND_SCHEMA} FROM {role};"
+    );
     sql.extend(
         settings
             .iter()

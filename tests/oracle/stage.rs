@@ -10,7 +10,7 @@ use crate::model::access::Access;
 use crate::scratch::Scratch;
 use crate::statement::text::{Numbering, render};
 use crate::world::policy::Caller;
-use crate::world::schema::{Table, quote};
+use crate::world::schema::{SECOND_SCHEMA, Table, quote};
 use crate::world::{World, join};
 use crate::{native, outcome};
 
@@ -74,8 +74,12 @@ impl Site {
     /// Each world gets new connections, because prepared statements outlive their tables.
     async fn open(scratch: &Scratch) -> Site {
         let db = scratch.connect().await;
+        let postgres = format!(
+            "SET jit = off; SET synchronous_commit = off; \
+             CREATE SCHEMA IF NOT EXISTS {SECOND_SCHEMA}; SET search_path = public, {SECOND_SCHEMA}"
+        );
         let (schema, settings) = match db.get_database_backend() {
-            DbBackend::Postgres => ("public", "SET jit = off; SET synchronous_commit = off"),
+            DbBackend::Postgres => ("public", postgres.as_str()),
             DbBackend::MySql => (database_name(scratch), ""),
             _ => ("main", "PRAGMA synchronous = OFF"),
         };
@@ -160,7 +164,10 @@ impl Stage {
     /// Leaves both databases ready for the next world.
     pub async fn strike(self) {
         let drop = |table: &Table| format!("DROP TABLE {};", quote(self.backend, &table.name));
-        let tables = join(self.world.tables.iter().rev().map(drop), "");
+        let mut tables = join(self.world.tables.iter().rev().map(drop), "");
+        if self.backend == DbBackend::Postgres {
+            tables += &format!("DROP SCHEMA {SECOND_SCHEMA} CASCADE");
+        }
         if let Some((site, _)) = self.native {
             site.db.close().await.unwrap();
             self.real.run("DROP SCHEMA native CASCADE").await;

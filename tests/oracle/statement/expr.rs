@@ -17,13 +17,30 @@ impl Author<'_> {
         let name = self.name(dice, &field.name);
         match &field.qualifier {
             Some(qualifier) => format!("{}.{name}", self.name(dice, qualifier)),
+            None if field.hidden => name + &note("bare hidden name"),
             None => name,
         }
     }
 
     pub(super) fn any_field(&self, dice: &Dice, fields: &[Field], ty: Type) -> Option<String> {
-        let field = dice.among(fields.iter().filter(|field| field.ty == ty))?;
+        let fields = fields.iter().filter(|field| field.ty == ty);
+        let hidden = dice.among(fields.clone().filter(|field| field.hidden));
+        let field = hidden.filter(|_| dice.chance(20)).or_else(|| dice.among(fields))?;
         Some(self.field(dice, field))
+    }
+
+    /// A column of an outer query, often with no qualifier.
+    fn outer_field(&self, dice: &Dice, scope: &Scope, ty: Type) -> Option<String> {
+        let dice = &dice.fork();
+        let bare = scope.outer.iter().filter(|field| field.qualifier.is_none() && field.ty == ty);
+        let hidden = dice.among(bare.clone().filter(|field| field.hidden));
+        match hidden.or_else(|| dice.among(bare)).filter(|_| dice.chance(40)) {
+            Some(field) if field.hidden => {
+                Some(self.field(dice, field) + &note("correlated bare hidden name"))
+            }
+            Some(field) => Some(self.field(dice, field) + &note("correlated bare name")),
+            None => self.any_field(dice, &scope.outer, ty),
+        }
     }
 
     /// A literal or a bound parameter.
@@ -53,8 +70,12 @@ impl Author<'_> {
         let part = || self.expr(dice, scope, ty);
         let sample = || self.typed(dice, &Value::sample(dice, ty), ty);
         match dice.weighted(&[50, 8, 8, 1, 4, 3, 2, self.afford(12)]) {
-            0 => self.any_field(dice, &scope.local, ty).unwrap_or_else(sample),
-            1 => self.any_field(dice, &scope.outer, ty).unwrap_or_else(sample),
+            0 => dice
+                .maybe(if ty == Type::Int { 6 } else { 0 }, |dice| self.row_id(dice, scope))
+                .flatten()
+                .or_else(|| self.any_field(dice, &scope.local, ty))
+                .unwrap_or_else(sample),
+            1 => self.outer_field(dice, scope, ty).unwrap_or_else(sample),
             2 => sample(),
             3 => self.typed(dice, &Value::Null, ty),
             4 => match ty {
@@ -92,6 +113,9 @@ impl Author<'_> {
 
     pub(super) fn condition(&self, dice: &Dice, scope: &Scope) -> String {
         let dice = &dice.fork();
+        if let Some(test) = dice.maybe(7, |dice| self.system_test(dice, scope)).flatten() {
+            return test;
+        }
         let ty = self.value_type(dice);
         let value = || self.expr(dice, scope, ty);
         let sample = || self.typed(dice, &Value::sample(dice, ty), ty);
@@ -112,7 +136,7 @@ impl Author<'_> {
             0 => format!("{} {comparison} {}", value(), sample()),
             1 => format!("{} {comparison} {}", value(), value()),
             2 => {
-                let outer = self.any_field(dice, &scope.outer, ty).unwrap_or_else(sample);
+                let outer = self.outer_field(dice, scope, ty).unwrap_or_else(sample);
                 format!(
                     "{} {} {outer}{}",
                     value(),

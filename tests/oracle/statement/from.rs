@@ -6,7 +6,8 @@ use super::query::Place;
 use super::text::{SCHEMA, note, reading};
 use super::{Author, Field, Heading, Scope};
 use crate::dice::Dice;
-use crate::world::schema::{Role, quote};
+use crate::world::policy::Op;
+use crate::world::schema::{Role, SECOND_SCHEMA, quote};
 
 const ALIASES: [&str; 14] =
     ["a", "b", "c", "d", "e", "f", "select", "Odd One", "x\"y", "it's?", "a.b", "id", "r1", "été"];
@@ -28,6 +29,8 @@ impl Source {
             qualifier: Some(alias.into()),
             name: name.clone(),
             ty: *ty,
+            key_of: None,
+            hidden: false,
         };
         Source {
             sql,
@@ -63,7 +66,12 @@ impl Scope {
             None => source.count(&field.name) == 0,
         };
         let bare = source.bare.iter().filter(|(name, _)| source.count(name) == 1);
-        let bare = bare.map(|(name, ty)| Field { qualifier: None, name: name.clone(), ty: *ty });
+        let alone = source.fields.iter().all(|field| field.qualifier == source.fields[0].qualifier);
+        let bare = bare.map(|(name, ty)| {
+            let own = source.fields.iter().find(|field| field.name == *name).unwrap();
+            let key_of = own.key_of.filter(|_| alone);
+            Field { qualifier: None, name: name.clone(), ty: *ty, key_of, hidden: own.hidden }
+        });
         Scope {
             local: source.fields.iter().cloned().chain(bare).collect(),
             outer: self.local.iter().chain(&self.outer).filter(visible).cloned().collect(),
@@ -90,19 +98,26 @@ impl Author<'_> {
         if dice.chance(10) && (self.on(Sqlite) || self.on(Postgres) && written == *name) {
             written = written.to_uppercase() + &note("name in another case");
         }
+        let elsewhere = self.on(Postgres) && self.tables[table].elsewhere;
         if dice.chance(8) || scope.shadowed.contains(name) {
-            written = format!("{SCHEMA}.{written}{}", note("schema"));
+            let schema = if elsewhere { SECOND_SCHEMA } else { SCHEMA };
+            written = format!("{schema}.{written}{}", note("schema"));
         }
-        written
+        if elsewhere { written + &note("second schema") } else { written }
     }
 
     pub(super) fn table_as(&self, sql: String, table: usize, alias: &str) -> Source {
         let heading = self.tables[table].columns.iter().map(|each| (each.name.clone(), each.ty));
-        Source { tables: vec![(alias.into(), table)], ..Source::new(sql, alias, heading.collect()) }
+        let mut source = Source::new(sql, alias, heading.collect());
+        for (at, field) in source.fields.iter_mut().enumerate() {
+            field.key_of = (self.tables[table].key() == [at]).then_some(table);
+            field.hidden = !self.access.has_field(Op::Read, table, at);
+        }
+        Source { tables: vec![(alias.into(), table)], ..source }
     }
 
     /// Gives `sql` an alias, or leaves it its `own` name, and says which name it has.
-    fn aliased(
+    pub(super) fn aliased(
         &self,
         dice: &Dice,
         sql: String,
@@ -239,8 +254,9 @@ impl Author<'_> {
     ) -> String {
         let dice = &dice.fork();
         let mut scope = scope.enter(&left.beside(right, String::new()));
-        // A bare name could also be that of a table that is joined later.
-        scope.local.retain(|field| field.qualifier.is_some());
+        // A bare name could also be that of a table that is joined later, and is often ambiguous.
+        let bare = dice.chance(15);
+        scope.local.retain(|field| field.qualifier.is_some() || bare && field.key_of.is_none());
         scope.outer.retain(|field| field.qualifier.is_some());
         let equality = self.equality(dice, left, right);
         // PostgreSQL needs an equality for a full join.

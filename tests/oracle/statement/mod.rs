@@ -6,6 +6,7 @@
 mod expr;
 mod from;
 mod query;
+mod system;
 pub mod text;
 mod write;
 
@@ -94,6 +95,10 @@ struct Field {
     qualifier: Option<String>,
     name: String,
     ty: Type,
+    /// The table whose whole key it is, where that table's system columns can be named as it is.
+    key_of: Option<usize>,
+    /// The caller may not read it.
+    hidden: bool,
 }
 
 /// The names and types of a query's columns.

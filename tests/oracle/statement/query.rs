@@ -88,6 +88,10 @@ impl Author<'_> {
             let more = dice.maybe(60, |dice| format!(" + {}", self.expr(dice, scope, Type::Int)));
             terms.insert(0, field + &more.unwrap_or_default() + &note("ORDER BY expression"));
         }
+        if dice.chance(25) {
+            let (name, _) = dice.pick(&select.heading);
+            terms.insert(0, self.name(dice, name) + &note("ORDER BY output name"));
+        }
         let direction =
             || ["", " DESC", " NULLS FIRST"][dice.weighted(&[4, 2, self.unless(MySql, 1)])];
         format!(" ORDER BY {}", join(terms.into_iter().map(|term| term + direction()), ", "))

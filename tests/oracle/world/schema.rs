@@ -7,6 +7,8 @@ use crate::dice::Dice;
 
 /// Where keys that number themselves start. No other value comes near it.
 pub const FIRST_SERIAL: i64 = 1_000_000;
+/// It follows `public` on the search path.
+pub const SECOND_SCHEMA: &str = "second";
 pub const TAGS: [&str; 3] = ["west", "coast", "east"];
 const TEXTS: [&str; 8] = ["a", "b", "A", "ab", "it's", "", "a%", "? $1"];
 const NAMES: [&str; 8] = ["doc", "task", "team", "note", "order", "Mixed", "line item", "t"];
@@ -53,6 +55,8 @@ pub struct Table {
     pub columns: Vec<Column>,
     pub serial: bool,
     pub taggable: bool,
+    /// On PostgreSQL it is in [`SECOND_SCHEMA`].
+    pub elsewhere: bool,
     /// Columns with an index of their own, which can change how a condition is written.
     indexed: Vec<usize>,
 }
@@ -207,7 +211,15 @@ impl Table {
             }
             _ => String::new(),
         };
-        format!("CREATE TABLE {table} ({}){start};\n{indexes}", parts.join(", "))
+        let (schema, decoy) = match backend {
+            DbBackend::Postgres if self.elsewhere => (format!("{SECOND_SCHEMA}."), String::new()),
+            // The first schema's table hides it.
+            DbBackend::Postgres => {
+                (String::new(), format!("CREATE TABLE {SECOND_SCHEMA}.{table} (decoy INTEGER);\n"))
+            }
+            _ => Default::default(),
+        };
+        format!("CREATE TABLE {schema}{table} ({}){start};\n{indexes}{decoy}", parts.join(", "))
     }
 
     pub fn insert(&self, backend: DbBackend, rows: &[Row]) -> String {
@@ -300,7 +312,8 @@ pub fn tables(dice: &Dice) -> Vec<Table> {
         let serial = dice.chance(40) && key == Type::Int && !composite;
         let taggable = dice.chance(25) && !composite;
         let indexed = dice.maybe(40, |dice| dice.subset(85, 0..columns.len())).unwrap_or_default();
-        tables.push(Table { name: (*name).into(), columns, serial, taggable, indexed });
+        let elsewhere = dice.chance(30);
+        tables.push(Table { name: (*name).into(), columns, serial, taggable, elsewhere, indexed });
     }
     tables
 }
