@@ -150,7 +150,10 @@ fn answers_to(step: &Step, name: &Name) -> bool {
 fn unknown(name: &Name, table: &Table, steps: &[Rc<Step>]) -> RuleError {
     let message = format!("`{}` has no column or relation {}", table.label(), shown(&name.text));
     let columns = table.columns.iter().map(|column| &column.name);
-    let relations = steps.iter().flat_map(|step| step.short_names.iter().take(2));
+    // What needs quotes cannot be a short name.
+    let relations = steps.iter().flat_map(|step| step.short_names.iter().zip(&step.names));
+    let relations =
+        relations.map(|(short, full)| if spelled(short) == *short { short } else { full });
     let known: Vec<_> = columns.chain(relations).map(|name| spelled(name)).collect();
     // What follows a foreign key can as well be a lookup.
     RuleError::new(message, &name.span)

@@ -290,7 +290,7 @@ fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Differe
         "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\n{sent}expected: {}\ngot: {}\n\
          to repeat: ROWGUARD_ORACLE_SEED={} ROWGUARD_ORACLE_WORLD={} ROWGUARD_ORACLE_STATEMENTS=1",
         script(&stage.world, stage.backend),
-        stage.world.policy_file(),
+        stage.world.policy_file(stage.backend),
         sql.sql,
         sql.values.map(|values| values.0).unwrap_or_default(),
         difference.expected,

@@ -113,7 +113,7 @@ impl Stage {
         let backend = real.db.get_database_backend();
         real.run(&script(&world, backend)).await;
         pruned.run(&join(world.tables.iter().map(|table| table.create(backend, &[])), "")).await;
-        let file = world.policy_file();
+        let file = world.policy_file(backend);
         let policy = Policy::from_yaml(&file).unwrap_or_else(|error| panic!("{error}"));
         let builder = Guard::builder(real.db.clone()).discover().migrate().policy(policy);
         let guard = builder

@@ -2,6 +2,7 @@
 
 use super::Printer;
 use super::query::column_list;
+use crate::schema::Table;
 use crate::sql::common::{Result, deeper};
 use crate::sql::dialect::Naming;
 use crate::sql::protect::Placement;
@@ -102,7 +103,7 @@ impl Printer<'_> {
     }
 
     /// A known table, in its namespace if the statement or the search path puts it in one.
-    pub(super) fn source_name(&self, named: &Named, table: &crate::schema::Table) -> String {
+    pub(super) fn source_name(&self, named: &Named, table: &Table) -> String {
         let default = (named.parts.len() > 1 && table.namespace.is_none())
             .then(|| self.dialect.quote(self.resolved.namespace) + ".");
         default.unwrap_or_default() + &self.dialect.table_name(table)

@@ -13,6 +13,7 @@ use crate::sql::common::Result;
 use crate::sql::dialect::{Behaviour, Inserted};
 use crate::sql::plan::{Finder, Outcome, Rows, Single, Step, Steps};
 use crate::sql::protect::{InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes};
+use crate::sql::resolve::Image;
 use crate::sql::syntax::{Resolution, Verb};
 use crate::sql::text::{Sql, unsettled};
 
@@ -107,8 +108,7 @@ impl Printer<'_> {
 
     /// In `RETURNING`: 1 where the row was there before, and 0 where it is new.
     fn old_rows(&self, plan: &InsertPlan<'_>) -> Result<Sql> {
-        let old =
-            plan.target.images.iter().find(|(_, image)| *image == crate::sql::resolve::Image::Old);
+        let old = plan.target.images.iter().find(|(_, image)| *image == Image::Old);
         Ok(sql!["num_nonnulls(", self.name_of(old.ok_or_else(unsettled)?.0), ".*)"])
     }
 

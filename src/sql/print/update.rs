@@ -10,7 +10,7 @@ use super::{Printer, Written};
 use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::plan::{Step, Steps};
-use crate::sql::protect::{UpdatePlan, UpdateStrategy};
+use crate::sql::protect::{Stored, UpdatePlan, UpdateStrategy};
 use crate::sql::text::Sql;
 
 impl Printer<'_> {
@@ -111,9 +111,10 @@ impl Printer<'_> {
     fn new_key(&mut self, plan: &UpdatePlan<'_>) -> Result<Sql> {
         let (spell, row) = (self.dialect.spell, Row::named(self.name_of(plan.target.id)));
         self.list(&plan.target.key, |this, column| {
-            let changed = plan.assigned.iter().find(|each| {
-                each.column == column && each.stored != crate::sql::protect::Stored::Cell
-            });
+            let changed = plan
+                .assigned
+                .iter()
+                .find(|each| each.column == column && each.stored != Stored::Cell);
             let value = match this.optional(changed.and_then(|each| each.value))? {
                 Some(value) => spell.new_key(&value, column),
                 None => row.column(column, this.dialect),

@@ -85,13 +85,14 @@ impl Printer<'_> {
         Ok(sql![self.expr(&conflict.head)?, rest])
     }
 
-    /// Whether the assignments change the row, which only its count depends on.
+    /// Whether the assignments change the row, which only its count depends on. Each value is
+    /// worked out once more on the row as it was, which is what it reads if nothing changes.
     fn change(&mut self, row: Row<'_>, assigned: &[Assigned<'_>]) -> Result<Sql> {
         let (same, changed) = (Outcome::Unchanged.literal(), Outcome::Updated.literal());
         let mut tests = Vec::new();
         for each in assigned {
             let cell = row.column(each.column, self.dialect);
-            let value = match self.optional(each.value.filter(|_| each.repeatable))? {
+            let value = match self.optional(each.value.filter(|it| !it.calls_application))? {
                 None if each.value.is_none() => sql!["DEFAULT(", &cell, ")"],
                 None => return Ok(sql![changed]),
                 Some(_) if each.stored == Stored::Cell => cell.clone(),

@@ -10,7 +10,7 @@ use super::relation::{Field, Kind, Presence, Relation, Usage};
 use super::scope::{Entry, Namespace, Scope};
 use crate::base::error::UNKNOWN_TABLE;
 use crate::base::limits::STATEMENT_TABLES;
-use crate::schema::Table;
+use crate::schema::{RESERVED_PREFIX, SystemKind, Table};
 use crate::sql::common::{Result, deeper, refuse};
 use crate::sql::dialect::{Naming, SetColumns, Syntax};
 use crate::sql::syntax::{
@@ -163,7 +163,7 @@ impl<'a> Resolver<'a> {
 
     fn is_virtual(&self, column: ColumnId) -> bool {
         let kind = self.out.relation(column.relation).system_kind(column.position);
-        kind == Some(&crate::schema::SystemKind::Virtual)
+        kind == Some(&SystemKind::Virtual)
     }
 
     fn common_names(&mut self, left: &Namespace, right: &Namespace) -> Result<Vec<Cow<'a, str>>> {
@@ -387,9 +387,9 @@ impl<'a> Resolver<'a> {
             let keeps = matches!(relation.kind, Kind::BuiltIn | Kind::Function)
                 && self.dialect.binds(Naming::WholeRows)
                 && !hides();
-            if !keeps
-                && (self.taken.contains(&name) || name.starts_with(crate::schema::RESERVED_PREFIX))
-            {
+            // SQLite finds no `"a.b".c` inside a join in brackets.
+            let unusable = name.starts_with(RESERVED_PREFIX) || name.contains('.');
+            if !keeps && (unusable || self.taken.contains(&name)) {
                 relation.sent_as = None;
             }
             self.taken.insert(name);

@@ -1,7 +1,7 @@
 //! What can be named from one place in a statement.
 
 use super::bound::ColumnId;
-use crate::sql::syntax::{CteId, ListId, RelationId};
+use crate::sql::syntax::{Cte, CteId, ListId, RelationId};
 
 /// What a `FROM`, or part of one, lets a name refer to.
 #[derive(Clone, Default)]
@@ -27,7 +27,7 @@ pub(super) struct Scope<'s, 'a>(Option<(Frame<'s, 'a>, &'s Scope<'s, 'a>)>);
 pub(super) enum Frame<'s, 'a> {
     /// The tables of one query. Its list is there where the clause may see it.
     Tables(&'s Namespace, Option<(ListId, Clause)>),
-    With(&'a [crate::sql::syntax::Cte]),
+    With(&'a [Cte]),
     /// The start of a common table expression whose outer names depend on where it is used.
     InPlace(CteId),
 }

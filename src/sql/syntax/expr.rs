@@ -22,6 +22,9 @@ pub(in crate::sql) struct Expr {
     pub form: Form,
     /// It calls a function that need not give the same value twice.
     pub(super) volatile: bool,
+    /// A whole expression calls one of the application's functions, perhaps in a subquery. Such a
+    /// call may have an effect, so it is never made twice.
+    pub calls_application: bool,
     pub(super) names: Range<usize>,
 }
 

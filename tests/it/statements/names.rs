@@ -55,6 +55,7 @@ const READS: &[(&[DbBackend], &str)] = &[
     (S,   "WITH c AS (SELECT id AS k), unused AS (SELECT nowhere) SELECT (SELECT k FROM c) AS a, (SELECT MAX((SELECT k FROM c)) FROM doc) AS b FROM person"),
     (S,   "SELECT name FROM team JOIN flag ON desk = 7 JOIN person ON 1"),
     (S,   "SELECT x.title, title, doc.size FROM (doc JOIN flag USING (team_id)) AS x, (team) AS t WHERE name = 'a'"),
+    (S,   "SELECT desk, salary FROM flag JOIN (team JOIN person AS \"a.b\" ON 1) ON desk = 7"),
     (MS,  "SELECT * FROM (SELECT 1 AS salary) s NATURAL JOIN person"),
     // Words that are no names.
     (P,   "SELECT current_schema::text, id FROM person"),

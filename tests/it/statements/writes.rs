@@ -46,6 +46,8 @@ const COUNTED: &[(&[DbBackend], &str)] = &[
     (PS,  "INSERT INTO person AS p (id, org) VALUES (1, 1), (2, 1) ON CONFLICT (id) DO UPDATE SET desk = p.salary WHERE p.salary IS NULL AND p.id = 2"),
     (M,   "INSERT INTO team VALUES (1, 1, 'p'), (7, 1, 'q'), (2, 1, 'b%'), (7, 1, 'r') ON DUPLICATE KEY UPDATE name = VALUES(name), org = VALUES(org)"),
     (M,   "INSERT INTO person (id, org) VALUES (1, 1) ON DUPLICATE KEY UPDATE desk = salary"),
+    (M,   "INSERT INTO team VALUES (1, 1, 'p'), (2, 1, 'q') ON DUPLICATE KEY UPDATE org = (SELECT MIN(org) FROM doc)"),
+    (M,   "INSERT INTO team VALUES (1, 1, 'p') ON DUPLICATE KEY UPDATE org = 1 + FLOOR(RAND()), name = LEFT(name, org + 9)"),
 ];
 
 #[rustfmt::skip]

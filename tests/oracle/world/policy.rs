@@ -1,5 +1,6 @@
 //! Policies and callers, and the policy file that states them.
 
+use sea_orm::DbBackend;
 use serde_json::{Map, Value as Json, json};
 
 use super::rule::Rule;
@@ -239,7 +240,7 @@ const PERMS: [&str; 4] = ["read_perm", "create_perm", "write_perm", "delete_perm
 
 impl World {
     /// The policy, the users and the rows' tags, as YAML with a record on each line.
-    pub fn policy_file(&self) -> String {
+    pub fn policy_file(&self, backend: DbBackend) -> String {
         let mut records = Vec::new();
         for id in 1..=3 {
             let partner = PARTNER_TENANTS.contains(&id).then_some("p");
@@ -250,7 +251,7 @@ impl World {
             records.push(json!({"data_type": "Tag", "identifier": tag, "parent": parent}));
         }
         (0..GROUPS.len()).for_each(|group| self.group_records(group, &mut records));
-        (0..self.tables.len()).for_each(|table| self.table_records(table, &mut records));
+        (0..self.tables.len()).for_each(|table| self.table_records(table, backend, &mut records));
         self.callers.iter().for_each(|caller| self.user_records(caller, &mut records));
         join(records.into_iter().map(|record| format!("- {}\n", tidy(record))), "")
     }
@@ -294,7 +295,7 @@ impl World {
         }));
     }
 
-    fn table_records(&self, at: usize, records: &mut Vec<Json>) {
+    fn table_records(&self, at: usize, backend: DbBackend, records: &mut Vec<Json>) {
         let (table, model) = (&self.tables[at], &self.policy.models[at]);
         let name = |column: usize| table.columns[column].name.clone();
         let field = |role| table.find(role).map(name);
@@ -311,14 +312,14 @@ impl World {
             let record = json!({
                 "data_type": "RecordRule", "identifier": format!("rule {at} {number}"),
                 "model": table.name, "groups": rule.group.map(|group| [GROUPS[group]]),
-                "rule": rule.rule.text(&self.tables, at), "check_new_row": rule.check_new_row,
+                "rule": rule.rule.text(&self.tables, at, backend), "check_new_row": rule.check_new_row,
             });
             records.push(with_flags(record, PERMS, &rule.ops));
         }
         records.extend(model.lock.iter().map(|(column, when)| {
             json!({
                 "data_type": "FieldLock", "identifier": format!("lock {at}"), "model": table.name,
-                "fields": [name(*column)], "when": when.text(&self.tables, at),
+                "fields": [name(*column)], "when": when.text(&self.tables, at, backend),
             })
         }));
         for row in &self.data[at] {

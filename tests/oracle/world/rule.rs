@@ -1,7 +1,9 @@
 //! Record rules, and their text in the rule language.
 
+use sea_orm::DbBackend;
+
 use super::join;
-use super::schema::{Role, Table, Type, Value};
+use super::schema::{Role, SECOND_SCHEMA, Table, Type, Value};
 use crate::dice::Dice;
 
 #[derive(Clone, PartialEq)]
@@ -111,8 +113,8 @@ impl Rule {
         Rule::Q(path, columns.into_iter().map(test).collect())
     }
 
-    pub fn text(&self, tables: &[Table], table: usize) -> String {
-        let text = |rule: &Rule| rule.text(tables, table);
+    pub fn text(&self, tables: &[Table], table: usize, backend: DbBackend) -> String {
+        let text = |rule: &Rule| rule.text(tables, table, backend);
         let link = |child: usize, parent| {
             &tables[child].columns[tables[child].find(Role::Parent(parent)).unwrap()].name
         };
@@ -126,7 +128,7 @@ impl Rule {
                 for step in path {
                     prefix += &match *step {
                         Step::Parent(to) => link(end, to).trim_end_matches("_id").to_owned(),
-                        Step::Children(to) => name(&tables[to].name),
+                        Step::Children(to) => child_name(&tables[to], backend),
                     };
                     prefix += "__";
                     end = step.table();
@@ -147,6 +149,15 @@ impl Rule {
                 [left.reaches(), right.reaches()].concat()
             }
         }
+    }
+}
+
+/// A name in quotes is never short for another, so it then has its schema.
+fn child_name(table: &Table, backend: DbBackend) -> String {
+    let elsewhere = table.elsewhere && backend == DbBackend::Postgres;
+    match elsewhere && table.name.contains(' ') {
+        true => name(&format!("{SECOND_SCHEMA}.{}", table.name)),
+        false => name(&table.name),
     }
 }
 

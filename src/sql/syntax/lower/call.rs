@@ -79,7 +79,7 @@ impl Lowering<'_> {
 
     /// The name to write and its lower-case form, if the function is built in or allowed.
     pub(super) fn function_name(
-        &self,
+        &mut self,
         name: &ObjectName,
         built_in: fn(&Vocabulary, &str) -> bool,
     ) -> Result<(String, String)> {
@@ -93,7 +93,9 @@ impl Lowering<'_> {
         let bare = key.strip_prefix(dialect.words.builtin_prefix).unwrap_or(&key);
         // In quotes, MySQL takes the name of a built-in for that of a stored function.
         let quoted = parts.iter().any(|part| part.quote_style.is_some());
-        if (!quoted && built_in(&dialect.words, bare)) || self.functions.contains(&key) {
+        let built_in = !quoted && built_in(&dialect.words, bare);
+        self.calls_application |= !built_in;
+        if built_in || self.functions.contains(&key) {
             Ok((ident::dotted(parts, dialect)?, bare.to_owned()))
         } else {
             Err(Error::unsupported(format!(

@@ -33,6 +33,8 @@ struct Lowering<'a> {
     holds: Holds,
     /// What the names that are met now stand in.
     within: Within,
+    /// See [`Expr::calls_application`].
+    calls_application: bool,
 }
 
 pub(super) fn lower(
@@ -41,8 +43,18 @@ pub(super) fn lower(
     Language { dialect, functions, .. }: Language<'_>,
     want: Want,
 ) -> Result<Tree> {
-    let (names, ids, holds, within) = Default::default();
-    let mut lowering = Lowering { dialect, functions, deferred, want, names, ids, holds, within };
+    let (names, ids, holds, within, calls_application) = Default::default();
+    let mut lowering = Lowering {
+        dialect,
+        functions,
+        deferred,
+        want,
+        names,
+        ids,
+        holds,
+        within,
+        calls_application,
+    };
     let statement = match statement {
         ast::Statement::Query(query) => match as_write(query) {
             Some(write) => {
@@ -78,8 +90,11 @@ impl Lowering<'_> {
     fn value(&mut self, value: &ast::Expr) -> Result<Expr> {
         let first = self.names.len();
         let form = self.form(value);
+        let around = std::mem::take(&mut self.calls_application);
         let expr = self.expr(value)?;
-        Ok(Expr { form, names: first..self.names.len(), ..expr })
+        let calls_application = self.calls_application;
+        self.calls_application |= around;
+        Ok(Expr { form, calls_application, names: first..self.names.len(), ..expr })
     }
 
     fn values<'e>(&mut self, all: impl IntoIterator<Item = &'e ast::Expr>) -> Result<Vec<Expr>> {
