@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Decider, Standing, Subject, groups};
+use super::{Decider, Standing, groups};
 use crate::Op;
 use crate::policy::compiled::Model;
-use crate::policy::{Flag, Mechanism, Tier};
+use crate::policy::{Flag, Tier};
 use crate::rule::Condition;
 use crate::schema::{Column, Scalar, Table};
 
@@ -139,17 +139,15 @@ impl<'a> Decider<'a> {
         }))
     }
 
-    /// What licences and groups say about a column, which is the same for every row. Groups have a
-    /// say about an ancestor's where they grant `op` on that ancestor.
+    /// What licences and groups say about a column, which is the same for every row.
     pub(super) fn reaches(&self, model: &'a Model, column: &Column, op: Op) -> bool {
         let mut licenses =
             self.lineage(model).filter_map(|each| each.field_licenses.get(&column.name));
         licenses.all(|license| self.licenses.contains(license))
             && self.governing(model, column).all(|(each, column)| {
                 self.standing(each) != Standing::Ordinary
-                    || !each.mechanisms.contains(&Mechanism::Groups)
-                    || groups::reaches_field(&self.said(each), column, op)
-                    || each.table != model.table && self.by_groups(each, op, Subject::Row).is_err()
+                    || (self.said_through(model, each))
+                        .is_none_or(|said| groups::reaches_field(&said, column, op))
             })
     }
 

@@ -6,22 +6,29 @@
 use std::collections::BTreeSet;
 
 use super::{Decider, Decision, Subject, links};
-use crate::Op;
-use crate::policy::FieldAccess;
 use crate::policy::compiled::{Grant, Group, Model, Name};
+use crate::policy::{FieldAccess, Mechanism};
 use crate::rule::{Condition, Operand, Predicate};
 use crate::schema::links::{Link, text_column};
 use crate::schema::{Column, Scalar};
+use crate::{Op, Ops};
 
 /// All that one of the caller's groups says about one table.
 pub(crate) struct Said<'a> {
     pub group: &'a Group,
     pub grants: Vec<&'a Grant>,
+    /// What it grants there, or on the heir through which the table's rows are used.
+    ops: Ops,
 }
 
-impl Said<'_> {
+impl<'a> Said<'a> {
+    pub fn new(group: &'a Group, grants: Vec<&'a Grant>) -> Self {
+        let ops = grants.iter().fold(Ops::default(), |ops, grant| ops | grant.ops);
+        Said { group, grants, ops }
+    }
+
     pub fn grants(&self, op: Op) -> bool {
-        self.grants.iter().any(|grant| grant.ops.contains(op))
+        self.ops.contains(op)
     }
 
     pub fn filter(&self) -> Option<Condition> {
@@ -35,19 +42,22 @@ impl<'a> Decider<'a> {
     /// The error is the reason for denying.
     pub(super) fn by_groups(
         &self,
+        used: &'a Model,
         model: &'a Model,
         op: Op,
         subject: Subject,
     ) -> Result<Decision, String> {
-        let said = self.said(model);
+        let Some(said) = self.said_through(used, model) else {
+            return Ok(Decision { granted_by: Vec::new(), rows: Condition::TRUE });
+        };
         let mut granted_by = Vec::new();
-        for Said { group, grants } in &said {
+        for Said { group, grants, .. } in &said {
             let granting = grants.iter().filter(|grant| grant.ops.contains(op));
             let identifier = &group.name.identifier;
             granted_by
                 .extend(granting.map(|grant| format!("group `{identifier}`, by {}", grant.label)));
         }
-        if granted_by.is_empty() {
+        if !said.iter().any(|said| said.grants(op)) {
             return Err(format!("none of the caller's groups may {op} it"));
         }
         let filters = if subject == Subject::Updated || !filtered(&said, op) {
@@ -67,9 +77,30 @@ impl<'a> Decider<'a> {
                 let grants = model.grants.get(&group.name).into_iter().flatten();
                 let grants =
                     grants.filter(|grant| self.concerns(grant.tenant.as_deref())).collect();
-                Said { group, grants }
+                Said::new(group, grants)
             })
             .collect()
+    }
+
+    /// What the groups say about `model` when its rows are used through `used`, which is itself or
+    /// an heir. A grant on the heir counts as one on `model`, under the limits that are stated there.
+    /// `None` where they have no say.
+    pub(super) fn said_through(&self, used: &'a Model, model: &'a Model) -> Option<Vec<Said<'a>>> {
+        if !model.mechanisms.contains(&Mechanism::Groups) {
+            return None;
+        }
+        let mut said = self.said(model);
+        if used.table.id == model.table.id {
+            return Some(said);
+        }
+        if used.mechanisms.contains(&Mechanism::Groups) {
+            said.iter_mut().zip(self.said(used)).for_each(|(it, heir)| it.ops = it.ops | heir.ops);
+            return Some(said);
+        }
+        // Another mechanism has granted it, so the groups that mention the table only limit.
+        said.retain(|it| !it.grants.is_empty());
+        said.iter_mut().for_each(|it| it.ops = Op::ALL.into_iter().collect());
+        Some(said).filter(|said| !said.is_empty())
     }
 
     fn tagged(&self, model: &Model, tags: &BTreeSet<&Name>) -> Condition {

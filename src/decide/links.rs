@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{Decider, Standing, groups};
-use crate::policy::compiled::{Compiled, Name, PROJECT_MODEL};
-use crate::policy::{Flag, Flags, Mechanism};
+use crate::policy::compiled::{Compiled, Model, Name, PROJECT_MODEL};
+use crate::policy::{Flag, Flags};
 use crate::rule::{Condition, Operand, Predicate};
 use crate::schema::links::{Link, key_column, text_column};
 use crate::schema::{Column, ColumnType, Scalar, Table};
@@ -29,40 +29,58 @@ pub(crate) struct Links {
 #[derive(Clone, Debug)]
 pub(crate) struct Tagging {
     op: Op,
-    table: String,
+    /// The label of the table whose tags they are.
+    pub table: String,
     /// `None` for any tag that the caller's tenant can use.
     limit: Option<BTreeSet<Name>>,
 }
 
-impl Decider<'_> {
-    /// `op` is the write that is to be done.
+impl<'a> Decider<'a> {
+    /// `op` is the write that is to be done. An heir's rows also have its ancestors' links.
     pub fn links(&self, table: &Table, op: Op) -> Links {
-        let Some(model) = self.model(table) else { return Links::default() };
-        let standing = self.standing(model);
         let mut links = Links::default();
-        links.held.extend(model.taggable.then(|| (Link::Tag, table.label())));
-        links.held.extend(model.shareable.then(|| (Link::Share, table.label())));
-        links.stale.clone_from(&links.held);
-        if self.holds_projects(model) {
-            let members =
-                [Link::Member, Link::InviteProject].map(|link| (link, PROJECT_MODEL.to_owned()));
-            links.held.extend(members.clone());
-            // Policy files may name the members of a project that an elevated job creates later.
-            if standing != Standing::Elevated {
-                links.stale.extend(members);
-                let flags = self.shape.role.iter().chain([Flag::Read]);
-                links.founder = self.shape.signed_in.then(|| flags.collect());
+        let Some(used) = self.model(table) else { return links };
+        let standing = self.standing(used);
+        for model in self.lineage(used).filter(|model| same_key(used, model)) {
+            let own = [(model.taggable, Link::Tag), (model.shareable, Link::Share)];
+            for (_, link) in own.into_iter().filter(|(has, _)| *has) {
+                links.held.push((link, model.table.label()));
+                links.stale.push((link, model.table.label()));
             }
-        }
-        if model.taggable {
-            let limited =
-                standing == Standing::Ordinary && model.mechanisms.contains(&Mechanism::Groups);
-            let limit = limited.then(|| groups::tag_limit(model, &self.said(model), op)).flatten();
-            let limit = limit.map(|tags| tags.into_iter().cloned().collect());
-            links.tagging = Some(Tagging { op, table: table.label(), limit });
+            if self.holds_projects(model) {
+                let members = [Link::Member, Link::InviteProject]
+                    .map(|link| (link, PROJECT_MODEL.to_owned()));
+                links.held.extend(members.clone());
+                // Policy files may name the members of a project that an elevated job creates later.
+                if standing != Standing::Elevated {
+                    links.stale.extend(members);
+                    let flags = self.shape.role.iter().chain([Flag::Read]);
+                    links.founder = self.shape.signed_in.then(|| flags.collect());
+                }
+            }
+            if model.taggable && links.tagging.is_none() {
+                let said =
+                    self.said_through(used, model).filter(|_| standing == Standing::Ordinary);
+                let limit = said.and_then(|said| groups::tag_limit(model, &said, op));
+                let limit = limit.map(|tags| tags.into_iter().cloned().collect());
+                links.tagging = Some(Tagging { op, table: model.table.label(), limit });
+            }
         }
         links
     }
+
+    /// An ancestor whose links a write to `used` could not keep up to date.
+    pub(super) fn unlinkable(&self, used: &'a Model) -> Option<&'a Model> {
+        self.lineage(used).find(|model| {
+            (model.taggable || model.shareable || self.holds_projects(model))
+                && !same_key(used, model)
+        })
+    }
+}
+
+fn same_key(one: &Model, other: &Model) -> bool {
+    let (one, other) = (one.table.key.iter(), other.table.key.iter());
+    one.map(|column| &column.name).eq(other.map(|column| &column.name))
 }
 
 impl Tagging {

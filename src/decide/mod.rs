@@ -119,57 +119,61 @@ impl<'a> Decider<'a> {
         if let Some(refusal) = &self.shape.refusal {
             return Err(deny(refusal.clone()));
         }
+        if let Some(ancestor) = self.unlinkable(model).filter(|_| op != Op::Read) {
+            let ancestor = ancestor.table.label();
+            return Err(deny(format!("it lacks the key by which rows of `{ancestor}` are linked")));
+        }
         if table.traits.shadow {
             return Err(deny("it holds a virtual table's data, and so needs elevation".into()));
         }
 
-        let (granted_by, own) = self.terms(model, op, subject);
-        let granted_by = granted_by.map_err(deny)?;
-        // Its rows are its ancestors' too, so what narrows those narrows it. It needs no grant on them.
-        let inherited = self.lineage(model).skip(1).map(|each| self.terms(each, op, subject).1);
-        Ok(Decision { granted_by, rows: Condition::all([own].into_iter().chain(inherited)) })
+        let mut decision = self.terms(model, model, op, subject).map_err(deny)?;
+        if decision.granted_by.is_empty() {
+            return Err(deny("nothing grants it".into()));
+        }
+        // Its rows are its ancestors' too, so what narrows those narrows it.
+        for ancestor in self.lineage(model).skip(1) {
+            let inherited = self.terms(model, ancestor, op, subject).map_err(|reason| {
+                deny(format!("its rows are those of `{}`, and {reason}", ancestor.table.label()))
+            })?;
+            decision.rows = Condition::all([decision.rows, inherited.rows]);
+        }
+        Ok(decision)
     }
 
-    /// What one model says: what grants `op` or else why nothing does, and what narrows its rows.
+    /// What `model` says about `op` on `used`, which is itself or an heir of it. The error is the
+    /// reason for denying.
     fn terms(
         &self,
+        used: &'a Model,
         model: &'a Model,
         op: Op,
         subject: Subject,
-    ) -> (Result<Vec<String>, String>, Condition) {
+    ) -> Result<Decision, String> {
         let mut parts = self.walls(model);
-        let (mut granted_by, mut refusal) = (Vec::new(), None);
+        let mut granted_by = Vec::new();
         if self.shape.level == Level::Superuser {
             granted_by.push("level `superuser`".into());
         } else {
             for mechanism in &model.mechanisms {
                 let decision = match mechanism {
-                    Mechanism::Groups => self.by_groups(model, op, subject),
+                    Mechanism::Groups => self.by_groups(used, model, op, subject),
                     Mechanism::Levels => self.by_levels(model, op),
                     Mechanism::Projects => self.by_projects(model, op),
-                };
-                match decision {
-                    Ok(decision) => {
-                        granted_by.extend(decision.granted_by);
-                        parts.push(decision.rows);
-                    }
-                    Err(reason) => refusal = refusal.or(Some(reason)),
-                }
+                }?;
+                granted_by.extend(decision.granted_by);
+                parts.push(decision.rows);
             }
             if op == Op::Create {
                 parts.push(self.own_new_rows(model));
             }
             parts.extend(self.record_rules(model, op, subject));
         }
-        let refusal = refusal.or_else(|| granted_by.is_empty().then(|| "nothing grants it".into()));
-        (refusal.map_or(Ok(granted_by), Err), self.settle(&Condition::all(parts), &model.table))
+        Ok(Decision { granted_by, rows: self.settle(&Condition::all(parts), &model.table) })
     }
 
-    /// The model, and then those of the tables whose rows its own are.
     fn lineage(&self, model: &'a Model) -> impl Iterator<Item = &'a Model> + use<'a> {
-        let models = &self.policy().models;
-        let ancestors = model.table.traits.ancestors.iter().filter_map(|id| models.get(id));
-        std::iter::once(model).chain(ancestors)
+        self.policy().lineage(model)
     }
 
     /// Every global rule, and one of the rules of the caller's groups if they have any.

@@ -1,7 +1,8 @@
 //! One caller at one moment: their rights, and what is elevated around them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use chrono::{DateTime, Utc};
 use sea_orm::{Statement, Value};
 
 use super::cache::Lookup;
@@ -15,6 +16,7 @@ pub(crate) struct Call<'g> {
     pub guard: &'g Inner,
     pub caller: Arc<Caller>,
     pub lifted: Lifted,
+    now: OnceLock<DateTime<Utc>>,
 }
 
 impl Inner {
@@ -41,7 +43,7 @@ impl Inner {
             }
             caller
         });
-        Ok(Call { guard: self, caller, lifted: Lifted::Nothing })
+        Ok(Call::unelevated(self, caller))
     }
 
     fn emit(&self, actor: Option<Id>, tenant: Option<Id>, kind: AuditKind) {
@@ -49,7 +51,11 @@ impl Inner {
     }
 }
 
-impl Call<'_> {
+impl<'g> Call<'g> {
+    pub fn unelevated(guard: &'g Inner, caller: Arc<Caller>) -> Self {
+        Call { guard, caller, lifted: Lifted::Nothing, now: OnceLock::new() }
+    }
+
     pub fn decider(&self) -> Decider<'_> {
         Decider { shape: &self.caller.shape, lifted: &self.lifted, licenses: &self.guard.licenses }
     }
@@ -79,7 +85,8 @@ impl Call<'_> {
     }
 
     pub fn bindings<'a>(&'a self, given: &'a [Value]) -> Bindings<'a> {
-        Bindings { given, caller: &self.caller, now: self.guard.clock.now(), earlier: None }
+        let (caller, clock) = (&self.caller, &*self.guard.clock);
+        Bindings { given, caller, clock, now: &self.now, earlier: None }
     }
 
     /// Audits a denial or a refusal on its way to the caller.

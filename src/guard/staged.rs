@@ -150,15 +150,11 @@ impl Run<'_> {
         for (link, model) in &owed.stale {
             links::sweep(self.db, *link, model, &rows).await?;
         }
-        for tag in self.tags {
-            links::attach(
-                self.db,
-                Link::Tag,
-                &self.write.table.label(),
-                &rows,
-                &[("tag", tag.key().into())],
-            )
-            .await?;
+        if let Some(tagging) = &owed.tagging {
+            for tag in self.tags {
+                let values = [("tag", tag.key().into())];
+                links::attach(self.db, Link::Tag, &tagging.table, &rows, &values).await?;
+            }
         }
         if let Some((flags, founder)) = owed.founder.as_ref().zip(self.bindings.caller.id()) {
             let mut values = links::flag_values(flags);

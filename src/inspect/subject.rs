@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::guard::Call;
 use crate::policy::Snapshot;
 use crate::policy::compiled::Name;
-use crate::principal::{Edition, Lifted};
+use crate::principal::Edition;
 use crate::{Guard, Id, Principal};
 
 /// Someone whose rights are listed.
@@ -105,6 +105,6 @@ impl<'g> Cast<'g> {
     pub fn call(&self, principal: &Principal) -> Call<'g> {
         let guard = &*self.guard.0;
         let caller = principal.resolve(&self.snapshot, &*guard.clock, || self.edition.clone());
-        Call { guard, caller, lifted: Lifted::Nothing }
+        Call::unelevated(guard, caller)
     }
 }

@@ -271,6 +271,12 @@ impl Features {
 }
 
 impl Compiled {
+    /// The model, and then those of the tables whose rows its own are.
+    pub fn lineage<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = &'a Model> {
+        let ancestors = model.table.traits.ancestors.iter().filter_map(|id| self.models.get(id));
+        std::iter::once(model).chain(ancestors)
+    }
+
     /// The group that `identifier` means to a member of `tenant`: the tenant's own, else a shared one.
     pub fn group(&self, tenant: Option<&str>, identifier: &str) -> Option<&Arc<Group>> {
         let find = |tenant| self.groups.get(&Name::new(tenant, identifier));

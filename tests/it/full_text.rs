@@ -67,12 +67,13 @@ async fn sqlite_searches_only_the_columns_that_the_caller_sees() {
     const SCHEMA: &str = "
 CREATE VIRTUAL TABLE doc USING fts5 (title, body, secret);
 CREATE VIRTUAL TABLE old USING fts4 (title, secret);
+CREATE VIEW older AS SELECT title, secret FROM old;
 CREATE VIRTUAL TABLE terms USING fts5vocab (doc, row);
 INSERT INTO doc VALUES ('green', 'apples', 'swordfish'), ('red', 'apples', 'green');
 INSERT INTO old VALUES ('green', 'swordfish');
 ";
     const POLICY: &str = r#"
-- {data_type: Group, identifier: staff, access_rights: {"*": {methods: [GET, PATCH], attribute_access: {secret: none}}}}
+- {data_type: Group, identifier: staff, access_rights: {"*": {methods: [GET, POST, PATCH], attribute_access: {secret: none}}}}
 - {data_type: User, identifier: ann, id: 1, groups: [staff]}
 "#;
     let world = World::new(&Scratch { url: "sqlite::memory:".into() }, SCHEMA, POLICY).await;
@@ -104,10 +105,16 @@ INSERT INTO old VALUES ('green', 'swordfish');
         "SELECT rank FROM doc WHERE doc MATCH 'apples' AND rank MATCH 'highlight(2, '''', '''')'",
         "SELECT rank AS r FROM doc WHERE doc MATCH 'apples' AND r = 'highlight(2, '''', '''')'",
         "SELECT title FROM old WHERE title MATCH 'secret:swordfish'",
+        "SELECT title FROM older WHERE title MATCH 'secret:swordfish'",
     ] {
         unsupported(try_rows(&db, sql).await);
     }
     assert_eq!(rows(&db, "SELECT * FROM old").await, ["green|NULL"]);
+    assert_eq!(write(&db, "INSERT INTO doc (rowid, title) VALUES (9, 'nine')").await, Ok(1));
+    assert_eq!(rows(&db, "SELECT rowid FROM doc WHERE doc MATCH 'nine'").await, ["9"]);
+    unsupported(write(&db, "INSERT INTO doc (doc) VALUES ('delete-all')").await);
+    unsupported(write(&db, "UPDATE doc SET rowid = 5").await);
+    assert_eq!(rows(&db, "SELECT * FROM older").await, ["green|NULL"]);
     assert_eq!(
         write(&db, "UPDATE doc SET title = 'x' WHERE doc MATCH 'secret: sword*'").await,
         Ok(0)
@@ -115,7 +122,7 @@ INSERT INTO old VALUES ('green', 'swordfish');
     assert_eq!(write(&db, "UPDATE doc SET title = secret WHERE doc MATCH 'red'").await, Ok(1));
     assert_eq!(
         rows(&world.raw, "SELECT title, secret FROM doc").await,
-        ["NULL|green", "green|swordfish"]
+        ["NULL|green", "green|swordfish", "nine|NULL"]
     );
 
     for table in ["doc_content", "doc_data", "old_content", "terms"] {

@@ -1,8 +1,9 @@
 //! PostgreSQL's heirs and partitions hold their parent's rows, and are no way round its policy.
 
-use rowguard::elevate;
+use rowguard::policy::Policy;
+use rowguard::{Guard, elevate};
 
-use crate::support::{Scratch, World, denied, on_server, rows, try_rows, write};
+use crate::support::{Scratch, World, denied, on_server, rows, run_script, try_rows, write};
 
 const SCHEMA: &str = "
 CREATE TABLE doc (id INT PRIMARY KEY, org INT NOT NULL, owner_id INT, secret TEXT, state TEXT) PARTITION BY RANGE (id);
@@ -70,6 +71,96 @@ async fn one_that_is_granted_by_name_is_narrowed_as_its_ancestors_are() {
         );
         assert_eq!(write(&db, "DELETE FROM doc_first").await, Ok(3));
         assert_eq!(rows(&world.raw, "SELECT id FROM doc").await, ["2", "3"]);
+    })
+    .await;
+}
+
+const STAFF: &str = "
+CREATE TABLE person (id INT PRIMARY KEY, region TEXT, amount INT, boss_id INT);
+CREATE TABLE employee (salary INT, PRIMARY KEY (id)) INHERITS (person);
+ALTER TABLE person ADD FOREIGN KEY (boss_id) REFERENCES employee;
+INSERT INTO employee VALUES (1, 'west', 5, NULL, 100), (2, 'east', 5, NULL, 200);
+";
+
+#[tokio::test]
+async fn limits_bind_it_wherever_they_are_stated() {
+    let policy = r#"
+- data_type: Group
+  identifier: starred
+  access_rights: {"*": {methods: [GET], filters: {region: west}, attribute_access: {salary: none}}}
+- {data_type: ModelAccess, identifier: m, name: m, model: employee, group: starred, read_perm: true}
+- data_type: Group
+  identifier: above
+  access_rights:
+    person: {methods: [GET], filters: {region: west}, attribute_access: {amount: read}}
+    employee: {methods: [GET, POST, PATCH]}
+- {data_type: Group, identifier: free, access_rights: {employee: {methods: [GET]}}}
+- {data_type: User, identifier: starred, id: 1, groups: [starred]}
+- {data_type: User, identifier: above, id: 2, groups: [above]}
+- {data_type: User, identifier: both, id: 3, groups: [above, free]}
+"#;
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch: &Scratch| {
+        let world = World::new(scratch, STAFF, policy).await;
+        let select = "SELECT id, salary FROM employee";
+        assert_eq!(rows(&world.user("starred"), select).await, ["1|NULL"]);
+        assert_eq!(rows(&world.user("both"), select).await, ["1|100", "2|200"]);
+
+        let db = world.user("above");
+        assert_eq!(rows(&db, select).await, ["1|100"]);
+        denied(write(&db, "UPDATE employee SET amount = 9").await);
+        assert_eq!(write(&db, "UPDATE employee SET salary = 9").await, Ok(1));
+        denied(write(&db, "INSERT INTO employee (id, region) VALUES (7, 'east')").await);
+        assert_eq!(write(&db, "INSERT INTO employee (id, region) VALUES (7, 'west')").await, Ok(1));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_ancestors_levels_and_shares_hold_for_it() {
+    let policy = r#"
+- data_type: Model
+  model: doc
+  access: [levels]
+  owner_field: owner_id
+  shareable: true
+  minimum_level: {retrieve: manager, create: manager, update: manager, delete: manager}
+- {data_type: Group, identifier: g, access_rights: {doc_first: {methods: [GET, PATCH, DELETE]}}}
+- {data_type: User, identifier: owner, id: 7, groups: [g], level: manager}
+- {data_type: User, identifier: junior, id: 8, groups: [g]}
+- {data_type: User, identifier: friend, id: 9, level: manager}
+- {data_type: RowShare, model: doc, row: 1, user: friend, access: view}
+- {data_type: RowShare, model: doc, row: 4, user: friend, access: view}
+"#;
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch: &Scratch| {
+        let world = World::new(scratch, SCHEMA, policy).await;
+        let (owner, friend) = (world.user("owner"), world.user("friend"));
+        assert_eq!(rows(&owner, "SELECT id FROM doc_first").await, ["1", "3", "4"]);
+        denied(try_rows(&world.user("junior"), "SELECT id FROM doc_first").await);
+
+        assert_eq!(rows(&friend, "SELECT id FROM doc").await, ["1", "4"]);
+        assert_eq!(write(&owner, "DELETE FROM doc_first WHERE id = 1").await, Ok(1));
+        assert_eq!(write(&owner, "UPDATE doc_first SET id = 1 WHERE id = 3").await, Ok(1));
+        assert_eq!(write(&owner, "UPDATE doc_first SET id = 5 WHERE id = 4").await, Ok(1));
+        assert_eq!(rows(&friend, "SELECT id FROM doc").await, ["5"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_rule_cannot_delegate_to_its_own_heir() {
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch: &Scratch| {
+        let db = scratch.connect().await;
+        run_script(&db, STAFF).await;
+        let build = async |rule: &str| {
+            let text = format!(
+                "- {{data_type: RecordRule, identifier: r, model: person, rule: '{rule}'}}"
+            );
+            let policy = Policy::from_yaml(&text).unwrap();
+            Guard::builder(db.clone()).discover().migrate().policy(policy).build().await.map(drop)
+        };
+        let error = build("Q(boss__can=\"read\")").await.unwrap_err();
+        assert!(error.to_string().contains("leads back to itself"), "{error}");
+        build("Q(boss__amount=5)").await.unwrap();
     })
     .await;
 }

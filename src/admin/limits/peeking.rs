@@ -20,10 +20,14 @@ pub(super) fn check(
 ) -> Result<(), String> {
     let may = |table: &Table, op| grantor.now.decider().decide(table, op).is_ok();
     let caller = Decider { licenses, ..grantor.now.decider() };
-    for model in models(after) {
+    // What is said about a table also shows through its heirs.
+    let bound = models(after)
+        .into_iter()
+        .flat_map(|used| after.policy().lineage(used).map(move |model| (used, model)));
+    for (used, model) in bound {
         // Whether an insert works is an answer too, but the new row itself is no secret.
-        let is_stored = may(&model.table, Op::Read);
-        if !is_stored && !may(&model.table, Op::Create) {
+        let is_stored = may(&used.table, Op::Read);
+        if !is_stored && !may(&used.table, Op::Create) {
             continue;
         }
         let old = grantor.era.policy().models.get(&model.table.id).map(conditions);
@@ -32,7 +36,7 @@ pub(super) fn check(
         let mut new = conditions(model).into_iter().filter(|(tenant, condition)| {
             !old.contains(&(*tenant, *condition)) && !old.contains(&(None, *condition))
         });
-        if let Some(name) = new.find_map(|(_, it)| hidden(&caller, &model.table, it, is_stored)) {
+        if let Some(name) = new.find_map(|(_, it)| hidden(&caller, &used.table, it, is_stored)) {
             return Err(format!("it would test `{name}`, which the caller cannot read"));
         }
     }

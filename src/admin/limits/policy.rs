@@ -129,7 +129,8 @@ impl<'a> Extent<'a> {
             holders.map(|group| group.name.clone()).collect()
         });
         let mut models = models(after);
-        models.retain(|it| tables.is_empty() || tables.contains(&it.table.label()) || asks_can(it));
+        let touched = |it: &Model| tables.contains(&it.table.label()) || asks_can(it);
+        models.retain(|it| tables.is_empty() || policy.lineage(it).any(touched));
         Extent { after, tenant, groups, models }
     }
 

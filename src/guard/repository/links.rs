@@ -131,6 +131,7 @@ impl<E: EntityTrait> Repository<'_, E> {
     pub(super) fn taggable(&self, call: &Call<'_>) -> Result<Tagging, Error> {
         let table = self.table()?;
         let tagging = call.decider().links(table, Op::Update).tagging;
+        let tagging = tagging.filter(|it| it.table == table.label());
         tagging.ok_or_else(|| Error::Invalid(format!("`{}` is not `taggable`", table.label())))
     }
 

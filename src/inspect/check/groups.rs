@@ -88,9 +88,8 @@ struct Sample<'a> {
 
 impl<'a> Holding<'a> {
     fn new(model: &'a Model, groups: &[&'a Group]) -> Self {
-        let said = groups.iter().map(|group| Said {
-            group,
-            grants: model.grants.get(&group.name).into_iter().flatten().collect(),
+        let said = groups.iter().map(|group| {
+            Said::new(group, model.grants.get(&group.name).into_iter().flatten().collect())
         });
         let rules = model
             .rules

@@ -30,20 +30,31 @@ pub(super) struct CanGraph<'a> {
     places: HashMap<(Decision, Decision), Place<'a>>,
     /// Each decision's own rules, with their `can` lookups not spelt out.
     own: HashMap<Decision, Extent>,
+    /// The other tables that a table's rules bind.
+    heirs: HashMap<TableId, Vec<TableId>>,
 }
 
 impl<'a> CanGraph<'a> {
+    pub fn new(schema: &Schema) -> Self {
+        let mut graph = CanGraph::default();
+        for table in schema.tables() {
+            for ancestor in &table.traits.ancestors {
+                graph.heirs.entry(*ancestor).or_default().push(table.id);
+            }
+        }
+        graph
+    }
+
     pub fn add(&mut self, table: TableId, ops: Ops, rule: &Condition, place: &Place<'a>) {
         let (needs, extent) = needs(table, rule);
-        for op in ops.iter() {
-            let own = self.own.entry((table, op)).or_insert(BARE);
+        let bound = self.heirs.get(&table).into_iter().flatten().chain([&table]);
+        for decision in bound.flat_map(|table| ops.iter().map(|op| (*table, op))) {
+            let own = self.own.entry(decision).or_insert(BARE);
             own.nodes += extent.nodes;
             own.depth = own.depth.max(BARE.depth + extent.depth);
-        }
-        for needed in needs {
-            for op in ops.iter() {
-                self.edges.entry((table, op)).or_default().push(needed);
-                self.places.entry(((table, op), needed)).or_insert_with(|| place.clone());
+            for needed in &needs {
+                self.edges.entry(decision).or_default().push(*needed);
+                self.places.entry((decision, *needed)).or_insert_with(|| place.clone());
             }
         }
     }

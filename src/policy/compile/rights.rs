@@ -65,9 +65,7 @@ pub(super) fn compile(
             if !resource.table.holds_anothers_rows() {
                 check_keys(fallback, &resource.table, &place, report);
             }
-            grants.extend(
-                fallback_grant(fallback, &features, resource).map(|it| (resource.table.id, it)),
-            );
+            grants.push((resource.table.id, fallback_grant(fallback, &features, resource)));
         }
     }
     grants.retain(|(_, grant)| says_something(grant));
@@ -97,8 +95,8 @@ fn as_written(entry: &AccessRights, features: Features) -> Rights {
 }
 
 /// The grant on a table that no entry names.
-fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Option<Grant> {
-    // Whoever wrote `*` meant the table whose rows these are, under that table's rules.
+fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Grant {
+    // Whoever wrote `*` meant the table whose rows these are. Here it only limits.
     let by_name_only = resource.table.holds_anothers_rows();
     let mut ops = if by_name_only { Ops::default() } else { methods(entry) };
     let mut sources = Vec::from_iter((!ops.is_empty()).then(|| "methods of `*`".to_owned()));
@@ -115,7 +113,11 @@ fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource
         }
     }
     let label = if sources.is_empty() { "entry `*`".to_owned() } else { sources.join(", ") };
-    (!by_name_only || !ops.is_empty()).then(|| grant(label, ops, entry, &resource.table))
+    let grant = grant(label, ops, entry, &resource.table);
+    match by_name_only && ops.is_empty() {
+        true => Grant { all_rows: false, all_fields: false, ..grant },
+        false => grant,
+    }
 }
 
 fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant {

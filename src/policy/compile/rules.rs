@@ -53,7 +53,7 @@ impl Rules<'_> {
     }
 
     pub fn add_rules(&mut self, records: &mut [Entry<'_, RecordRule>]) {
-        let mut can = CanGraph::default();
+        let mut can = CanGraph::new(self.tables.schema);
         for (place, record) in records {
             tenancy::tenant(self.tenants, record.tenant.as_deref(), place, self.report);
             let groups = self.rule_groups(record, place);

@@ -81,20 +81,37 @@ const FOREIGN_KEYS: &str = "
         AND pg_catalog.to_jsonb(c) ->> 'conperiod' IS DISTINCT FROM 'true'
     ORDER BY c.oid, k.place";
 
-/// A write to a table also fires the triggers of its partitions and of the tables that inherit it.
-const TRIGGERS: &str = ",
-    fired AS (
-        SELECT tgrelid AS oid, tgname, tgtype FROM pg_catalog.pg_trigger WHERE NOT tgisinternal
+/// Pairs each table with those that a write to it may reach: itself, its partitions and heirs, and
+/// what a view is made from. `routes` marks a way through a table with heirs, and `moves` one
+/// through a partitioned table, where an update can be a delete and an insert.
+const REACHED: &str = ",
+    below AS (
+        SELECT inhparent AS oid, inhrelid AS under FROM pg_catalog.pg_inherits
         UNION
-        SELECT i.inhparent, f.tgname, f.tgtype
-        FROM fired f JOIN pg_catalog.pg_inherits i ON i.inhrelid = f.oid)
-    SELECT t.namespace, t.name, f.tgname::text, f.tgtype::text,
-        (t.relkind = 'r' AND t.relhassubclass)::text
-    FROM t JOIN fired f USING (oid) ORDER BY f.tgname";
+        SELECT r.ev_class, d.refobjid
+        FROM pg_catalog.pg_rewrite r JOIN pg_catalog.pg_class v ON v.oid = r.ev_class
+        JOIN pg_catalog.pg_depend d ON d.objid = r.oid AND d.refobjid <> r.ev_class
+            AND d.classid = r.tableoid AND d.refclassid = v.tableoid
+        WHERE v.relkind = 'v' AND r.ev_type = '1'),
+    reached AS (
+        SELECT oid, oid AS under, relkind = 'r' AND relhassubclass AS routes, relkind = 'p' AS moves
+        FROM t
+        UNION
+        SELECT r.oid, c.oid, r.routes OR c.relkind = 'r' AND c.relhassubclass,
+            r.moves OR c.relkind = 'p'
+        FROM reached r JOIN below b ON b.oid = r.under JOIN pg_catalog.pg_class c ON c.oid = b.under)";
 
+const TRIGGERS: &str = "
+    SELECT t.namespace, t.name, g.tgname::text, g.tgtype::text, r.routes::text, r.moves::text,
+        (t.relkind <> 'v' OR r.under = t.oid)::text
+    FROM t JOIN reached r USING (oid)
+    JOIN pg_catalog.pg_trigger g ON g.tgrelid = r.under AND NOT g.tgisinternal ORDER BY g.tgname";
+
+/// A table's rules apply to writes through a view of it, but not to those through its parent.
 const RULES: &str = "
-    SELECT t.namespace, t.name, r.ev_type::text, r.is_instead::text
-    FROM t JOIN pg_catalog.pg_rewrite r ON r.ev_class = t.oid AND r.ev_enabled <> 'D'";
+    SELECT t.namespace, t.name, w.ev_type::text, w.is_instead::text
+    FROM t JOIN reached r ON r.oid = t.oid AND (t.relkind = 'v' OR r.under = t.oid)
+    JOIN pg_catalog.pg_rewrite w ON w.ev_class = r.under AND w.ev_enabled <> 'D'";
 
 const ANCESTORS: &str = ",
     lineage AS (
@@ -185,17 +202,22 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         key.columns.push((own, theirs));
         (key.on_delete, key.on_update) = (on_change(&on_delete), on_change(&on_update));
     }
-    for [namespace, table, name, bits, has_heirs] in about_tables(db, TRIGGERS).await? {
+    for [namespace, table, name, bits, routes, moves, own] in
+        about_tables(db, &format!("{REACHED} {TRIGGERS}")).await?
+    {
         let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
         let (events, runs_after) = trigger_kind(bits.parse().unwrap_or(EVERY_EVENT));
-        if runs_after || has_heirs == "true" {
-            traits.changed_later = traits.changed_later | events;
+        if runs_after || routes == "true" {
+            let moved = (moves == "true").then_some(Op::Update).into_iter().collect();
+            traits.changed_later = traits.changed_later | events | moved;
         }
-        if traits.triggers.last() != Some(&name) {
+        if own == "true" && traits.triggers.last() != Some(&name) {
             traits.triggers.push(name);
         }
     }
-    for [namespace, table, event, instead] in about_tables(db, RULES).await? {
+    for [namespace, table, event, instead] in
+        about_tables(db, &format!("{REACHED} {RULES}")).await?
+    {
         let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
         let ops = if instead == "true" { &mut traits.replaced } else { &mut traits.changed_later };
         let events = [("2", Op::Update), ("3", Op::Create), ("4", Op::Delete)];

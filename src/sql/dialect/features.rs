@@ -63,6 +63,8 @@ pub(in crate::sql) enum Naming {
     AliasesOutsideList,
     /// It does so in `GROUP BY`, `HAVING`, `ORDER BY` and windows, and in its list's subqueries.
     AliasesAfterGrouping,
+    /// A whole key of a window's `ORDER BY` means an item before it means a column.
+    WindowOrderPrefersItems,
     /// `x COLLATE y` counts as `x`, in `ORDER BY` and as a subquery's column.
     CollateKeepsName,
     /// The order of a set operation can name the columns of any of its selects.
@@ -96,8 +98,8 @@ pub(in crate::sql) enum Naming {
     ReturningSeesOtherTables,
     /// With `USING`, `*` lists a right join's right side first, and keeps that side's order.
     RightJoinSwapsSides,
-    /// An item that is a string is named by its value.
-    StringsNamedByValue,
+    /// An item that is a literal is named by its value.
+    ConstantsNamedByValue,
     /// A bare name finds a system column beside other tables after a comma.
     SystemColumnsAcrossCommas,
     /// It finds one inside a join.

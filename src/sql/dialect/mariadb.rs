@@ -9,6 +9,7 @@ pub(super) static MARIADB: Dialect = Dialect {
     kind: schema::Dialect::MariaDb,
     naming: &[
         Naming::AliasesAfterGrouping,
+        Naming::WindowOrderPrefersItems,
         Naming::CteNamesIgnoreCase,
         Naming::DropsUnaryPlus,
         Naming::HavingSeesListedColumns,
@@ -16,7 +17,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Naming::LooksPastQualifier,
         Naming::MergedColumnsFirst,
         Naming::RightJoinSwapsSides,
-        Naming::StringsNamedByValue,
+        Naming::ConstantsNamedByValue,
         Naming::ValuesSeeNewRow,
     ],
     behaviour: &[

@@ -74,9 +74,18 @@ impl Dialect {
         match self.kind {
             schema::Dialect::Postgres => one == other,
             _ if one.eq_ignore_ascii_case(other) => true,
-            _ if one.is_ascii() && other.is_ascii() => false,
+            _ if one.len() != other.len() || one.is_ascii() && other.is_ascii() => false,
             kind => kind.fold_column(one) == kind.fold_column(other),
         }
+    }
+
+    /// Whether any version of the database could take them for the same, by its own table of cases.
+    pub(super) fn may_be_same_column(&self, one: &str, other: &str) -> bool {
+        fn folded(name: &str) -> impl Iterator<Item = char> {
+            let lower = name.chars().filter_map(|letter| letter.to_lowercase().next());
+            lower.flat_map(char::to_uppercase)
+        }
+        self.same_column(one, other) || self.kind.is_mysql() && folded(one).eq(folded(other))
     }
 
     /// Whether two names of tables, of their aliases or of their namespaces are the same.

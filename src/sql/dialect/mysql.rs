@@ -40,7 +40,7 @@ pub(super) const FAMILY: Dialect = Dialect {
         Naming::LooksPastQualifier,
         Naming::MergedColumnsFirst,
         Naming::RightJoinSwapsSides,
-        Naming::StringsNamedByValue,
+        Naming::ConstantsNamedByValue,
         Naming::ValuesSeeNewRow,
     ],
     behaviour: &[

@@ -37,7 +37,10 @@ impl<'a> Printer<'a> {
         let written = || name.ident().map(|ident| &ident.text).ok_or_else(unsettled);
         Ok(match self.resolved.binding(id) {
             Binding::Column(column) => self.column(*column, name.ident())?,
-            Binding::Item(..) | Binding::Bare => sql![written()?],
+            Binding::Item(list, position) => {
+                self.item_name(*list, *position, name.ident().ok_or_else(unsettled)?)?
+            }
+            Binding::Bare => sql![written()?],
             Binding::Unreached if matches!(name.part, Part::Literal(_)) => sql![written()?],
             Binding::Unreached => sql!["NULL"],
             Binding::Unlisted(relation) => sql![self.name_of(*relation), ".", written()?],

@@ -87,8 +87,10 @@ impl Printer<'_> {
         }
         // Its column may be named after its alias, which has changed.
         let listed = factor.alias.as_ref().is_some_and(|alias| !alias.columns.is_empty());
+        // Where its bare alias is used, that may mean the column, which must then follow the alias.
+        let keeps = !(listed || relation.open && relation.whole);
         let first =
-            relation.fields.first().filter(|_| !listed && self.dialect.binds(Naming::WholeRows));
+            relation.fields.first().filter(|_| keeps && self.dialect.binds(Naming::WholeRows));
         Ok(sql![
             call,
             self.alias(factor),

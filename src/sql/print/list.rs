@@ -4,9 +4,9 @@ use super::Printer;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Naming;
 use crate::sql::protect::Placement;
-use crate::sql::resolve::{Binding, ColumnId, Kind, Role, Star};
-use crate::sql::syntax::{Expr, Item, Label, List, Name, NameId, Piece, RelationId};
-use crate::sql::text::Sql;
+use crate::sql::resolve::{Binding, ColumnId, Kind, Reference, Role, Star};
+use crate::sql::syntax::{Expr, Ident, Item, Label, List, ListId, Name, NameId, Piece, RelationId};
+use crate::sql::text::{Sql, unsettled};
 
 /// One column of a `*`, or all of a relation's.
 pub(super) enum Spread {
@@ -14,13 +14,34 @@ pub(super) enum Spread {
     Several(Sql),
 }
 
+fn renamed(list: ListId, position: usize) -> String {
+    format!("rowguard_item_{}_{position}", list.0)
+}
+
 impl Printer<'_> {
+    /// A reference to an item, in the item's own spelling.
+    pub(super) fn item_name(&self, list: ListId, position: usize, written: &Ident) -> Result<Sql> {
+        Ok(match self.resolved.output(list, position).ok_or_else(unsettled)? {
+            (_, Reference::Renamed) => sql![renamed(list, position)],
+            (name, _) if name.eq_ignore_ascii_case(&written.name) => sql![&written.text],
+            (name, _) => sql![self.dialect.quote(name)],
+        })
+    }
+
     pub(super) fn items(&mut self, list: &List) -> Result<Sql> {
-        let role = self.resolved.role(list.id);
+        let (role, mut references) =
+            (self.resolved.role(list.id), self.resolved.references(list.id));
         self.list(&list.items, |this, item| match item {
             Item::Value(expr, label) => {
                 let sql = this.expr(expr)?;
-                let name = this.needed_alias(expr, label, role, &sql);
+                let name = match references.next() {
+                    Some((position, Reference::Renamed)) => Some(renamed(list.id, position)),
+                    // Its name counts, as that of a relation's column does.
+                    Some((_, Reference::ByName)) if role == Role::Values => {
+                        this.needed_alias(expr, label, Role::Table, &sql)
+                    }
+                    _ => this.needed_alias(expr, label, role, &sql),
+                };
                 Ok(sql![sql, name.map(|name| format!(" AS {name}"))])
             }
             Item::Columns(name) => match this.resolved.binding(*name) {
@@ -47,7 +68,6 @@ impl Printer<'_> {
         sql: &Sql,
     ) -> Option<String> {
         let respelt = |piece: &Piece| matches!(piece, Piece::Name(name) if self.is_respelt(*name));
-        let rewritten = |piece: &Piece| !matches!(piece, Piece::Text(_) | Piece::Param(_));
         let name = match label {
             Label::Alias(alias) => return Some(alias.text.clone()),
             Label::Implied(name) if expr.pieces.iter().any(respelt) => {
@@ -58,9 +78,7 @@ impl Printer<'_> {
                     .filter(|_| declared)
                     .map_or(name.as_str(), |it| &self.resolved.field(it).name)
             }
-            Label::Text(text, _) if sql.reads(text) || !expr.pieces.iter().any(rewritten) => {
-                return None;
-            }
+            Label::Text(text, _) if sql.reads(text) => return None,
             Label::Text(text, name) => match role {
                 Role::Result => text,
                 Role::Table => name.as_ref().unwrap_or(text),
@@ -76,7 +94,12 @@ impl Printer<'_> {
         match self.resolved.binding(id) {
             Binding::Column(column) => {
                 let own = &self.resolved.field(*column).name;
-                self.resolved.name(id).ident().is_none_or(|it| !it.name.eq_ignore_ascii_case(own))
+                // A subquery's column keeps its own case.
+                let wrapped =
+                    self.protected.access(column.relation).placement == Placement::Subquery;
+                let kept =
+                    |it: &Ident| it.name == *own || !wrapped && it.name.eq_ignore_ascii_case(own);
+                !self.resolved.name(id).ident().is_some_and(kept)
                     || self.mask_in_place(*column).is_some()
                     || self.carried(*column).is_some()
             }

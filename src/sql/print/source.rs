@@ -12,7 +12,8 @@ use crate::sql::text::{Param, Sql, unsettled};
 impl Printer<'_> {
     /// The bracketed columns, with a space on either side.
     pub(super) fn inserted_columns(&self, source: &Source<'_>) -> Sql {
-        if source.columns.is_empty() && !self.dialect.has(Behaviour::EmptyRows) {
+        if source.open_ended || source.columns.is_empty() && !self.dialect.has(Behaviour::EmptyRows)
+        {
             return sql![" "];
         }
         sql![

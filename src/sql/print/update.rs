@@ -11,7 +11,7 @@ use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::plan::{Step, Steps};
 use crate::sql::protect::{Stored, UpdatePlan, UpdateStrategy};
-use crate::sql::text::Sql;
+use crate::sql::text::{Sql, unsettled};
 
 impl Printer<'_> {
     pub(super) fn update(&mut self, plan: &UpdatePlan<'_>, with: &Sql) -> Result<Written> {
@@ -32,6 +32,9 @@ impl Printer<'_> {
                 let filter = rows.filter(self.conditions.filter(visible, row)?);
                 let update = sql![head, set, others, filter, &rows.tail];
                 if *reads_back {
+                    if !after.is_empty() {
+                        return Err(unsettled());
+                    }
                     let filter = rows.filter(self.conditions.filter(visible, Row::latest(name))?);
                     let list = self.returned_list(target, None)?;
                     let select = sql![

@@ -48,7 +48,10 @@ pub(super) struct Demands {
 impl<'a> Protector<'_, 'a> {
     pub(super) fn assigned_column(&self, name: NameId) -> Result<&'a Arc<Column>> {
         let column = self.resolved.column_named(name).and_then(|id| self.resolved.column(id));
-        column.ok_or_else(|| Error::unsupported("writing a column that rowguard does not know"))
+        column.ok_or_else(|| {
+            let name = self.resolved.name(name).ident().map_or("", |ident| &ident.name);
+            Error::unsupported(format!("writing the system column `{name}`"))
+        })
     }
 
     pub(super) fn assignments(

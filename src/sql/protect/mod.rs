@@ -79,13 +79,11 @@ pub(super) fn protect<'a>(
         hazards: Hazards::default(),
     };
     let mut protector = Protector { resolved, decider, dialect, out };
-    let targets: Vec<_> = resolved.writes.iter().map(|it| (it.table, target::op(it))).collect();
-    gate(&targets, decider)?;
-    protector.narrow_tables()?;
-    resolved.selects.iter().try_for_each(|select| protector.place_tables_of(select))?;
-    resolved.writes.iter().try_for_each(|write| protector.write(write))?;
-    resolved.searches.iter().try_for_each(|search| protector.search(search))?;
-    protector.note_hazards()?;
+    // Of several faults, a write that is not granted is the one to report.
+    protector.statement().or_else(|error| {
+        let targets: Vec<_> = resolved.writes.iter().map(|it| (it.table, it.write.op())).collect();
+        gate(&targets, decider).and(Err(error))
+    })?;
     Ok(protector.out)
 }
 
@@ -110,6 +108,15 @@ impl<'a> WritePlan<'a> {
 }
 
 impl<'a> Protector<'_, 'a> {
+    fn statement(&mut self) -> Result<()> {
+        let resolved = self.resolved;
+        self.narrow_tables()?;
+        resolved.selects.iter().try_for_each(|select| self.place_tables_of(select))?;
+        resolved.writes.iter().try_for_each(|write| self.write(write))?;
+        resolved.searches.iter().try_for_each(|search| self.search(search))?;
+        self.note_hazards()
+    }
+
     fn write(&mut self, write: &WriteUse<'a>) -> Result<()> {
         let plan = match &write.write.action {
             Action::Insert(insert) => WritePlan::Insert(self.insert(write, insert)?),

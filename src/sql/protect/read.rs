@@ -141,10 +141,10 @@ impl<'a> Protector<'_, 'a> {
             return Ok(());
         }
         // Under `AS t (a, b)` a condition's columns would be other columns.
-        let renames = factor.alias.as_ref().is_some_and(|alias| !alias.columns.is_empty());
+        let renamed = factor.alias.as_ref().map_or(0, |alias| alias.columns.len());
         let wrapped = !access.masks.is_empty()
             || access.hides_columns && relation.natural
-            || access.rows.is_some() && (renames || position.placement == Placement::Subquery);
+            || access.rows.is_some() && (renamed > 0 || position.placement == Placement::Subquery);
         access.placement = match position.placement {
             _ if wrapped => Placement::Subquery,
             // It has no condition.
@@ -164,19 +164,14 @@ impl<'a> Protector<'_, 'a> {
         let lost = relation.used().find(|(_, field)| {
             !field.is_listed() && (field.usage == Usage::ByName || position.aliased_join)
         });
-        match lost {
-            Some((_, field)) => Err(Error::unsupported(format!(
+        if let Some((_, field)) = lost {
+            return Err(Error::unsupported(format!(
                 "`{}` here: qualify it, outside any join that has an alias",
                 field.name
-            ))),
-            None => refuse(
-                renames
-                    && factor.alias.iter().any(|it| {
-                        it.columns.len() > relation.table().map_or(0, |table| table.columns.len())
-                    }),
-                "more aliases than the table has columns",
-            ),
+            )));
         }
+        let width = relation.table().map_or(0, |table| table.columns.len());
+        refuse(renamed > width, "more aliases than the table has columns")
     }
 
     /// The positions of the columns that a select groups by, if they take in the key of a table

@@ -3,7 +3,7 @@
 use super::Protector;
 use super::read::Placement;
 use crate::Error;
-use crate::schema::{Module, SystemKind};
+use crate::schema::{Module, SystemKind, Table, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::resolve::{Binding, Usage};
 use crate::sql::syntax::{RelationId, Search, SearchKind};
@@ -56,12 +56,19 @@ impl<'a> Protector<'_, 'a> {
     /// and a comparison with it can be a search, or tell it what to work out.
     pub(super) fn refuse_virtual_columns(&self, id: RelationId) -> Result<()> {
         let relation = self.resolved.relation(id);
-        let Some(module) = relation.table().and_then(|table| table.traits.module) else {
-            return Ok(());
+        let Some(table) = relation.table() else { return Ok(()) };
+        // There a search of one column can name another. A view may show any such table.
+        let is_loose = |table: &Table| table.traits.module.is_some_and(|it| it != Module::Fts5);
+        let shows_loose = || {
+            table.kind == TableKind::View
+                && table.traits.module.is_none()
+                && self.decider.policy().schema.tables().iter().any(|table| is_loose(table))
         };
-        // There a search of one column can name another.
-        let searched = module != Module::Fts5 && self.resolved.tree.holds.match_operator;
-        refuse(searched, "`MATCH` beside a virtual table with hidden fields, other than FTS5")?;
+        refuse(
+            self.resolved.tree.holds.match_operator && (is_loose(table) || shows_loose()),
+            "`MATCH` beside a virtual table with hidden fields, other than FTS5",
+        )?;
+        let Some(module) = table.traits.module else { return Ok(()) };
         let allowed = if module == Module::Fts5 { Usage::Shown } else { Usage::Unused };
         let mut used = relation.used().filter(|(_, field)| field.usage > allowed);
         refuse(

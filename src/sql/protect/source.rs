@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Protector;
-use super::target::Target;
+use super::target::{Target, rowid};
 use crate::decide::Fill;
 use crate::schema::Column;
 use crate::sql::common::{Result, refuse};
@@ -19,6 +19,8 @@ pub(in crate::sql) struct Source<'a> {
     pub fills: Vec<Fill>,
     /// The fills, by position, whose columns the caller did not list.
     pub appended: Vec<usize>,
+    /// A query of unknown width fills the first few of `columns`, so they cannot be listed.
+    pub open_ended: bool,
 }
 
 /// One value of a `VALUES` row. A fill is given by its position.
@@ -72,7 +74,20 @@ impl<'a> Protector<'_, 'a> {
         }
         let empty = columns.is_empty() && !self.dialect.has(Behaviour::EmptyRows);
         refuse(empty && rows.len() > 1, "several empty rows")?;
-        Ok(Source { columns, rows, fills, appended })
+        let open_ended = insert.columns.is_empty()
+            && appended.is_empty()
+            && self.dialect.has(Behaviour::ShortRows)
+            && self.width(&insert.rows).is_none();
+        Ok(Source { columns, rows, fills, appended, open_ended })
+    }
+
+    fn width(&self, rows: &Rows) -> Option<usize> {
+        match rows {
+            Rows::Values(rows) => rows.first().map(Vec::len),
+            Rows::Query(query) => {
+                query.body.first_list().and_then(|list| self.resolved.width(list))
+            }
+        }
     }
 
     fn inserted_columns(
@@ -81,7 +96,10 @@ impl<'a> Protector<'_, 'a> {
         insert: &Insert,
         rows: Option<&[Vec<Expr>]>,
     ) -> Result<Vec<Arc<Column>>> {
-        let listed = insert.columns.iter().map(|name| self.assigned_column(*name).cloned());
+        let listed = insert.columns.iter().map(|name| match self.resolved.column_named(*name) {
+            Some(id) if self.is_rowid(id) => Ok(rowid()),
+            _ => self.assigned_column(*name).cloned(),
+        });
         let mut columns: Vec<_> = listed.collect::<Result<_>>()?;
         let repeated = columns
             .iter()
@@ -92,12 +110,7 @@ impl<'a> Protector<'_, 'a> {
             let skips = self.dialect.has(Behaviour::RowsSkipGeneratedColumns);
             let all =
                 target.table.columns.iter().filter(|it| !(it.invisible || it.computed && skips));
-            let width = match &insert.rows {
-                Rows::Values(rows) => rows.first().map(Vec::len),
-                Rows::Query(query) => {
-                    query.body.first_list().and_then(|list| self.resolved.width(list))
-                }
-            };
+            let width = self.width(&insert.rows);
             let width = width.filter(|width| *width == 0 || self.dialect.has(Behaviour::ShortRows));
             columns = all.take(width.unwrap_or(usize::MAX)).cloned().collect();
         }

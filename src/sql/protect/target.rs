@@ -8,11 +8,11 @@ use super::Protector;
 use super::check::{Checked, shares_rows};
 use crate::decide::{Links, Mask};
 use crate::rule::Condition;
-use crate::schema::{Column, ColumnType, Table, TableKind};
+use crate::schema::{Column, ColumnType, SystemKind, Table, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Behaviour, Syntax};
-use crate::sql::resolve::{Image, Kind, Usage, WriteUse};
-use crate::sql::syntax::{Action, JoinKind, RelationId, Resolution, Returning, Selection};
+use crate::sql::resolve::{ColumnId, Image, Kind, Usage, WriteUse};
+use crate::sql::syntax::{JoinKind, RelationId, Resolution, Returning, Selection};
 use crate::{Error, Op};
 
 pub(in crate::sql) struct Target<'a> {
@@ -27,14 +27,6 @@ pub(in crate::sql) struct Target<'a> {
     pub images: Vec<(RelationId, Image)>,
     /// The write is inside a query, and so must be one statement.
     nested: bool,
-}
-
-pub(super) fn op(write: &WriteUse<'_>) -> Op {
-    match write.write.action {
-        Action::Insert(_) => Op::Create,
-        Action::Update(_) => Op::Update,
-        Action::Delete(_) => Op::Delete,
-    }
 }
 
 impl Target<'_> {
@@ -79,6 +71,19 @@ impl Target<'_> {
 
 const ROWID: &str = "_rowid_";
 
+pub(super) fn rowid() -> Arc<Column> {
+    Arc::new(Column {
+        name: ROWID.to_owned(),
+        ty: ColumnType::Integer,
+        native: "integer".to_owned(),
+        nullable: false,
+        computed: false,
+        auto_increment: true,
+        loose_collation: false,
+        invisible: false,
+    })
+}
+
 impl<'a> Protector<'_, 'a> {
     pub(super) fn target(&self, write: &WriteUse<'a>) -> Target<'a> {
         let images =
@@ -91,11 +96,11 @@ impl<'a> Protector<'_, 'a> {
                 _ => None,
             });
         let mut target = Target {
-            op: op(write),
+            op: write.write.op(),
             id: write.write.target,
             table: write.table,
             key: Vec::new(),
-            links: self.decider.links(write.table, op(write)),
+            links: self.decider.links(write.table, write.write.op()),
             returning: write.write.returning.as_ref(),
             images: images.collect(),
             nested: write.nested,
@@ -116,16 +121,15 @@ impl<'a> Protector<'_, 'a> {
         if !has_rowid || !target.has_system_columns() || !target.links.held.is_empty() {
             return Vec::new();
         }
-        vec![Arc::new(Column {
-            name: ROWID.to_owned(),
-            ty: ColumnType::Integer,
-            native: "integer".to_owned(),
-            nullable: false,
-            computed: false,
-            auto_increment: true,
-            loose_collation: false,
-            invisible: false,
-        })]
+        vec![rowid()]
+    }
+
+    /// Whether it is SQLite's `rowid`, in a table that has no column for it.
+    pub(super) fn is_rowid(&self, id: ColumnId) -> bool {
+        let relation = self.resolved.relation(id.relation);
+        let mut system = relation.table().into_iter().flat_map(|it| &it.traits.system_columns);
+        relation.system_kind(id.position) == Some(&SystemKind::Storage)
+            && system.any(|column| column.name == ROWID)
     }
 
     /// Narrows the tables beside the target of an update or a delete, and hides the target's fields.

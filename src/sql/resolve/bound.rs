@@ -87,12 +87,26 @@ pub(super) struct Heading<'a> {
     pub groups: &'a [Expr],
 }
 
+#[derive(Default)]
 pub(super) struct Output<'a> {
     pub name: Cow<'a, str>,
     /// Its name was given or comes from `*`, and is not merely implied.
     pub aliased: bool,
     /// The column that it is, if it is no more than that.
     pub column: Option<ColumnId>,
+    /// It is no item of its own, but comes from a `*` or from `VALUES`.
+    pub spread: bool,
+    pub reference: Reference,
+}
+
+/// How other clauses refer to an item.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::sql) enum Reference {
+    #[default]
+    None,
+    ByName,
+    /// By a name that rowguard gives it.
+    Renamed,
 }
 
 pub(in crate::sql) struct SelectUse<'a> {
@@ -138,6 +152,17 @@ impl Star {
 }
 
 impl<'a> Resolved<'a> {
+    /// The name of a list's column, and how it is referred to.
+    pub fn output(&self, list: ListId, position: usize) -> Option<(&str, Reference)> {
+        self.outputs(list).get(position).map(|output| (&*output.name, output.reference))
+    }
+
+    /// For each of a list's items that is not a `*`, its position and how it is referred to.
+    pub fn references(&self, list: ListId) -> impl Iterator<Item = (usize, Reference)> {
+        let outputs = self.outputs(list).iter().enumerate().filter(|(_, output)| !output.spread);
+        outputs.map(|(position, output)| (position, output.reference))
+    }
+
     pub(super) fn new(tree: &'a Tree, namespace: &'a str) -> Self {
         Resolved {
             tree,

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::Resolver;
-use super::bound::{Binding, ColumnId, Output, Role, SelectUse, Star};
-use super::relation::Usage;
+use super::bound::{Binding, ColumnId, Output, Reference, Role, SelectUse, Star};
+use super::relation::{Kind, Usage};
 use super::scope::{Clause, Frame, Namespace, Scope};
 use crate::sql::common::Result;
 use crate::sql::dialect::Naming;
@@ -55,7 +55,11 @@ impl<'a> Resolver<'a> {
                         Label::Subquery(_) => "",
                     };
                     let aliased = matches!(label, Label::Alias(_));
-                    outputs.push(Output { name: Cow::Borrowed(name), aliased, column: None });
+                    outputs.push(Output {
+                        name: Cow::Borrowed(name),
+                        aliased,
+                        ..Output::default()
+                    });
                 }
                 Item::Columns(name) => {
                     let parts = self.star(self.out.name(*name), scope)?;
@@ -98,7 +102,9 @@ impl<'a> Resolver<'a> {
         let output = |column: ColumnId| Output {
             name: self.out.field(column).name.clone(),
             aliased: true,
+            spread: true,
             column: Some(column),
+            reference: Reference::None,
         };
         match part {
             Star::One(column) => outputs.push(output(column)),
@@ -147,6 +153,72 @@ impl<'a> Resolver<'a> {
         let Some(position) = self.output_named(list, &ident.name)? else { return Ok(false) };
         self.out.bindings[id.0] = self.item_by_name(list, position, scope)?;
         Ok(true)
+    }
+
+    /// Binds a name that has reached an item from inside an expression.
+    pub(super) fn item(
+        &mut self,
+        list: ListId,
+        position: usize,
+        clause: Clause,
+        scope: &Scope<'_, 'a>,
+    ) -> Result<Binding> {
+        let output = &self.out.outputs(list)[position];
+        if let Some(column) = output.column.filter(|_| clause != Clause::OrderOfResult) {
+            return Ok(Binding::Column(column));
+        }
+        // Were the database not to see the item from here, it would go on to a written row, whose
+        // hidden cells no subquery covers. So the item gets a name of its own if it can.
+        let renamable = !output.spread && self.out.role(list) == Role::Values;
+        for column in self.namesakes(list, position, scope)? {
+            match self.out.relation(column.relation).kind {
+                Kind::Target(_) | Kind::Returned(..) if renamable => {
+                    self.refer_to(list, position, Reference::Renamed);
+                }
+                Kind::Target(_) | Kind::Returned(..) => self.mark(column, Usage::ByName),
+                _ => {}
+            }
+        }
+        self.item_by_name(list, position, scope)
+    }
+
+    /// An item is sent by its name. Any column of that name counts as read too, so that a hidden
+    /// one is behind its stand-in whichever of them the database takes.
+    fn item_by_name(
+        &mut self,
+        list: ListId,
+        position: usize,
+        scope: &Scope<'_, 'a>,
+    ) -> Result<Binding> {
+        for column in self.namesakes(list, position, scope)? {
+            self.mark(column, Usage::Read);
+        }
+        self.refer_to(list, position, Reference::ByName);
+        Ok(Binding::Item(list, position))
+    }
+
+    /// The tables' columns that the database could take an item's name for.
+    fn namesakes(
+        &mut self,
+        list: ListId,
+        position: usize,
+        scope: &Scope<'_, 'a>,
+    ) -> Result<Vec<ColumnId>> {
+        self.count_comparisons(scope.namespaces().map(|tables| 1 + tables.entries.len()).sum())?;
+        let name = &self.out.outputs(list)[position].name;
+        let columns = scope.namespaces().flat_map(|tables| &tables.entries).map(|it| it.column);
+        let same = |column: &ColumnId| {
+            self.out.column(*column).is_some()
+                && self.dialect.may_be_same_column(&self.out.field(*column).name, name)
+        };
+        Ok(columns.filter(same).collect())
+    }
+
+    fn refer_to(&mut self, list: ListId, position: usize, reference: Reference) {
+        let outputs = self.out.lists[list.0].outputs.as_mut();
+        if let Some(output) = outputs.and_then(|all| all.get_mut(position)) {
+            output.reference = output.reference.max(reference);
+        }
     }
 
     pub(super) fn output_named(&mut self, list: ListId, name: &str) -> Result<Option<usize>> {

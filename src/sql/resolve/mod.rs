@@ -13,7 +13,7 @@ mod write;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-pub(super) use bound::{Binding, ColumnId, Resolved, Role, SelectUse, Star, WriteUse};
+pub(super) use bound::{Binding, ColumnId, Reference, Resolved, Role, SelectUse, Star, WriteUse};
 pub(super) use relation::{Image, Kind, Usage};
 
 use super::common::Result;

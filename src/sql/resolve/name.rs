@@ -85,6 +85,13 @@ impl<'a> Resolver<'a> {
             };
             let mut found = self.candidates(tables, &ident.name)?;
             let list = list.filter(|(_, clause)| self.sees_list(*clause, name.within, own_query));
+            if let Some((list, clause)) = list.filter(|_| own_query)
+                && name.within == Within::WindowKey
+                && self.dialect.binds(Naming::WindowOrderPrefersItems)
+                && let Some(position) = self.output_named(list, &ident.name)?
+            {
+                return self.item(list, position, clause, scope);
+            }
             if let Some((list, Clause::Having)) = list.filter(|_| own_query)
                 && name.within != Within::Aggregate
                 && self.dialect.binds(Naming::HavingSeesListedColumns)
@@ -119,7 +126,9 @@ impl<'a> Resolver<'a> {
             Clause::OrderOfResult => true,
             _ if self.dialect.binds(Naming::AliasesOutsideList) => clause != Clause::List,
             Clause::Where => false,
-            Clause::List if own_query && within != Within::Window => false,
+            Clause::List if own_query && !matches!(within, Within::Window | Within::WindowKey) => {
+                false
+            }
             _ if self.dialect.binds(Naming::AliasesAfterGrouping) => true,
             _ => clause == Clause::Group && own_query && within == Within::GroupKey,
         }
@@ -178,38 +187,6 @@ impl<'a> Resolver<'a> {
             self.mark(column, Usage::ByName);
         }
         Ok(Binding::Bare)
-    }
-
-    fn item(
-        &mut self,
-        list: ListId,
-        position: usize,
-        clause: Clause,
-        scope: &Scope<'_, 'a>,
-    ) -> Result<Binding> {
-        match self.out.outputs(list)[position].column {
-            Some(column) if clause != Clause::OrderOfResult => Ok(Binding::Column(column)),
-            _ => self.item_by_name(list, position, scope),
-        }
-    }
-
-    /// An item is sent by its name. Any column of that name counts as read too, so that a hidden
-    /// one is behind its stand-in whichever of them the database takes.
-    pub(super) fn item_by_name(
-        &mut self,
-        list: ListId,
-        position: usize,
-        scope: &Scope<'_, 'a>,
-    ) -> Result<Binding> {
-        let name = self.out.outputs(list)[position].name.clone();
-        for tables in scope.namespaces() {
-            for entry in self.candidates(tables, &name)? {
-                if self.out.column(entry.column).is_some() {
-                    self.mark(entry.column, Usage::Read);
-                }
-            }
-        }
-        Ok(Binding::Item(list, position))
     }
 
     fn not_a_column(
@@ -386,7 +363,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// The column that `rowid` or `_rowid` is another name for.
-    fn unaliased(&self, column: ColumnId) -> ColumnId {
+    pub(super) fn unaliased(&self, column: ColumnId) -> ColumnId {
         let relation = self.out.relation(column.relation);
         let (Some(SystemKind::Alias(name)), Some(table)) =
             (relation.system_kind(column.position), relation.table())

@@ -59,7 +59,8 @@ impl<'a> Resolver<'a> {
                 let output = |name: &'a String| Output {
                     name: Cow::Borrowed(&**name),
                     aliased: true,
-                    column: None,
+                    spread: true,
+                    ..Output::default()
                 };
                 self.out.lists[values.id.0].outputs =
                     Some(values.names.iter().map(output).collect());
@@ -232,7 +233,7 @@ impl<'a> Resolver<'a> {
 }
 
 /// Whether an order after `body` is that of a select, and so sees its tables.
-fn is_one_select(mut body: &Body) -> bool {
+pub(super) fn is_one_select(mut body: &Body) -> bool {
     loop {
         body = match body {
             Body::Select(_) => return true,

@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use super::Resolver;
 use super::bound::{Binding, Role, WriteUse};
+use super::query::is_one_select;
 use super::relation::{Image, Kind, Relation};
 use super::scope::{Namespace, Scope};
+use crate::Error;
 use crate::schema::Table;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Naming;
 use crate::sql::syntax::{
-    Action, Assignment, Body, Conflict, Insert, NameId, RelationId, Returning, Rows, Selection,
-    Source, With, Write,
+    Action, Assignment, Conflict, Insert, NameId, RelationId, Returning, Rows, Selection, Source,
+    With, Write,
 };
-use crate::{Error, Op};
 
 impl<'a> Resolver<'a> {
     pub(super) fn write(
@@ -48,12 +49,7 @@ impl<'a> Resolver<'a> {
         let Some((Source::Named(named), alias)) = factor.map(|it| (&it.source, &it.alias)) else {
             return Err(Error::unsupported("this in place of a table's name"));
         };
-        let op = match write.action {
-            Action::Insert(_) => Op::Create,
-            Action::Update(_) => Op::Update,
-            Action::Delete(_) => Op::Delete,
-        };
-        let table = self.table(named, op)?;
+        let table = self.table(named, write.op())?;
         self.expr(&named.hints, &Scope::ROOT)?;
         let mut relation = self.of_table(Kind::Target(table));
         if let Some(alias) = alias {
@@ -108,7 +104,7 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
-    /// Each assignment is checked against one known column of the target.
+    /// Each assignment is checked against one known field of the target.
     fn assigned(&mut self, id: NameId, target: RelationId) -> Result<()> {
         let name = self.out.name(id);
         let spelt = name.ident().map(|ident| &*ident.name).unwrap_or_default();
@@ -121,7 +117,7 @@ impl<'a> Resolver<'a> {
                 table.name
             )));
         }
-        let column = self.field_named(target, spelt)?.filter(|it| self.out.column(*it).is_some());
+        let column = self.field_named(target, spelt)?.map(|it| self.unaliased(it));
         let column = column.ok_or_else(|| {
             let table = self.out.relation(target).table().map(|it| it.label()).unwrap_or_default();
             Error::unsupported(format!(
@@ -150,8 +146,11 @@ impl<'a> Resolver<'a> {
             Rows::Values(rows) => self.exprs(rows.iter().flatten(), around)?,
             Rows::Query(query) => {
                 self.query(query, Role::Values, around)?;
-                if let (Body::Select(select), true) = (&query.body, sees_more) {
-                    source = self.out.lists[select.list.id.0].from.clone();
+                if let Some(list) = query.body.first_list()
+                    && sees_more
+                    && is_one_select(&query.body)
+                {
+                    source = self.out.lists[list.0].from.clone();
                 }
             }
         }

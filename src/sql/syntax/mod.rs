@@ -9,6 +9,7 @@ mod expr;
 
 mod batch;
 mod ident;
+mod items;
 mod literal;
 mod lower;
 mod parse;
@@ -52,7 +53,7 @@ pub(super) fn with_tree<T>(
     want: Want,
     work: impl FnOnce(&Tree) -> Result<T>,
 ) -> Result<T> {
-    parse::with_statement(text, language, |statement, deferred| {
-        work(&lower::lower(statement, deferred, language, want)?)
+    parse::with_statement(text, language, |statement, deferred, texts| {
+        work(&lower::lower(statement, deferred, texts, language, want)?)
     })
 }

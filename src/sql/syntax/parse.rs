@@ -6,11 +6,12 @@ use sqlparser::parser::{Parser, ParserError, ParserOptions};
 use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
 
 use super::Language;
+use super::items::ItemTexts;
 use super::tokens::{self, Deferred, is_word};
 use crate::Error;
 use crate::base::limits;
 use crate::sql::common::{Result, refuse};
-use crate::sql::dialect::{Dialect, Syntax};
+use crate::sql::dialect::{Dialect, Naming, Syntax};
 
 /// The words that a read or a write can start with.
 const STARTS: [&str; 8] =
@@ -25,12 +26,16 @@ const LEVEL_STACK: usize = 256 << 10;
 pub(super) fn with_statement<T>(
     text: &str,
     Language { dialect, server, .. }: Language<'_>,
-    work: impl FnOnce(&Statement, &Deferred) -> Result<T>,
+    work: impl FnOnce(&Statement, &Deferred, &ItemTexts<'_>) -> Result<T>,
 ) -> Result<T> {
     let mut tokens = tokenize(text, dialect)?;
     if server.ansi_quotes {
         tokens::quotes_as_names(&mut tokens)?;
     }
+    let texts = match dialect.binds(Naming::ItemsNamedByText) {
+        true => ItemTexts::find(text, &tokens),
+        false => ItemTexts::default(),
+    };
     let stack = nesting(&tokens)? * LEVEL_STACK + stack_needed(&tokens)?;
     stacker::maybe_grow(stack, stack, || {
         let (tokens, deferred) = tokens::prepare(tokens, dialect)?;
@@ -38,7 +43,7 @@ pub(super) fn with_statement<T>(
         let mut statement = parser.parse_statement().map_err(|error| unparsed(&error))?;
         write_tail(&mut statement, &mut parser).map_err(|error| unparsed(&error))?;
         end(&parser)?;
-        work(&statement, &deferred)
+        work(&statement, &deferred, &texts)
     })
 }
 

@@ -319,8 +319,17 @@ impl Pass {
     }
 
     fn peek(&self, phrase: &str) -> bool {
-        let mut words = phrase.split(' ').enumerate();
-        words.all(|(at, word)| self.ahead.get(at).is_some_and(|token| is_word(token, word)))
+        let mut rest = phrase;
+        for each in &self.ahead {
+            let Token::Word(found) = &each.token else { break };
+            let Some((word, after)) = rest.split_at_checked(found.value.len()) else { break };
+            match after.strip_prefix(' ') {
+                _ if !is_word(each, word) => break,
+                Some(more) => rest = more,
+                None => return after.is_empty(),
+            }
+        }
+        false
     }
 
     fn eat(&mut self, phrase: &str) -> bool {

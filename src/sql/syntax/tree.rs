@@ -3,6 +3,7 @@
 
 use super::expr::Expr;
 use super::ident::Ident;
+use crate::Op;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(in crate::sql) struct NameId(pub usize);
@@ -81,6 +82,8 @@ pub(in crate::sql) enum Within {
     Aggregate,
     /// The `PARTITION BY` or `ORDER BY` of a window.
     Window,
+    /// It is a whole key of that `ORDER BY`.
+    WindowKey,
     /// It is a whole key of `GROUP BY`, or of one of its sets.
     GroupKey,
 }
@@ -413,6 +416,14 @@ impl Joined {
 }
 
 impl Write {
+    pub fn op(&self) -> Op {
+        match self.action {
+            Action::Insert(_) => Op::Create,
+            Action::Update(_) => Op::Update,
+            Action::Delete(_) => Op::Delete,
+        }
+    }
+
     pub fn target_factor(&self) -> Option<&Factor> {
         match &self.action {
             Action::Insert(insert) => Some(&insert.table),

@@ -20,6 +20,14 @@ impl Sql {
         part.append_to(self);
     }
 
+    fn push_text(&mut self, text: &str) {
+        // Most fragments then never grow.
+        if self.text.capacity() == 0 && !text.is_empty() {
+            self.text.reserve(text.len() + 48);
+        }
+        self.text.push_str(text);
+    }
+
     pub fn join(parts: impl IntoIterator<Item = impl Part>, separator: &str) -> Sql {
         let mut sql = Sql::default();
         for (position, part) in parts.into_iter().enumerate() {
@@ -108,19 +116,19 @@ impl Sql {
 
 impl Part for &str {
     fn append_to(self, sql: &mut Sql) {
-        sql.text.push_str(self);
+        sql.push_text(self);
     }
 }
 
 impl Part for &String {
     fn append_to(self, sql: &mut Sql) {
-        sql.text.push_str(self);
+        sql.push_text(self);
     }
 }
 
 impl Part for String {
     fn append_to(self, sql: &mut Sql) {
-        sql.text.push_str(&self);
+        sql.push_text(&self);
     }
 }
 
@@ -135,7 +143,7 @@ impl Part for &Sql {
         let shift = sql.text.len();
         sql.params
             .extend(self.params.iter().map(|(offset, param)| (offset + shift, param.clone())));
-        sql.text.push_str(&self.text);
+        sql.push_text(&self.text);
     }
 }
 

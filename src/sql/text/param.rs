@@ -1,17 +1,17 @@
 //! Parameters: where each value comes from, and the form in which it is bound.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use chrono::{DateTime, Months, TimeDelta, Utc};
 use sea_orm::Value;
 use serde_json::Value as Json;
 
 use super::fragment::Sql;
-use crate::Error;
 use crate::principal::Caller;
 use crate::rule::{Moment, Operand, TextMatch};
 use crate::schema::Scalar;
+use crate::{Clock, Error};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Param {
@@ -111,8 +111,9 @@ pub(crate) enum Wire {
 pub(crate) struct Bindings<'a> {
     pub given: &'a [Value],
     pub caller: &'a Caller,
-    /// Read once, so that all the statements of one write agree on it.
-    pub now: DateTime<Utc>,
+    pub clock: &'a dyn Clock,
+    /// Read once, when a rule first needs it, so that all the statements of one write agree on it.
+    pub now: &'a OnceLock<DateTime<Utc>>,
     pub earlier: Option<i64>,
 }
 
@@ -163,7 +164,9 @@ impl Param {
             Param::Own(own) => match &**own {
                 Own::Fixed(value) => Ok(value.clone()),
                 Own::Slot(slot, form) => form.value(bindings.caller.slot(*slot)),
-                Own::Clock(moment, form) => form.value(&[at(*moment, bindings.now)?]),
+                Own::Clock(moment, form) => {
+                    form.value(&[at(*moment, *bindings.now.get_or_init(|| bindings.clock.now()))?])
+                }
             },
             Param::Earlier => Ok(bindings.earlier.into()),
             Param::Keys { .. } | Param::MoreRows { .. } | Param::Setting(_) => Err(unsettled()),

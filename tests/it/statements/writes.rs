@@ -38,6 +38,7 @@ const COUNTED: &[(&[DbBackend], &str)] = &[
     (ALL, "INSERT INTO doc (org, size) SELECT org, salary FROM person UNION ALL SELECT org, size FROM doc"),
     (ALL, "INSERT INTO doc (org, size) WITH t AS (SELECT id FROM team) SELECT 1, id FROM t"),
     (ALL, "INSERT INTO flag VALUES (2), (0)"),
+    (P,   "INSERT INTO team SELECT * FROM unnest(ARRAY[8], ARRAY[1])"),
     (M,   "INSERT INTO doc SET org = 1, size = 4"),
     (M,   "INSERT IGNORE INTO team VALUES (1, 1, 'again'), (7, 1, 'new')"),
     (S,   "INSERT OR IGNORE INTO team VALUES (1, 1, 'again'), (7, 1, 'new')"),

@@ -208,10 +208,13 @@ impl Author<'_> {
         ];
         let kind = kinds[dice.weighted(&[3, 1, 4, 1, 3, self.unless(MySql, 3), 1])];
         let taken = taken.beside(&left, String::new());
-        let right = if dice.chance(self.afford(15)) {
+        let nested = dice.chance(self.afford(15)).then(|| {
             self.spend();
             let first = self.relation(dice, scope, &taken, None);
-            let nested = self.join(&dice.fork(), scope, &taken, first);
+            self.join(&dice.fork(), scope, &taken, first)
+        });
+        // SQLite loses the columns of such an alias there, and takes their quoted names for strings.
+        let right = if let Some(nested) = nested.filter(|it| !(self.on(Sqlite) && it.has("a.b"))) {
             Source { sql: format!("({}){}", nested.sql, note("nested join")), ..nested }
         } else {
             self.relation(dice, scope, &taken, (!kind.starts_with(['R', 'F'])).then_some(&left))

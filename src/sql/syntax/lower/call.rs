@@ -45,11 +45,13 @@ impl Lowering<'_> {
                 if key == "values" && self.dialect.parses(Syntax::OnDuplicateKey) =>
             {
                 // The value that the insert proposed, which is the caller's own and not the row's.
-                let [FunctionArg::Unnamed(FunctionArgExpr::Expr(ast::Expr::Identifier(column)))] =
-                    list.args.as_slice()
-                else {
-                    return Err(Error::unsupported("`VALUES()` of anything but a column's name"));
+                let column = match list.args.as_slice() {
+                    [FunctionArg::Unnamed(FunctionArgExpr::Expr(only))] => last_name(only),
+                    _ => None,
                 };
+                let column = column.ok_or_else(|| {
+                    Error::unsupported("`VALUES()` of anything but a column's name")
+                })?;
                 let column = Part::Proposed(Ident::new(column, self.dialect)?);
                 text.push(expr!["(", Piece::Name(self.name(Vec::new(), column)), ")"]);
             }
@@ -288,5 +290,13 @@ fn describe(expr: &ast::Expr) -> &'static str {
         ast::Expr::TypedString(_) | ast::Expr::Prefixed { .. } => "a name straight before a string",
         ast::Expr::Wildcard(_) => "`*` as a value",
         _ => "an expression from another SQL dialect",
+    }
+}
+
+fn last_name(expr: &ast::Expr) -> Option<&ast::Ident> {
+    match expr {
+        ast::Expr::Identifier(name) => Some(name),
+        ast::Expr::CompoundIdentifier(parts) => parts.last(),
+        _ => None,
     }
 }

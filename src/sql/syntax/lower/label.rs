@@ -1,14 +1,12 @@
 //! What the database calls an item that has no alias.
 
-use std::fmt::{self, Write};
-
 use sqlparser::ast::{self, AccessExpr, TrimWhereField};
 
 use super::Lowering;
 use crate::sql::common::deeper;
 use crate::sql::dialect::Naming;
 use crate::sql::syntax::types::data_type;
-use crate::sql::syntax::{Expr, Form, Label, NameId, Part, Piece, SearchKind, ident};
+use crate::sql::syntax::{Expr, Form, Label, NameId, Piece, ident};
 
 /// How much of a subquery's text names it.
 const LONGEST_TEXT: usize = 255;
@@ -21,22 +19,24 @@ enum Implied {
 }
 
 impl Lowering<'_> {
-    /// `expr` is `item`, lowered.
-    pub(super) fn label(&self, item: &ast::Expr, expr: &Expr) -> Label {
+    /// `expr` is `item`, lowered, and `written` gives the caller's text of it.
+    pub(super) fn label<'t>(
+        &self,
+        item: &ast::Expr,
+        expr: &Expr,
+        written: impl Fn() -> Option<&'t str>,
+    ) -> Label {
         let name = |id: NameId| Some(self.names.get(id.0)?.ident()?.name.clone());
         if self.dialect.binds(Naming::ItemsNamedByText) {
-            return match (expr.form, self.unwrapped(item)) {
+            let by_value = self.dialect.binds(Naming::ConstantsNamedByValue);
+            return match (expr.form, string(self.unwrapped(item))) {
                 (Form::Name(id), _) => Label::Implied(name(id).unwrap_or_default()),
                 (Form::Collated(id), _) if self.dialect.binds(Naming::CollateKeepsName) => {
-                    Label::Text(self.text(item, expr), name(id))
+                    Label::Text(self.text(written(), expr), name(id))
                 }
-                (Form::Untyped, ast::Expr::Value(literal))
-                    if self.dialect.binds(Naming::StringsNamedByValue) =>
-                {
-                    let value = literal.value.clone().into_string().unwrap_or_default();
-                    Label::Text(value.replace("''", "'"), None)
-                }
-                _ => Label::Text(self.text(item, expr), None),
+                (_, Some(value)) if by_value => Label::Implied(value),
+                _ if by_value && expr.is_constant() => Label::Implied(self.text(None, expr)),
+                _ => Label::Text(self.text(written(), expr), None),
             };
         }
         let subquery = || {
@@ -53,51 +53,18 @@ impl Lowering<'_> {
         .unwrap_or_else(|| Label::Implied("?column?".to_owned()))
     }
 
-    fn text(&self, item: &ast::Expr, expr: &Expr) -> String {
-        let mut text = Capped(String::new());
-        if expr.has_subquery() {
-            // It is only a name, so sqlparser's printer will do. The error is that it is full.
-            let _ = write!(text, "{item}");
-        } else {
-            self.spell(expr, &mut text.0);
-        }
-        self.dialect.spell.item_name(text.0)
-    }
-
-    fn spell(&self, expr: &Expr, text: &mut String) {
-        let name = |id: NameId, text: &mut String| {
-            let Some(name) = self.names.get(id.0) else { return };
-            name.qualifier.iter().for_each(|part| text.extend([&part.text, "."]));
-            text.push_str(match &name.part {
-                Part::Column(ident) | Part::Literal(ident) | Part::Proposed(ident) => &ident.text,
-                Part::Columns | Part::Row | Part::Relation => "*",
+    /// Without the caller's text, it is named by what is sent if that has no names in it.
+    fn text(&self, written: Option<&str>, expr: &Expr) -> String {
+        let longest = if expr.has_subquery() { LONGEST_TEXT } else { usize::MAX };
+        let sent = || {
+            let pieces = expr.pieces.iter().map(|piece| match piece {
+                Piece::Text(text) => text,
+                _ => "?",
             });
+            pieces.collect()
         };
-        for piece in &expr.pieces {
-            match piece {
-                Piece::Text(more) => text.push_str(more),
-                Piece::Param(_) => text.push('?'),
-                Piece::Name(id) => name(*id, text),
-                Piece::Query(_) => {}
-                Piece::Search(search) => match &search.kind {
-                    SearchKind::Operator => {
-                        name(search.first, text);
-                        text.push_str(" MATCH ");
-                        deeper(|| self.spell(&search.words, text));
-                    }
-                    SearchKind::Against { mode } => {
-                        for (position, column) in search.columns().enumerate() {
-                            text.push_str(if position == 0 { "MATCH (" } else { ", " });
-                            name(column, text);
-                        }
-                        text.push_str(") AGAINST (");
-                        self.spell(&search.words, text);
-                        mode.iter().for_each(|mode| text.extend([" ", mode]));
-                        text.push(')');
-                    }
-                },
-            }
-        }
+        let text = written.map_or_else(sent, |text| text.chars().take(longest).collect());
+        self.dialect.spell.item_name(text)
     }
 
     /// PostgreSQL's rules.
@@ -152,13 +119,16 @@ impl Lowering<'_> {
     }
 }
 
-/// Takes text until it is full.
-struct Capped(String);
-
-impl Write for Capped {
-    fn write_str(&mut self, more: &str) -> fmt::Result {
-        let room = LONGEST_TEXT.saturating_sub(self.0.chars().count());
-        self.0.extend(more.chars().take(room));
-        if more.chars().nth(room).is_some() { Err(fmt::Error) } else { Ok(()) }
+/// The value of a string, with or without a character set.
+fn string(item: &ast::Expr) -> Option<String> {
+    match item {
+        ast::Expr::Value(literal) => match &literal.value {
+            ast::Value::SingleQuotedString(raw) | ast::Value::NationalStringLiteral(raw) => {
+                Some(raw.replace("''", "'"))
+            }
+            _ => None,
+        },
+        ast::Expr::Prefixed { value, .. } => string(value),
+        _ => None,
     }
 }

@@ -14,6 +14,7 @@ use std::collections::BTreeSet;
 
 use sqlparser::ast::{self, ObjectName, SetExpr, Value};
 
+use super::items::ItemTexts;
 use super::tokens::Deferred;
 use super::{
     Expr, Form, Holds, Ident, Ids, Language, ListId, Name, NameId, Part, Piece, RelationId,
@@ -27,6 +28,7 @@ struct Lowering<'a> {
     dialect: &'static Dialect,
     functions: &'a BTreeSet<String>,
     deferred: &'a Deferred,
+    texts: &'a ItemTexts<'a>,
     want: Want,
     names: Vec<Name>,
     ids: Ids,
@@ -40,6 +42,7 @@ struct Lowering<'a> {
 pub(super) fn lower(
     statement: &ast::Statement,
     deferred: &Deferred,
+    texts: &ItemTexts<'_>,
     Language { dialect, functions, .. }: Language<'_>,
     want: Want,
 ) -> Result<Tree> {
@@ -48,6 +51,7 @@ pub(super) fn lower(
         dialect,
         functions,
         deferred,
+        texts,
         want,
         names,
         ids,

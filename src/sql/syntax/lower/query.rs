@@ -128,7 +128,7 @@ impl Lowering<'_> {
         let rows: Vec<_> = rows.collect::<Result<_>>()?;
         let first = given.iter().zip(&rows).take(1).flat_map(|(a, b)| a.content.iter().zip(b));
         let names = first.enumerate().map(|(position, (item, expr))| {
-            match (self.dialect.words.values_columns, self.label(item, expr)) {
+            match (self.dialect.words.values_columns, self.label(item, expr, || None)) {
                 (Some((word, start)), _) => format!("{word}{}", start + position),
                 (None, Label::Implied(name) | Label::Text(name, _)) => name,
                 (None, Label::Alias(_) | Label::Subquery(_)) => String::new(),
@@ -157,8 +157,12 @@ impl Lowering<'_> {
             Some(OrderBySort::Using(_)) => return Err(Error::unsupported("`ORDER BY ... USING`")),
         };
         let nulls = nulls_first.map(|first| if first { " NULLS FIRST" } else { " NULLS LAST" });
+        let within = match (self.within, self.unwrapped(expr)) {
+            (Within::Window, ast::Expr::Identifier(_)) => Within::WindowKey,
+            (within, _) => within,
+        };
         Ok(SortKey {
-            expr: self.value(expr)?,
+            expr: self.inside(within, |this| this.value(expr))?,
             descending: *sort == Some(OrderBySort::Desc),
             options: [direction, nulls.unwrap_or_default()].concat(),
         })

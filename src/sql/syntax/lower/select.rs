@@ -7,7 +7,9 @@ use sqlparser::ast::{
 
 use super::Lowering;
 use crate::Error;
-use crate::sql::common::{Result, refuse};
+use crate::sql::common::{Result, deeper, refuse};
+use crate::sql::dialect::Behaviour;
+use crate::sql::syntax::items::Opening;
 use crate::sql::syntax::{
     Body, Distinct, Expr, Factor, Ident, Item, Joined, Label, Limit, List, Part, Query, Select,
     Source, Within, ident,
@@ -16,7 +18,7 @@ use crate::sql::syntax::{
 impl Lowering<'_> {
     pub(super) fn select(&mut self, select: &ast::Select) -> Result<Select> {
         let ast::Select {
-            select_token: _,
+            select_token,
             optimizer_hints: _,
             distinct,
             select_modifiers,
@@ -72,9 +74,9 @@ impl Lowering<'_> {
                 Some(ast::Distinct::On(keys)) => Distinct::On(self.values(keys)?),
             },
             modifiers: modifiers(select_modifiers.as_ref())?,
-            list: self.items(projection)?,
+            list: self.items(projection, Opening::Select(select_token.0.span.start))?,
             filter: self.filter(selection.as_ref())?,
-            groups: groups.iter().map(|key| self.group_key(key)).collect::<Result<_>>()?,
+            groups: self.group_keys(groups)?,
             rollup,
             having: self.optional(having.as_ref())?,
             windows: named_window.iter().map(|it| self.named_window(it)).collect::<Result<_>>()?,
@@ -114,12 +116,17 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn items(&mut self, items: &[SelectItem]) -> Result<List> {
-        let items = items.iter().map(|item| self.item(item)).collect::<Result<_>>()?;
+    pub(super) fn items(&mut self, items: &[SelectItem], opening: Opening) -> Result<List> {
+        let texts = self.texts;
+        let items = items
+            .iter()
+            .enumerate()
+            .map(|(position, item)| self.item(item, || texts.get(opening, position, items.len())));
+        let items = items.collect::<Result<_>>()?;
         Ok(List { id: self.list_id(), items })
     }
 
-    fn item(&mut self, item: &SelectItem) -> Result<Item> {
+    fn item<'t>(&mut self, item: &SelectItem, text: impl Fn() -> Option<&'t str>) -> Result<Item> {
         let plain =
             |options: &WildcardAdditionalOptions| *options == WildcardAdditionalOptions::default();
         Ok(match item {
@@ -128,7 +135,7 @@ impl Lowering<'_> {
                 ast::Expr::QualifiedWildcard(name, _) => self.columns_of(name)?,
                 _ => {
                     let expr = self.value(item)?;
-                    let label = self.label(item, &expr);
+                    let label = self.label(item, &expr, text);
                     Item::Value(expr, label)
                 }
             },
@@ -151,6 +158,22 @@ impl Lowering<'_> {
     fn columns_of(&mut self, name: &ast::ObjectName) -> Result<Item> {
         let qualifier = ident::path(ident::parts(name)?, self.dialect)?;
         Ok(Item::Columns(self.name(qualifier, Part::Columns)))
+    }
+
+    /// To PostgreSQL, `GROUP BY (a, b)` is `GROUP BY a, b`.
+    fn group_keys(&mut self, keys: &[ast::Expr]) -> Result<Vec<Expr>> {
+        let mut all = Vec::new();
+        for key in keys {
+            match key {
+                ast::Expr::Tuple(keys)
+                    if self.dialect.has(Behaviour::GroupsByKeyOfTablesOnly) && !keys.is_empty() =>
+                {
+                    all.extend(deeper(|| self.group_keys(keys))?);
+                }
+                _ => all.push(self.group_key(key)?),
+            }
+        }
+        Ok(all)
     }
 
     pub(super) fn group_key(&mut self, key: &ast::Expr) -> Result<Expr> {

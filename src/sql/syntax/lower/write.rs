@@ -9,6 +9,7 @@ use super::Lowering;
 use crate::Error;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Syntax;
+use crate::sql::syntax::items::Opening;
 use crate::sql::syntax::{
     Action, Assignment, Factor, Joined, NameId, RelationId, Resolution, Returning, Selection,
     Source, Update, Want, Write, ident,
@@ -190,7 +191,9 @@ impl Lowering<'_> {
         items: &Option<Vec<SelectItem>>,
     ) -> Result<Option<Returning>> {
         Ok(match (items, self.want) {
-            (Some(items), _) => Some(Returning { list: self.items(items)?, implicit: false }),
+            (Some(items), _) => {
+                Some(Returning { list: self.items(items, Opening::Returning)?, implicit: false })
+            }
             (None, Want::Models) => Some(Returning { list: self.all_columns(), implicit: true }),
             (None, Want::AsWritten) => None,
         })
