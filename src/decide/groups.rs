@@ -75,8 +75,11 @@ impl<'a> Decider<'a> {
         groups
             .map(|group| {
                 let grants = model.grants.get(&group.name).into_iter().flatten();
-                let grants =
+                let mut grants: Vec<_> =
                     grants.filter(|grant| self.concerns(grant.tenant.as_deref())).collect();
+                if grants.iter().all(|grant| grant.ops.is_empty()) {
+                    grants.retain(|grant| !grant.only_beside_a_grant);
+                }
                 Said::new(group, grants)
             })
             .collect()
@@ -97,10 +100,9 @@ impl<'a> Decider<'a> {
             said.iter_mut().zip(self.said(used)).for_each(|(it, heir)| it.ops = it.ops | heir.ops);
             return Some(said);
         }
-        // Another mechanism has granted it, so the groups that mention the table only limit.
-        said.retain(|it| !it.grants.is_empty());
-        said.iter_mut().for_each(|it| it.ops = Op::ALL.into_iter().collect());
-        Some(said).filter(|said| !said.is_empty())
+        // No group grants the heir. Where any limits `model`, the caller needs a grant on that.
+        let mut grants = model.grants.values().flatten();
+        (model.taggable || grants.any(Grant::states_limits)).then_some(said)
     }
 
     fn tagged(&self, model: &Model, tags: &BTreeSet<&Name>) -> Condition {

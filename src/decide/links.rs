@@ -36,17 +36,17 @@ pub(crate) struct Tagging {
 }
 
 impl<'a> Decider<'a> {
-    /// `op` is the write that is to be done. An heir's rows also have its ancestors' links.
+    /// `op` is the write that is to be done. A row has the links of every table that shows it.
     pub fn links(&self, table: &Table, op: Op) -> Links {
         let mut links = Links::default();
         let Some(used) = self.model(table) else { return links };
         let standing = self.standing(used);
+        let heirs = self.policy().models.values();
+        let heirs = heirs.filter(|model| model.table.traits.ancestors.contains(&table.id));
+        let family = self.lineage(used).chain(heirs).filter(|model| same_key(used, model));
+        links.held.extend(family.flat_map(own_links));
+        links.stale.clone_from(&links.held);
         for model in self.lineage(used).filter(|model| same_key(used, model)) {
-            let own = [(model.taggable, Link::Tag), (model.shareable, Link::Share)];
-            for (_, link) in own.into_iter().filter(|(has, _)| *has) {
-                links.held.push((link, model.table.label()));
-                links.stale.push((link, model.table.label()));
-            }
             if self.holds_projects(model) {
                 let members = [Link::Member, Link::InviteProject]
                     .map(|link| (link, PROJECT_MODEL.to_owned()));
@@ -78,9 +78,18 @@ impl<'a> Decider<'a> {
     }
 }
 
+/// Whether a key means the same row in both. Under `INHERITS` it is unique in each table alone.
 fn same_key(one: &Model, other: &Model) -> bool {
-    let (one, other) = (one.table.key.iter(), other.table.key.iter());
-    one.map(|column| &column.name).eq(other.map(|column| &column.name))
+    let (one, other) = (&one.table, &other.table);
+    let names = |table: &'_ Table| Vec::from_iter(table.key.iter().map(|it| it.name.clone()));
+    one.id == other.id
+        || !one.traits.key_unenforced && !other.traits.key_unenforced && names(one) == names(other)
+}
+
+/// The link tables that know the model's rows under its own label.
+fn own_links(model: &Model) -> impl Iterator<Item = (Link, String)> {
+    let links = [(model.taggable, Link::Tag), (model.shareable, Link::Share)];
+    links.into_iter().filter(|(has, _)| *has).map(|(_, link)| (link, model.table.label()))
 }
 
 impl Tagging {

@@ -121,7 +121,9 @@ impl<'a> Decider<'a> {
         }
         if let Some(ancestor) = self.unlinkable(model).filter(|_| op != Op::Read) {
             let ancestor = ancestor.table.label();
-            return Err(deny(format!("it lacks the key by which rows of `{ancestor}` are linked")));
+            return Err(deny(format!(
+                "its key is not the one by which rows of `{ancestor}` are linked"
+            )));
         }
         if table.traits.shadow {
             return Err(deny("it holds a virtual table's data, and so needs elevation".into()));

@@ -123,6 +123,14 @@ pub(crate) struct Grant {
     pub fields: BTreeMap<String, FieldAccess>,
     /// `full_attribute_access`.
     pub all_fields: bool,
+    /// The limits of `*` on a table that it does not open. Alone they would widen other groups'.
+    pub only_beside_a_grant: bool,
+}
+
+impl Grant {
+    pub fn states_limits(&self) -> bool {
+        self.filter.is_some() || !self.fields.is_empty()
+    }
 }
 
 #[derive(Debug)]

@@ -164,3 +164,62 @@ async fn a_rule_cannot_delegate_to_its_own_heir() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn one_groups_limits_do_not_lift_anothers() {
+    let policy = r#"
+- {data_type: Model, model: doc_low, access: [levels], minimum_level: {retrieve: admin}}
+- {data_type: Group, identifier: reader, access_rights: {doc: {methods: [GET], filters: {state: done}, attribute_access: {secret: none}}}}
+- {data_type: Group, identifier: poster, access_rights: {doc: {methods: [POST], filters: {state: done}}}}
+- {data_type: Group, identifier: narrow, access_rights: {doc_first: {methods: [GET], filters: {state: done}, attribute_access: {secret: none}}}}
+- data_type: Group
+  identifier: starred
+  access_rights:
+    doc: {methods: []}
+    "*": {methods: [GET], filters: {state: open}, attribute_access: {secret: read}}
+- {data_type: User, identifier: both, id: 1, level: admin, groups: [reader, poster]}
+- {data_type: User, identifier: neither, id: 2, level: admin}
+- {data_type: User, identifier: starred, id: 3, level: admin, groups: [narrow, starred]}
+"#;
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch: &Scratch| {
+        let world = World::new(scratch, SCHEMA, policy).await;
+        assert_eq!(rows(&world.user("both"), "SELECT id, secret FROM doc_low").await, ["4|NULL"]);
+        denied(try_rows(&world.user("neither"), "SELECT id FROM doc_low").await);
+        let db = world.user("starred");
+        assert_eq!(rows(&db, "SELECT id, secret FROM doc_first").await, ["4|NULL"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn no_row_gets_the_tags_of_another_with_its_key() {
+    let policy = r#"
+- {data_type: Model, model: person, taggable: true}
+- {data_type: Model, model: doc_first, taggable: true}
+- {data_type: Tag, identifier: west}
+- {data_type: Tag, identifier: east}
+- {data_type: RowTag, model: person, row: 5, tag: east}
+- {data_type: RowTag, model: doc_first, row: 1, tag: west}
+- {data_type: RowTag, model: doc_first, row: 2, tag: west}
+- data_type: Group
+  identifier: west
+  tag_scopes: [west]
+  access_rights: {person: {methods: [GET]}, employee: {methods: [GET, POST]}, doc_first: {methods: [GET]}}
+- {data_type: Group, identifier: whole, access_rights: {doc: {methods: [GET, POST, DELETE]}}}
+- {data_type: User, identifier: west, id: 1, groups: [west]}
+- {data_type: User, identifier: whole, id: 2, groups: [whole]}
+"#;
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch: &Scratch| {
+        let schema = format!("{SCHEMA}{STAFF}INSERT INTO person (id) VALUES (5);\n");
+        let world = World::new(scratch, &schema, policy).await;
+        let (west, whole) = (world.user("west"), world.user("whole"));
+        denied(write(&west, "INSERT INTO employee (id) VALUES (5)").await);
+        assert_eq!(elevate(write(&west, "INSERT INTO employee (id) VALUES (5)")).await, Ok(1));
+        assert!(rows(&west, "SELECT id FROM person").await.is_empty());
+
+        assert_eq!(write(&whole, "DELETE FROM doc WHERE id = 1").await, Ok(1));
+        assert_eq!(write(&whole, "INSERT INTO doc (id, org) VALUES (1, 1)").await, Ok(1));
+        assert_eq!(rows(&west, "SELECT id FROM doc_first").await, ["2"]);
+    })
+    .await;
+}

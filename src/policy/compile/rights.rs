@@ -96,7 +96,7 @@ fn as_written(entry: &AccessRights, features: Features) -> Rights {
 
 /// The grant on a table that no entry names.
 fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Grant {
-    // Whoever wrote `*` meant the table whose rows these are. Here it only limits.
+    // Whoever wrote `*` meant the table whose rows these are.
     let by_name_only = resource.table.holds_anothers_rows();
     let mut ops = if by_name_only { Ops::default() } else { methods(entry) };
     let mut sources = Vec::from_iter((!ops.is_empty()).then(|| "methods of `*`".to_owned()));
@@ -113,11 +113,8 @@ fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource
         }
     }
     let label = if sources.is_empty() { "entry `*`".to_owned() } else { sources.join(", ") };
-    let grant = grant(label, ops, entry, &resource.table);
-    match by_name_only && ops.is_empty() {
-        true => Grant { all_rows: false, all_fields: false, ..grant },
-        false => grant,
-    }
+    let only_beside_a_grant = by_name_only && ops.is_empty();
+    Grant { only_beside_a_grant, ..grant(label, ops, entry, &resource.table) }
 }
 
 fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant {
@@ -135,6 +132,7 @@ fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant 
         all_rows: entry.full_filter_access,
         fields: fields.map(|(name, access)| (name.clone(), *access)).collect(),
         all_fields: entry.full_attribute_access,
+        only_beside_a_grant: false,
     }
 }
 
@@ -147,8 +145,7 @@ fn filter(column: &Arc<Column>, values: &[Json]) -> Result<Condition, String> {
 }
 
 fn says_something(grant: &Grant) -> bool {
-    let states_limits = grant.filter.is_some() || !grant.fields.is_empty();
-    !grant.ops.is_empty() || states_limits || grant.all_rows || grant.all_fields
+    !grant.ops.is_empty() || grant.states_limits() || grant.all_rows || grant.all_fields
 }
 
 /// Each field of an entry must be in one of its tables, and each filter must fit one.

@@ -47,6 +47,7 @@ impl Rules<'_> {
                     all_rows: false,
                     fields: Default::default(),
                     all_fields: false,
+                    only_beside_a_grant: false,
                 });
             }
         }

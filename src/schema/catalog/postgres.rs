@@ -101,11 +101,13 @@ const REACHED: &str = ",
             r.moves OR c.relkind = 'p'
         FROM reached r JOIN below b ON b.oid = r.under JOIN pg_catalog.pg_class c ON c.oid = b.under)";
 
+/// Before version 15, a partition's copy of its parent's trigger counts as internal.
 const TRIGGERS: &str = "
     SELECT t.namespace, t.name, g.tgname::text, g.tgtype::text, r.routes::text, r.moves::text,
         (t.relkind <> 'v' OR r.under = t.oid)::text
     FROM t JOIN reached r USING (oid)
-    JOIN pg_catalog.pg_trigger g ON g.tgrelid = r.under AND NOT g.tgisinternal ORDER BY g.tgname";
+    JOIN pg_catalog.pg_trigger g ON g.tgrelid = r.under AND (NOT g.tgisinternal OR g.tgconstraint = 0)
+    ORDER BY g.tgname";
 
 /// A table's rules apply to writes through a view of it, but not to those through its parent.
 const RULES: &str = "

@@ -153,6 +153,13 @@ impl Printer<'_> {
                     refuse(relation.open, "this `*` over a function whose columns are not known")?;
                     all.push(Spread::Column(column, self.column(column, None)?));
                 }
+                Star::Coalesced(column) => {
+                    let sources = self.resolved.merged_from(column);
+                    let cells = self.list(&sources, |this, it| this.column(*it, None))?;
+                    let cell =
+                        if sources.len() == 1 { cells } else { sql!["COALESCE(", cells, ")"] };
+                    all.push(Spread::Column(column, cell));
+                }
                 Star::Merged(column) => {
                     all.push(Spread::Column(
                         column,

@@ -1,6 +1,7 @@
 //! What the resolver learns about a tree.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -22,9 +23,11 @@ pub(in crate::sql) struct Resolved<'a> {
     pub selects: Vec<SelectUse<'a>>,
     pub writes: Vec<WriteUse<'a>>,
     pub searches: Vec<&'a Search>,
+    /// For a column of `USING`, those whose first value it has, where that is not just itself.
+    pub(super) merges: HashMap<ColumnId, Vec<ColumnId>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(in crate::sql) struct ColumnId {
     pub relation: RelationId,
     /// Among the relation's fields.
@@ -59,6 +62,8 @@ pub(in crate::sql) enum Star {
     One(ColumnId),
     /// The column of `USING` that has this one's name.
     Merged(ColumnId),
+    /// The same, where another column has that name too.
+    Coalesced(ColumnId),
 }
 
 /// What becomes of a query's columns.
@@ -146,12 +151,17 @@ impl Star {
     pub fn relation(self) -> RelationId {
         match self {
             Star::All(relation) => relation,
-            Star::One(column) | Star::Merged(column) => column.relation,
+            Star::One(column) | Star::Merged(column) | Star::Coalesced(column) => column.relation,
         }
     }
 }
 
 impl<'a> Resolved<'a> {
+    /// The columns whose first value this one of `USING` has.
+    pub fn merged_from(&self, column: ColumnId) -> Vec<ColumnId> {
+        self.merges.get(&column).cloned().unwrap_or_else(|| vec![column])
+    }
+
     /// The name of a list's column, and how it is referred to.
     pub fn output(&self, list: ListId, position: usize) -> Option<(&str, Reference)> {
         self.outputs(list).get(position).map(|output| (&*output.name, output.reference))
@@ -173,6 +183,7 @@ impl<'a> Resolved<'a> {
             selects: Vec::new(),
             writes: Vec::new(),
             searches: Vec::new(),
+            merges: HashMap::new(),
         }
     }
 

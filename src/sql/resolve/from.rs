@@ -135,6 +135,14 @@ impl<'a> Resolver<'a> {
             let (one, other) = (self.joined_by(&left, name)?, self.joined_by(&right, name)?);
             right.entries.retain(|entry| Some(entry.column) != other || one.is_none());
             merged.extend(one.or(other));
+            if let Some((one, other)) = one.zip(other) {
+                let sources = match join.kind {
+                    JoinKind::Full => [one, other].map(|it| self.out.merged_from(it)).concat(),
+                    JoinKind::Right if !swaps => self.out.merged_from(other),
+                    _ => continue,
+                };
+                self.out.merges.insert(one, sources);
+            }
         }
         self.beside(&mut left, right)?;
         let place = |entry: &Entry| merged.iter().position(|column| *column == entry.column);
@@ -251,6 +259,10 @@ impl<'a> Resolver<'a> {
         let inside = if inner.joins.is_empty() { later } else { &mut own };
         let tables = deeper(|| self.joined(inner, Namespace::default(), inside, place))?;
         self.exprs(own, &place.around.over(&tables))?;
+        // It numbers that subquery's repeated columns, so one that is left out would rename another.
+        if !inner.joins.is_empty() && self.dialect.binds(Naming::NumbersRepeatedColumns) {
+            tables.relations.iter().for_each(|id| self.out.relation_mut(*id).use_all());
+        }
         Ok(tables)
     }
 

@@ -108,7 +108,9 @@ impl<'a> Resolver<'a> {
         };
         match part {
             Star::One(column) => outputs.push(output(column)),
-            Star::Merged(column) => outputs.push(Output { column: None, ..output(column) }),
+            Star::Merged(column) | Star::Coalesced(column) => {
+                outputs.push(Output { column: None, ..output(column) })
+            }
             Star::All(relation) => {
                 let fields = self.out.relation(relation).fields.iter().enumerate();
                 let listed = fields.filter(|(_, field)| field.is_listed());

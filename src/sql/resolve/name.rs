@@ -297,10 +297,7 @@ impl<'a> Resolver<'a> {
             }
             relations.into_iter().map(Star::All).collect()
         } else if own.entries.iter().any(|entry| entry.merged) {
-            let listed = own.entries.iter().filter(|it| self.out.field(it.column).is_listed());
-            listed
-                .map(|it| if it.merged { Star::Merged(it.column) } else { Star::One(it.column) })
-                .collect()
+            self.joined_columns(own)?
         } else {
             own.relations
                 .iter()
@@ -312,8 +309,27 @@ impl<'a> Resolver<'a> {
         for part in &parts {
             match part {
                 Star::All(relation) => self.out.relation_mut(*relation).use_all(),
-                Star::One(column) | Star::Merged(column) => self.mark(*column, Usage::Read),
+                Star::One(column) | Star::Merged(column) | Star::Coalesced(column) => {
+                    self.mark(*column, Usage::Read)
+                }
             }
+        }
+        Ok(parts)
+    }
+
+    /// The columns of a `FROM` in which a join has merged some.
+    fn joined_columns(&mut self, tables: &Namespace) -> Result<Vec<Star>> {
+        let mut parts = Vec::new();
+        for entry in &tables.entries {
+            let field = self.out.field(entry.column).clone();
+            parts.push(match entry.merged {
+                _ if !field.is_listed() => continue,
+                false => Star::One(entry.column),
+                true if self.candidates(tables, &field.name)?.len() == 1 => {
+                    Star::Merged(entry.column)
+                }
+                true => Star::Coalesced(entry.column),
+            });
         }
         Ok(parts)
     }

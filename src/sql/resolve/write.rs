@@ -57,7 +57,7 @@ impl<'a> Resolver<'a> {
             relation.call(&alias.name);
         }
         let proposed = match &write.action {
-            Action::Insert(Insert { conflict: Some(conflict), .. }) => conflict.proposed.as_ref(),
+            Action::Insert(insert) => insert.conflict.as_ref().and_then(|it| it.proposed.as_ref()),
             _ => None,
         };
         let proposed = proposed.map(|row| row.name.as_str());

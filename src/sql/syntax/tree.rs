@@ -295,7 +295,7 @@ pub(in crate::sql) struct Write {
 }
 
 pub(in crate::sql) enum Action {
-    Insert(Insert),
+    Insert(Box<Insert>),
     Update(Update),
     Delete(Selection),
 }

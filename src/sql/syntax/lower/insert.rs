@@ -96,7 +96,8 @@ impl Lowering<'_> {
         let conflict =
             on.as_ref().map(|on| self.conflict(on, insert_alias.as_ref())).transpose()?;
         let target = table.id;
-        let action = Action::Insert(Insert { table, verb, columns, overriding, rows, conflict });
+        let action =
+            Action::Insert(Box::new(Insert { table, verb, columns, overriding, rows, conflict }));
         Ok(Write { target, action, returning: self.returning(returning)? })
     }
 
