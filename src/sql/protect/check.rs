@@ -48,7 +48,16 @@ impl Checked<'_> {
     }
 
     pub fn verification(&self, condition: &Condition) -> Option<Verification> {
-        let vouched = condition.conjuncts().iter().filter(|part| {
+        self.verification_of(condition, condition)
+    }
+
+    /// Only `disturbed` can have come to hold by the write. The rest held before it.
+    pub fn verification_of(
+        &self,
+        condition: &Condition,
+        disturbed: &Condition,
+    ) -> Option<Verification> {
+        let vouched = disturbed.conjuncts().iter().filter(|part| {
             let mut found = false;
             part.walk(&mut |node| {
                 found |= matches!(node, Condition::Related(related) if shares_rows(&related.table, self.table))

@@ -147,7 +147,7 @@ impl<'a> Protector<'_, 'a> {
             InsertStrategy::Staged {
                 keys: self.key_source(facts, mixed)?,
                 inserted: inserted.verification(demanded),
-                updated: updated.verification(after),
+                updated: update.and_then(|it| updated.verification_of(after, &it.disturbed)),
             }
         } else if by_image {
             InsertStrategy::InlineUpsert {

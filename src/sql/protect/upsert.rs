@@ -31,6 +31,8 @@ pub(in crate::sql) struct UpsertPlan<'a> {
     pub fields: Vec<Check>,
     /// What an updated row must meet afterwards.
     pub(super) after: Condition,
+    /// The part of that which the update can make true, and so must hold without the written rows.
+    pub(super) disturbed: Condition,
     /// It reads other rows, in a subquery or in a check.
     pub looks_around: bool,
 }
@@ -70,7 +72,7 @@ impl<'a> Protector<'_, 'a> {
         let again = permitted.conjuncts().iter().filter(|part| {
             self.rechecks(target, !part.tables().is_empty()) && !disturbs(target, &assigned, part)
         });
-        let after = Condition::all(again.cloned().chain([demands.after]));
+        let after = Condition::all(again.cloned().chain([demands.after.clone()]));
         let mut values =
             conflict.assignments.iter().map(|each| &each.value).chain(&conflict.only_if);
         let looks_around = values.any(Expr::has_subquery) || target.is_among(&demands.reads);
@@ -79,6 +81,7 @@ impl<'a> Protector<'_, 'a> {
             row: demands.row,
             fields: demands.fields,
             after,
+            disturbed: demands.after,
             looks_around,
         }))
     }

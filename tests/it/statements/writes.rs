@@ -215,6 +215,15 @@ async fn a_row_cannot_vouch_for_itself() {
         assert_eq!(write(&db, "INSERT INTO member VALUES (1, 3, NULL)").await, Ok(1));
         assert_eq!(write(&db, "UPDATE member SET user_id = 4 WHERE user_id = 3").await, Ok(1));
         assert_eq!(write(&db, "UPDATE member SET note = 'seen'").await, Ok(3));
+        let save = match world.backend() {
+            DbBackend::MySql => "ON DUPLICATE KEY UPDATE note = 'seen'",
+            _ => "ON CONFLICT (team_id, user_id) DO UPDATE SET note = 'seen'",
+        };
+        assert_eq!(
+            write(&db, &format!("INSERT INTO member VALUES (1, 1, NULL) {save}")).await,
+            Ok(1)
+        );
+        denied(write(&db, &format!("INSERT INTO member VALUES (2, 1, NULL) {save}")).await);
         // The caller's own membership goes first, and the rest were still theirs to delete.
         assert_eq!(write(&db, "DELETE FROM member").await, Ok(3));
         assert_eq!(rows(&world.raw, "SELECT * FROM member").await, ["2|2|NULL"]);
