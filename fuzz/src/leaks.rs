@@ -19,6 +19,8 @@ struct Reference {
     name: String,
     /// It follows `INTO`, `UPDATE` or `DELETE FROM`.
     written: bool,
+    /// Its select lists `*`, or `salary` with no table before it.
+    exposed: bool,
 }
 
 /// The first leak in the statements of one plan.
@@ -40,12 +42,17 @@ pub fn check(statements: &[&str], backend: DbBackend) -> Result<(), String> {
                     && four[2].is("0")
                     && four[3].is("then")
             };
-            tokens.windows(7).any(|seven| is_column(&seven[4..], name, "salary") && !never(seven))
+            let padded = [&[const { Token::Text }; 4], &tokens[..]].concat();
+            padded.windows(7).any(|seven| {
+                let all =
+                    seven[4].name() == Some(name) && seven[5..] == ['.', '*'].map(Token::Sign);
+                all || is_column(&seven[4..], name, "salary") && !never(seven)
+            })
         };
         tests_task |= tokens.iter().any(|token| token.name() == Some("fence"));
         // After its first statement, a staged write finds its own rows by their keys.
         let mut by_key = usize::from(step > 0);
-        for (at, Reference { table, name, written }) in references.iter().enumerate() {
+        for (at, Reference { table, name, written, exposed }) in references.iter().enumerate() {
             match table.as_str() {
                 "project" | "note" | "rowguard_row_tag" | "dual" => {}
                 "task" => {
@@ -62,7 +69,7 @@ pub fn check(statements: &[&str], backend: DbBackend) -> Result<(), String> {
                     }
                 }
                 "staff" if *written || statements.len() > 1 => {}
-                "staff" if name.starts_with("rowguard_") && !reveals(name) => {}
+                "staff" if !exposed && !reveals(name) => {}
                 "staff" => return Err("`staff` is read without its mask".into()),
                 // Every common table expression is renamed.
                 _ if table.strip_prefix("rowguard_").is_some_and(is_generated) => {}
@@ -114,6 +121,7 @@ fn references(tokens: &[Token]) -> Vec<Reference> {
     let mut found = Vec::new();
     let mut outer = Vec::new();
     let (mut clause, mut table_next, mut written) = (Clause::None, false, false);
+    let mut exposed = false;
     let back =
         |at: usize, steps: usize| at.checked_sub(steps).map_or(&Token::Text, |at| &tokens[at]);
     for (at, token) in tokens.iter().enumerate() {
@@ -124,13 +132,21 @@ fn references(tokens: &[Token]) -> Vec<Reference> {
             _ => "",
         };
         let compares = before.is("distinct") && (back(at, 2).is("is") || back(at, 2).is("not"));
+        let is_item = ["select", "distinct", "all"].iter().any(|word| before.is(word))
+            || *before == Token::Sign(',') && clause == Clause::Other;
+        let alone = tokens.get(at + 1) != Some(&Token::Sign('.'));
+        exposed |=
+            is_item && alone && (*token == Token::Sign('*') || token.name() == Some("salary"));
+        exposed &= word != "select";
         match (token, word) {
             (Token::Sign('(' | '['), _) => {
-                outer.push(clause);
+                outer.push((clause, exposed));
                 (clause, table_next) =
                     (if expected { Clause::From } else { Clause::None }, expected);
             }
-            (Token::Sign(')' | ']'), _) => clause = outer.pop().unwrap_or(Clause::None),
+            (Token::Sign(')' | ']'), _) => {
+                (clause, exposed) = outer.pop().unwrap_or((Clause::None, false))
+            }
             (Token::Sign(','), _) => (table_next, written) = (clause == Clause::From, false),
             (_, "only" | "lateral") => table_next = expected,
             (_, "from") if clause != Clause::None && !compares => {
@@ -153,7 +169,7 @@ fn references(tokens: &[Token]) -> Vec<Reference> {
                 "select" | "delete" | "with" | "values" | "where" | "group" | "having" | "order"
                 | "window" | "limit" | "for" | "set" | "returning" | "conflict" | "duplicate",
             ) => clause = Clause::Other,
-            _ if expected => found.extend(reference(&tokens[at..], written)),
+            _ if expected => found.extend(reference(&tokens[at..], written, exposed)),
             _ => {}
         }
     }
@@ -161,7 +177,7 @@ fn references(tokens: &[Token]) -> Vec<Reference> {
 }
 
 /// `None` for a function.
-fn reference(mut tokens: &[Token], written: bool) -> Option<Reference> {
+fn reference(mut tokens: &[Token], written: bool, exposed: bool) -> Option<Reference> {
     while let [_, Token::Sign('.'), rest @ ..] = tokens {
         tokens = rest;
     }
@@ -171,7 +187,7 @@ fn reference(mut tokens: &[Token], written: bool) -> Option<Reference> {
         [_, word, alias, ..] if word.is("as") => alias.name()?,
         _ => table,
     };
-    Some(Reference { table: table.into(), name: name.into(), written })
+    Some(Reference { table: table.into(), name: name.into(), written, exposed })
 }
 
 /// The rewriter writes no comment and no `;`, so either is text that escaped from its quotes.
@@ -255,6 +271,9 @@ pub fn prove() {
         "DELETE FROM note USING task",
         "INSERT INTO task (id) VALUES (1)",
         "SELECT * FROM staff",
+        "SELECT id, salary FROM note, (staff JOIN project ON 1)",
+        "SELECT staff.salary FROM staff",
+        "SELECT to_json(s.*) FROM staff AS s",
         "SELECT * FROM (SELECT rowguard_1.salary FROM staff AS rowguard_1) AS staff",
         "SELECT --1 FROM project",
         "SELECT 'a'' FROM project",

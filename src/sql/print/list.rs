@@ -47,6 +47,15 @@ impl Printer<'_> {
             Item::Columns(name) => match this.resolved.binding(*name) {
                 Binding::Columns(parts) if this.must_spread(parts) => {
                     let named = |(spread, this): (Spread, &Self)| match spread {
+                        // SQLite names it as `*` would, with a number if it repeats in brackets.
+                        Spread::Column(id, sql)
+                            if role == Role::Result
+                                && this.dialect.binds(Naming::ResultsUseDeclaredNames)
+                                && this.mask_in_place(id).is_none()
+                                && this.resolved.merged_from(id).len() == 1 =>
+                        {
+                            sql
+                        }
                         Spread::Column(id, sql) => {
                             sql![sql, " AS ", this.dialect.quote(&this.resolved.field(id).name)]
                         }
@@ -149,6 +158,7 @@ impl Printer<'_> {
                     }
                 }
                 Star::All(id) => all.push(Spread::Several(sql![self.name_of(id), ".*"])),
+                Star::Nothing(_) => {}
                 Star::One(column) => {
                     refuse(relation.open, "this `*` over a function whose columns are not known")?;
                     all.push(Spread::Column(column, self.column(column, None)?));

@@ -64,6 +64,8 @@ pub(in crate::sql) enum Star {
     Merged(ColumnId),
     /// The same, where another column has that name too.
     Coalesced(ColumnId),
+    /// A relation all of whose columns are merged into others.
+    Nothing(RelationId),
 }
 
 /// What becomes of a query's columns.
@@ -150,7 +152,7 @@ impl Binding {
 impl Star {
     pub fn relation(self) -> RelationId {
         match self {
-            Star::All(relation) => relation,
+            Star::All(relation) | Star::Nothing(relation) => relation,
             Star::One(column) | Star::Merged(column) | Star::Coalesced(column) => column.relation,
         }
     }

@@ -107,6 +107,7 @@ impl<'a> Resolver<'a> {
             reference: Reference::None,
         };
         match part {
+            Star::Nothing(_) => {}
             Star::One(column) => outputs.push(output(column)),
             Star::Merged(column) | Star::Coalesced(column) => {
                 outputs.push(Output { column: None, ..output(column) })

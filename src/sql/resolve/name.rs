@@ -309,6 +309,7 @@ impl<'a> Resolver<'a> {
         for part in &parts {
             match part {
                 Star::All(relation) => self.out.relation_mut(*relation).use_all(),
+                Star::Nothing(_) => {}
                 Star::One(column) | Star::Merged(column) | Star::Coalesced(column) => {
                     self.mark(*column, Usage::Read)
                 }
@@ -330,6 +331,11 @@ impl<'a> Resolver<'a> {
                 }
                 true => Star::Coalesced(entry.column),
             });
+        }
+        for id in &tables.relations {
+            if parts.iter().all(|part| part.relation() != *id) {
+                parts.push(Star::Nothing(*id));
+            }
         }
         Ok(parts)
     }
