@@ -13,6 +13,8 @@ mod peers;
 mod policies;
 mod reads;
 mod report;
+#[path = "../../tests/cases/typical/mod.rs"]
+mod typical;
 mod writes;
 
 use std::process::ExitCode;
@@ -72,6 +74,7 @@ async fn main() -> ExitCode {
     }
     if wanted("process overhead") {
         overhead::cached_statement(&mut report).await;
+        overhead::new_statement(&mut report).await;
     }
     if wanted("process users") {
         overhead::one_user_changes(&mut report).await;

@@ -10,11 +10,14 @@ use sea_orm::{
     ConnectionTrait, Database, DatabaseConnection, DbBackend, EntityTrait, QuerySelect, QueryTrait,
     Statement,
 };
+use sqlparser::dialect::SQLiteDialect;
+use sqlparser::parser::Parser;
 
 use crate::data::doc;
 use crate::measure::{Seconds, Variant, interleave, resident_mb, variant};
 use crate::policies::{self, Kind, STAFF};
 use crate::report::{Report, Target};
+use crate::typical;
 
 /// One call is too short to time, so each round makes this many.
 const CALLS: u32 = 200;
@@ -76,6 +79,32 @@ pub async fn cached_statement(report: &mut Report) {
             format!("{} against {}; A/A {:.2}", each(own), each(peer), timings.ratio(4, 0));
         report.row("none", work, (timings.ratio(own, peer), "x"), Target::AtMost(limit), detail);
     }
+}
+
+/// The statements whose text the tests pin, on a guard that keeps no plans.
+pub async fn new_statement(report: &mut Report) {
+    let db = Database::connect("sqlite::memory:").await.unwrap();
+    let schema = typical::SCHEMA.replace("{serial}", "INTEGER PRIMARY KEY");
+    db.execute_unprepared(&schema).await.unwrap();
+    let policy = Policy::from_yaml(typical::POLICY).unwrap();
+    let builder = Guard::builder(db).discover().migrate().policy(policy).cache_bytes(0);
+    let guard = builder.build().await.unwrap();
+    let db = guard.connect(guard.principal_named("ann").unwrap());
+    let statements = &typical::statements(DbBackend::Sqlite);
+    let over_all = |work: fn(&GuardedConnection, &Statement)| {
+        let db = &db;
+        variant(move |_| {
+            statements.iter().for_each(|statement| work(db, statement));
+            std::future::ready(0)
+        })
+    };
+    let plan = || over_all(|db, statement| drop(black_box(db.rewrite(statement).unwrap())));
+    let parse = over_all(|_, it| drop(black_box(Parser::parse_sql(&SQLiteDialect {}, &it.sql))));
+    let timings = interleave(&[&plan(), &parse, &plan()], Duration::from_secs(2)).await;
+    let each = |at| Seconds(timings.mean(at).0 / statements.len() as f64);
+    let detail = format!("{} against {}; A/A {:.2}", each(0), each(1), timings.ratio(2, 0));
+    let work = "planning a new statement, against only parsing it";
+    report.row("none", work, (timings.ratio(0, 1), "x"), Target::AtMost(4.6), detail);
 }
 
 pub async fn cache_memory(report: &mut Report) {

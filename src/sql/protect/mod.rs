@@ -47,7 +47,7 @@ pub(super) struct Protected<'a> {
 }
 
 pub(super) enum WritePlan<'a> {
-    Insert(InsertPlan<'a>),
+    Insert(Box<InsertPlan<'a>>),
     Update(UpdatePlan<'a>),
     Delete(DeletePlan<'a>),
 }
@@ -119,7 +119,7 @@ impl<'a> Protector<'_, 'a> {
 
     fn write(&mut self, write: &WriteUse<'a>) -> Result<()> {
         let plan = match &write.write.action {
-            Action::Insert(insert) => WritePlan::Insert(self.insert(write, insert)?),
+            Action::Insert(insert) => WritePlan::Insert(Box::new(self.insert(write, insert)?)),
             Action::Update(update) => WritePlan::Update(self.update(write, update)?),
             Action::Delete(selection) => WritePlan::Delete(self.delete(write, selection)?),
         };

@@ -257,11 +257,15 @@ impl<'a> Resolver<'a> {
     ) -> Result<Namespace> {
         let mut own = Vec::new();
         let inside = if inner.joins.is_empty() { later } else { &mut own };
-        let tables = deeper(|| self.joined(inner, Namespace::default(), inside, place))?;
+        let mut tables = deeper(|| self.joined(inner, Namespace::default(), inside, place))?;
         self.exprs(own, &place.around.over(&tables))?;
-        // It numbers that subquery's repeated columns, so one that is left out would rename another.
         if !inner.joins.is_empty() && self.dialect.binds(Naming::NumbersRepeatedColumns) {
+            // It numbers repeated columns, so one that is left out would rename another.
             tables.relations.iter().for_each(|id| self.out.relation_mut(*id).use_all());
+            let deep: HashSet<_> = tables.bracketed.drain(..).collect();
+            let is_system = |it: &Entry| self.out.field(it.column).presence == Presence::System;
+            tables.entries.retain(|it| !(is_system(it) && deep.contains(&it.column.relation)));
+            tables.bracketed.extend(tables.relations.iter().chain(&deep));
         }
         Ok(tables)
     }
@@ -414,7 +418,11 @@ impl<'a> Resolver<'a> {
     pub(super) fn namespace_of(&self, relation: RelationId) -> Namespace {
         let positions = 0..self.out.relation(relation).fields.len();
         let entry = |position| Entry { column: ColumnId { relation, position }, merged: false };
-        Namespace { relations: vec![relation], entries: positions.map(entry).collect() }
+        Namespace {
+            relations: vec![relation],
+            entries: positions.map(entry).collect(),
+            bracketed: Vec::new(),
+        }
     }
 }
 

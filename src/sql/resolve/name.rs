@@ -225,7 +225,10 @@ impl<'a> Resolver<'a> {
             let relations = self.relations_named(name, tables);
             let mut found = Vec::new();
             for relation in &relations {
-                found.extend(self.field_named(*relation, &ident.name)?);
+                found.extend(self.field_named(*relation, &ident.name)?.filter(|column| {
+                    self.out.field(*column).presence != Presence::System
+                        || tables.shows_system_columns(*relation)
+                }));
             }
             match (found.as_slice(), relations.first()) {
                 ([only], _) => return Ok(Binding::Column(self.unaliased(*only))),

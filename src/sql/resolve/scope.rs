@@ -10,6 +10,8 @@ pub(super) struct Namespace {
     pub relations: Vec<RelationId>,
     /// The columns that a bare name can mean, in the order of `*`.
     pub entries: Vec<Entry>,
+    /// The relations inside SQLite's joins in brackets, twice if that is inside another.
+    pub bracketed: Vec<RelationId>,
 }
 
 #[derive(Clone, Copy)]
@@ -74,7 +76,13 @@ impl<'s, 'a> Scope<'s, 'a> {
 }
 
 impl Namespace {
+    /// Such a join passes on the `rowid` of its own tables, but not of those in a join inside it.
+    pub fn shows_system_columns(&self, relation: RelationId) -> bool {
+        self.bracketed.iter().filter(|id| **id == relation).nth(1).is_none()
+    }
+
     pub fn append(&mut self, mut other: Namespace) {
+        self.bracketed.extend(&other.bracketed);
         self.relations.append(&mut other.relations);
         self.entries.append(&mut other.entries);
     }

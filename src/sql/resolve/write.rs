@@ -108,7 +108,7 @@ impl<'a> Resolver<'a> {
     fn assigned(&mut self, id: NameId, target: RelationId) -> Result<()> {
         let name = self.out.name(id);
         let spelt = name.ident().map(|ident| &*ident.name).unwrap_or_default();
-        let only = Namespace { relations: vec![target], entries: Vec::new() };
+        let only = Namespace { relations: vec![target], ..Namespace::default() };
         if let Some(table) =
             name.qualifier.last().filter(|_| self.relations_named(name, &only).is_empty())
         {

@@ -8,7 +8,7 @@ use rowguard::policy::{
 use rowguard::{Principal, Repository, ShareWith};
 
 use super::{day, denies, edit, failure, invalid, not_found, remove, stored};
-use crate::support::{World, on_each_database, rows};
+use crate::support::{Scratch, World, on_each_database, on_server, rows};
 
 mod item {
     use sea_orm::entity::prelude::*;
@@ -253,4 +253,27 @@ async fn a_rule_cannot_test_personal_or_unlicensed_fields_nor_ask_by_an_insert()
         })
         .await;
     }
+}
+
+#[tokio::test]
+async fn a_rule_on_a_table_counts_for_those_who_use_its_heir() {
+    let schema = "
+CREATE TABLE person (id INT PRIMARY KEY, region TEXT, pay INT);
+CREATE TABLE employee () INHERITS (person);
+";
+    let policy = "
+- {data_type: Group, identifier: staff, access_rights: {employee: {methods: [GET], attribute_access: {pay: none}}}}
+- {data_type: RecordRule, identifier: west, model: person, rule: Q(region='west')}
+- {data_type: User, identifier: ann, groups: [core_admin, staff]}";
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch: &Scratch| {
+        let world = stored(scratch, schema, policy).await;
+        let ann = world.user("ann");
+        let admin = ann.admin();
+        let rule = |identifier, text| RecordRule::new(identifier, "person", text);
+        denies(&world, admin.create(rule("spy", "Q(pay__gt=5)")), "test `employee.pay`").await;
+        let wider = edit(&admin, "west", |_| rule("west", "Q(id__gt=0)"));
+        denies(&world, wider, "rows of `employee`").await;
+        admin.create(rule("narrow", "Q(id__gt=0)")).await.unwrap();
+    })
+    .await;
 }

@@ -23,6 +23,8 @@ const READS: &[(&[DbBackend], &str)] = &[
     (S,   "SELECT * FROM team JOIN (flag a JOIN flag b USING (team_id) JOIN doc c USING (team_id)) ON b.rowid > 0"),
     (S,   "SELECT * FROM flag a FULL JOIN doc b USING (team_id) JOIN (team c JOIN team d) ON a.rowid > 0 OR d.rowid > 0"),
     (S,   "SELECT * FROM team JOIN (flag a JOIN flag b ON a.rowid > 0) ON b.rowid > 0 UNION SELECT 1, 2, 3, 4, 5"),
+    (S,   "SELECT id FROM doc WHERE EXISTS (SELECT 1 FROM flag JOIN (flag a JOIN (flag b JOIN team AS doc ON 1) ON 1) ON 1 WHERE doc.rowid = 4)"),
+    (S,   "SELECT id FROM doc WHERE EXISTS (SELECT 1 FROM flag JOIN (flag a JOIN (flag b JOIN team AS doc ON 1) ON doc.rowid = 2) ON 1)"),
     (S,   "SELECT rowid, oid, _ROWID_, * FROM person"),
     (S,   "SELECT x.rowid FROM (SELECT rowid, salary FROM person) x"),
     (S,   "SELECT f.oid, * FROM flag f RIGHT JOIN team t ON t.id = f.team_id"),
