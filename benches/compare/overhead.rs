@@ -104,7 +104,7 @@ pub async fn new_statement(report: &mut Report) {
     let each = |at| Seconds(timings.mean(at).0 / statements.len() as f64);
     let detail = format!("{} against {}; A/A {:.2}", each(0), each(1), timings.ratio(2, 0));
     let work = "planning a new statement, against only parsing it";
-    report.row("none", work, (timings.ratio(0, 1), "x"), Target::AtMost(4.6), detail);
+    report.row("none", work, (timings.ratio(0, 1), "x"), Target::AtMost(4.4), detail);
 }
 
 pub async fn cache_memory(report: &mut Report) {
