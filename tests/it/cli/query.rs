@@ -192,8 +192,9 @@ async fn the_exit_status_says_what_went_wrong() {
     on_each_database(async |scratch| {
         let project = Project::synced(scratch, SCHEMA, POLICY).await;
         assert!(project.query("nobody", "SELECT 1").fails(1).contains("`nobody`"));
+        assert!(project.query("staff_user", "SELECT abs(1, 2) FROM task").fails(1).contains("abs"));
         assert!(
-            project.query("staff_user", "SELECT task.nope FROM task").fails(1).contains("nope")
+            project.query("staff_user", "SELECT task.nope FROM task").fails(4).contains("nope")
         );
         project.run(&["query", "SELECT 1"]).fails(2);
         project.run(&["query", "--anonymous", "--elevate", "SELECT 1"]).fails(2);
