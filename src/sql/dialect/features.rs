@@ -133,6 +133,8 @@ pub(in crate::sql) enum Behaviour {
     GroupsByKeyOfTablesOnly,
     /// A boolean is a number, and can hold any.
     IntegerBooleans,
+    /// An update whose subquery reads its own table runs as a join, and every value sees the old row.
+    JoinsToReadTarget,
     /// `ORDER BY` and `LIMIT` in an update or a delete.
     LimitsWrites,
     /// A select's row lock does not reach into its subqueries.

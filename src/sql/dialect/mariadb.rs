@@ -27,6 +27,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::DefaultIsAValue,
         Behaviour::EmptyRows,
         Behaviour::IntegerBooleans,
+        Behaviour::JoinsToReadTarget,
         Behaviour::LimitsWrites,
         Behaviour::LocksEachQueryAlone,
         Behaviour::ReturningHidesCount,
@@ -39,6 +40,7 @@ pub(super) static MARIADB: Dialect = Dialect {
     words: Vocabulary { values_columns: None, ..FAMILY.words },
     spell: &MySql { any_depth: Some(Setting::AnyDepth) },
     precautions,
+    fence: |has| has.merges_wrongly().then_some(" HAVING 1"),
     ..FAMILY
 };
 
@@ -63,21 +65,27 @@ pub(in crate::sql) struct Hazards {
     pub repeats_a_column: bool,
 }
 
-/// Keeps the optimizer of 10.11 away from what it gets wrong.
-///
-/// A table with hidden fields is read through a subquery, in which a stand-in is a constant. Merged
-/// into the select around it, that constant can turn up where an outer join should leave NULL. Each
-/// switch costs time, so it is turned off only for the shapes in which generated statements showed
-/// a wrong result or an error.
+impl Hazards {
+    /// A table with hidden fields is read through a subquery, in which a stand-in is a constant.
+    /// Merged into the select around it, that constant can turn up where an outer join should leave
+    /// NULL. `derived_merge=off` would reach the caller's own subqueries too, and change their types.
+    fn merges_wrongly(self) -> bool {
+        let nullable = self.outer_join && (self.extreme || self.grouped);
+        self.row_masks
+            || self.masks && (nullable || self.window)
+            || self.wrapped && self.repeats_a_column
+    }
+}
+
+/// Keeps the optimizer of 10.11 away from what it gets wrong. Each switch costs time, so it is turned
+/// off only for the shapes in which generated statements showed a wrong result or an error.
 fn precautions(has: Hazards) -> Sql {
-    let nullable = has.outer_join && (has.extreme || has.grouped);
-    let unmerged = has.row_masks
-        || has.masks && (nullable || has.window)
-        || has.wrapped && has.repeats_a_column;
     let switches = [
-        ("derived_merge", unmerged),
         // The second run of a prepared statement loses an outer column.
-        ("semijoin", unmerged || has.wrapped && has.is_write || has.window && has.subquery),
+        (
+            "semijoin",
+            has.merges_wrongly() || has.wrapped && has.is_write || has.window && has.subquery,
+        ),
         ("materialization", has.masks && has.outer_join && has.subquery),
     ];
     let off = switches.into_iter().filter(|(_, off)| *off);

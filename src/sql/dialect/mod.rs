@@ -30,6 +30,8 @@ pub(crate) struct Dialect {
     pub(super) spell: &'static dyn Spelling,
     /// The optimizer switches that a statement with these hazards must run without.
     pub(super) precautions: fn(Hazards) -> Sql,
+    /// What ends a table's subquery there, to keep it from being merged into its select.
+    pub(super) fence: fn(Hazards) -> Option<&'static str>,
 }
 
 impl Dialect {

@@ -65,6 +65,7 @@ pub(super) const FAMILY: Dialect = Dialect {
     },
     spell: &MySql { any_depth: None },
     precautions: |_| Sql::default(),
+    fence: |_| None,
 };
 
 /// The longest text that a packed list can carry, since it needs a column of fixed size.

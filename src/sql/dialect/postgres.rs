@@ -84,6 +84,7 @@ pub(super) static POSTGRES: Dialect = Dialect {
     },
     spell: &Postgres,
     precautions: |_| Sql::default(),
+    fence: |_| None,
 };
 
 /// The types that have no equality.

@@ -69,6 +69,7 @@ pub(super) static SQLITE: Dialect = Dialect {
     },
     spell: &Sqlite,
     precautions: |_| Sql::default(),
+    fence: |_| None,
 };
 
 struct Sqlite;

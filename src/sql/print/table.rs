@@ -39,7 +39,9 @@ impl Printer<'_> {
         let lock = lock.filter(|_| self.dialect.has(Behaviour::LocksEachQueryAlone));
         let lock =
             lock.map(|lock| sql![" ", lock.strength, lock.wait.map(|wait| format!(" {wait}"))]);
-        let select = sql!["SELECT ", items, " FROM ", from, Sql::clause("WHERE", filters), lock];
+        let fence = (self.dialect.fence)(self.protected.hazards);
+        let select =
+            sql!["SELECT ", items, " FROM ", from, Sql::clause("WHERE", filters), fence, lock];
         Ok(sql!["(", select, ")", self.alias(factor), self.precautions()])
     }
 

@@ -10,15 +10,16 @@ use super::{Printer, Written};
 use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::plan::{Step, Steps};
-use crate::sql::protect::{Stored, UpdatePlan, UpdateStrategy};
-use crate::sql::text::{Sql, unsettled};
+use crate::sql::protect::{Order, Stored, UpdatePlan, UpdateStrategy};
+use crate::sql::text::{Param, Setting, Sql, unsettled};
 
 impl Printer<'_> {
     pub(super) fn update(&mut self, plan: &UpdatePlan<'_>, with: &Sql) -> Result<Written> {
-        let UpdatePlan { target, selection, or, visible, assigned, before, strategy } = plan;
+        let UpdatePlan { target, selection, or, visible, assigned, order, before, strategy } = plan;
         let (dialect, name) = (self.dialect, self.name_of(target.id));
         let (row, rows) = (Row::named(name), self.picked(selection)?);
-        let head = sql![with, "UPDATE", resolution(*or), " ", &rows.tables, " SET "];
+        let at_once = (*order == Order::AtOnce).then_some(Param::Setting(Setting::AssignAtOnce));
+        let head = sql![at_once, with, "UPDATE", resolution(*or), " ", &rows.tables, " SET "];
         let others = rows.others.as_ref().map(|others| sql![" FROM ", others]);
         let before = self.checks(before, Row::latest(name), assigned)?;
 

@@ -74,7 +74,7 @@ impl<'a> Protector<'_, 'a> {
     }
 
     /// The target's column that a name reads.
-    fn own_column(&self, target: &Target<'_>, name: NameId) -> Option<&'a Arc<Column>> {
+    pub(super) fn own_column(&self, target: &Target<'_>, name: NameId) -> Option<&'a Arc<Column>> {
         let column = self.resolved.column_named(name).filter(|it| it.relation == target.id)?;
         self.resolved.column(column)
     }

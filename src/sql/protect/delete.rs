@@ -7,7 +7,7 @@ use crate::Op;
 use crate::rule::Condition;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Behaviour, Syntax};
-use crate::sql::resolve::{Kind, WriteUse};
+use crate::sql::resolve::WriteUse;
 use crate::sql::syntax::{Joined, Selection};
 
 pub(in crate::sql) struct DeletePlan<'a> {
@@ -77,6 +77,7 @@ impl<'a> Protector<'_, 'a> {
             || !demanded.tables().is_empty() && !has(Behaviour::StatementSnapshot)
             || target.is_read_by(visible) && !has(Behaviour::SelectsBeforeWriting)
             || returns && (multi_table || !has(Behaviour::ReturnsFromDelete))
+            // MySQL's joined delete rejects a subquery on its target.
             || multi_table && self.is_read_again(target);
         if !staged {
             return Ok(DeleteStrategy::Inline { names_target: multi_table });
@@ -87,17 +88,6 @@ impl<'a> Protector<'_, 'a> {
             "another table's column in the `RETURNING` of a staged delete",
         )?;
         Ok(DeleteStrategy::Staged { rechecked, may_be_absent: may_be_absent(selection, target.id) })
-    }
-
-    /// Whether rowguard's own subqueries read the target, which MySQL's joined delete rejects.
-    fn is_read_again(&self, target: &Target<'_>) -> bool {
-        self.resolved.relations.iter().zip(&self.out.access).any(|(relation, access)| {
-            let wrapped = access.placement == super::Placement::Subquery;
-            let mut conditions =
-                access.rows.iter().chain(access.masks.iter().map(|it| &it.visible));
-            matches!(relation.kind, Kind::Read(table) if wrapped && table == target.table)
-                || conditions.any(|condition| target.is_read_by(condition))
-        })
     }
 
     fn returns_other_tables(&self, target: &Target<'_>, selection: &Selection) -> bool {

@@ -25,7 +25,7 @@ pub(super) use page::{Lead, is_indexed};
 pub(super) use read::{Access, Placement};
 pub(super) use source::{Cell, Source};
 pub(super) use target::Target;
-pub(super) use update::{UpdatePlan, UpdateStrategy};
+pub(super) use update::{Order, UpdatePlan, UpdateStrategy};
 pub(super) use upsert::OnConflict;
 
 use super::common::{Result, refuse};

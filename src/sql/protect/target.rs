@@ -200,6 +200,17 @@ impl<'a> Protector<'_, 'a> {
             && !self.has_nested_writes()
     }
 
+    /// Whether rowguard's own subqueries read the target.
+    pub(super) fn is_read_again(&self, target: &Target<'_>) -> bool {
+        self.resolved.relations.iter().zip(&self.out.access).any(|(relation, access)| {
+            let wrapped = access.placement == super::Placement::Subquery;
+            let mut conditions =
+                access.rows.iter().chain(access.masks.iter().map(|it| &it.visible));
+            matches!(relation.kind, Kind::Read(table) if wrapped && table == target.table)
+                || conditions.any(|condition| target.is_read_by(condition))
+        })
+    }
+
     fn has_nested_writes(&self) -> bool {
         self.resolved.writes.iter().any(|write| write.nested)
     }

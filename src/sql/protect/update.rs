@@ -12,7 +12,7 @@ use crate::schema::{Column, ColumnType, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
 use crate::sql::resolve::{Image, WriteUse};
-use crate::sql::syntax::{Conjunct, Expr, Resolution, Selection, Side, Update};
+use crate::sql::syntax::{Conjunct, Expr, Factor, Joined, Resolution, Selection, Side, Update};
 
 pub(in crate::sql) struct UpdatePlan<'a> {
     pub target: Target<'a>,
@@ -20,9 +20,20 @@ pub(in crate::sql) struct UpdatePlan<'a> {
     pub or: Option<Resolution>,
     pub visible: Condition,
     pub assigned: Vec<Assigned<'a>>,
+    pub order: Order,
     /// Of each row as it is.
     pub before: Vec<Check>,
     pub strategy: UpdateStrategy<'a>,
+}
+
+/// What a value sees of the columns that are set before it. In MariaDB that depends on the
+/// statement's subqueries, to which rowguard adds, and which a staged update leaves out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::sql) enum Order {
+    /// No value reads one, or the database has only one way.
+    Settled,
+    LeftToRight,
+    AtOnce,
 }
 
 pub(in crate::sql) enum UpdateStrategy<'a> {
@@ -53,6 +64,7 @@ struct Facts<'f, 'a> {
     selection: &'f Selection,
     visible: &'f Condition,
     assigned: &'f [Assigned<'a>],
+    order: Order,
     demands: &'f Demands,
 }
 
@@ -68,7 +80,9 @@ impl<'a> Protector<'_, 'a> {
         self.protect_selection(write, selection)?;
         let mut assigned = self.assignments(&target, &update.assignments)?;
         let demands = self.demands(&target, &mut assigned, &visible, &[])?;
+        let order = self.order(&target, selection, &assigned);
         let facts = Facts {
+            order,
             target: &target,
             selection,
             visible: &visible,
@@ -77,11 +91,31 @@ impl<'a> Protector<'_, 'a> {
         };
         let strategy = self.update_strategy(&facts)?;
         let before = demands.row.into_iter().chain(demands.fields).collect();
-        Ok(UpdatePlan { target, selection, or, visible, assigned, before, strategy })
+        Ok(UpdatePlan { target, selection, or, visible, assigned, order, before, strategy })
+    }
+
+    fn order(&self, target: &Target<'_>, selection: &Selection, all: &[Assigned<'_>]) -> Order {
+        let reads_earlier = |(at, each): (usize, &Assigned<'_>)| {
+            let names = each.value.into_iter().flat_map(Expr::names);
+            names.filter_map(|name| self.own_column(target, name)).any(|it| sets(&all[..at], it))
+        };
+        if !self.dialect.has(Behaviour::JoinsToReadTarget)
+            || selection.has_other_tables()
+            || !all.iter().enumerate().any(reads_earlier)
+        {
+            return Order::Settled;
+        }
+        let is_target = |it: &Factor| self.resolved.relation(it.id).table() == Some(target.table);
+        let mut selects =
+            self.resolved.selects.iter().filter(|it| !it.is_materialized(self.resolved.tree));
+        match selects.any(|it| it.select.from.iter().flat_map(Joined::leaves).any(is_target)) {
+            true => Order::AtOnce,
+            false => Order::LeftToRight,
+        }
     }
 
     fn update_strategy(&self, facts: &Facts<'_, 'a>) -> Result<UpdateStrategy<'a>> {
-        let Facts { target, selection, visible, assigned, demands } = *facts;
+        let Facts { target, selection, visible, assigned, order, demands } = *facts;
         let has = |behaviour| self.dialect.has(behaviour);
         let (joined, returns) = (selection.has_other_tables(), target.returning.is_some());
         let before = !demands.row.is_empty() || !demands.fields.is_empty();
@@ -101,6 +135,7 @@ impl<'a> Protector<'_, 'a> {
             || !target.links.held.is_empty() && target.key.iter().any(|key| sets(assigned, key))
             || selection.is_limited() && !has(Behaviour::LimitsWrites)
             || before && !carried
+            || order == Order::LeftToRight && self.is_read_again(target)
             || target.is_read_by(visible) && !has(Behaviour::SelectsBeforeWriting)
             || target.is_among(&demands.reads) && !has(Behaviour::StatementSnapshot)
             || target.is_read_by(&demands.after)
@@ -143,7 +178,7 @@ impl<'a> Protector<'_, 'a> {
     /// must be none. And all that the check reads is assigned again, which would then undo it.
     fn reassigned(&self, facts: &Facts<'_, 'a>) -> Vec<&'a Arc<Column>> {
         use ColumnType::{Boolean, Date, Decimal, Enum, Integer, Text, Uuid};
-        let Facts { target, selection, visible, assigned, demands } = *facts;
+        let Facts { target, selection, visible, assigned, demands, .. } = *facts;
         if !self.dialect.has(Behaviour::ChecksInLastAssignment) || demands.after.is_true() {
             return Vec::new();
         }
@@ -184,7 +219,7 @@ impl<'a> Protector<'_, 'a> {
     /// Whether this is sea-orm saving a model that the caller will still see. A second, guarded
     /// select can then fetch it, as sea-orm's own does on a bare connection.
     fn saves_a_model(&self, facts: &Facts<'_, 'a>) -> bool {
-        let Facts { target, selection, visible, assigned, demands } = *facts;
+        let Facts { target, selection, visible, assigned, demands, .. } = *facts;
         target.returning.is_some_and(|returning| returning.implicit)
             && self.resolved.tree.ids.ctes == 0
             && !selection.has_other_tables()

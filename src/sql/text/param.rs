@@ -44,6 +44,8 @@ pub(crate) enum Setting {
     /// MariaDB would stop 1,000 levels down a tree with only a warning, and a negated condition
     /// would then grant what lies below.
     AnyDepth,
+    /// Every value in `SET` sees the old row.
+    AssignAtOnce,
     /// With this `optimizer_switch` off.
     Without(&'static str),
 }
@@ -55,6 +57,8 @@ impl Setting {
         for setting in all {
             match setting {
                 Setting::AnyDepth => variables.push("max_recursive_iterations = 4294967295".into()),
+                Setting::AssignAtOnce => variables
+                    .push("sql_mode = CONCAT(@@sql_mode, ',SIMULTANEOUS_ASSIGNMENT')".into()),
                 Setting::Without(name) => switches.push(format!("{name}=off")),
             }
         }

@@ -289,7 +289,7 @@ impl Author<'_> {
                 let sql = format!("SELECT {list}{from}{}", note("aggregate"));
                 return Select { sql, heading, sortable: None, single_row: true };
             }
-            _ => return self.grouped(dice, &source, scope, &types, &from),
+            _ => return self.grouped(dice, &source, scope, &types, (&from, place)),
         };
         let distinct = dice.chance(12);
         let keyword =
@@ -309,7 +309,7 @@ impl Author<'_> {
         source: &Source,
         mut scope: Scope,
         types: &[Type],
-        from: &str,
+        (from, place): (&str, Place),
     ) -> Select {
         // A bare name here could mean a column of the select list.
         scope.local.retain(|field| field.qualifier.is_some());
@@ -335,7 +335,9 @@ impl Author<'_> {
                 self.expr(dice, &groups, ty)
             }
         });
-        let having = dice.maybe(35, |dice| {
+        // After `IN`, MariaDB 10.11 can lose a NULL constant that has to pass a `HAVING`.
+        let broken = self.on(MySql) && place == Place::List && (list.contains("NULL") || list.contains("⟦0"));
+        let having = dice.maybe(if broken { 0 } else { 35 }, |dice| {
             let bound = self.expr(dice, &Scope { local: keys.clone(), ..scope.clone() }, Type::Int);
             let comparison = dice.pick(&[">=", "<=", "<>"]);
             format!(
