@@ -41,8 +41,8 @@ impl<'a> Decider<'a> {
         let mut links = Links::default();
         let Some(used) = self.model(table) else { return links };
         let standing = self.standing(used);
-        let heirs = self.policy().models.values();
-        let heirs = heirs.filter(|model| model.table.traits.ancestors.contains(&table.id));
+        let heirs = self.policy().schema.heirs(table.id).iter();
+        let heirs = heirs.filter_map(|heir| self.policy().models.get(heir));
         let family = self.lineage(used).chain(heirs).filter(|model| same_key(used, model));
         links.held.extend(family.flat_map(own_links));
         links.stale.clone_from(&links.held);
@@ -81,9 +81,8 @@ impl<'a> Decider<'a> {
 /// Whether a key means the same row in both. Under `INHERITS` it is unique in each table alone.
 fn same_key(one: &Model, other: &Model) -> bool {
     let (one, other) = (&one.table, &other.table);
-    let names = |table: &'_ Table| Vec::from_iter(table.key.iter().map(|it| it.name.clone()));
-    one.id == other.id
-        || !one.traits.key_unenforced && !other.traits.key_unenforced && names(one) == names(other)
+    let same_names = one.key.iter().map(|it| &it.name).eq(other.key.iter().map(|it| &it.name));
+    one.id == other.id || !one.traits.key_unenforced && !other.traits.key_unenforced && same_names
 }
 
 /// The link tables that know the model's rows under its own label.
@@ -168,7 +167,7 @@ pub(super) fn holds_text(column: &str, value: &str) -> Condition {
 pub(super) fn is_set(column: &Arc<Column>) -> Condition {
     let on = match column.ty {
         ColumnType::Boolean => Scalar::Boolean(true),
-        ColumnType::Integer => Scalar::Integer(1),
+        ColumnType::Integer | ColumnType::Untyped => Scalar::Integer(1),
         _ => return Condition::FALSE,
     };
     Condition::test(column, Predicate::Equals(Operand::one(on)))

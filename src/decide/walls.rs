@@ -63,6 +63,7 @@ impl Decider<'_> {
             (&model.scope_field, Variable::RequestScope, true),
         ] {
             if let Some(column) = column
+                && table.takes_value(column)
                 && fills.iter().all(|fill| fill.column != *column)
                 && let Some(value) =
                     self.shape.slot(&Need { variable, ty: column.ty.clone(), list: false })

@@ -10,7 +10,8 @@ use super::handle::Setup;
 use crate::base::limits;
 use crate::migration::{Migrator, MigratorTrait};
 use crate::policy::{AccessGroupTemplate, Policy};
-use crate::schema::{self, Dialect, EntityInfo, Known, Schema};
+use crate::schema::{self, EntityInfo, Flavor, Known, Schema};
+use crate::sql::Allowed;
 use crate::store::{Settings, Store};
 use crate::{AuditSink, Clock, Error};
 
@@ -26,10 +27,10 @@ pub struct GuardBuilder {
     policy: Option<Policy>,
     stored: bool,
     migrate: bool,
-    assume_mysql: bool,
+    flavor: Flavor,
     pub(crate) settings: Settings,
     licenses: BTreeSet<String>,
-    functions: BTreeSet<String>,
+    allowed: Allowed,
     cache_bytes: u64,
 }
 
@@ -43,10 +44,10 @@ impl GuardBuilder {
             policy: None,
             stored: false,
             migrate: false,
-            assume_mysql: false,
+            flavor: Flavor::Own,
             settings: Settings::default(),
             licenses: BTreeSet::new(),
-            functions: BTreeSet::new(),
+            allowed: Allowed::default(),
             cache_bytes: limits::CACHE_BYTES,
         }
     }
@@ -102,7 +103,15 @@ impl GuardBuilder {
     pub fn function(mut self, name: impl AsRef<str>) -> Self {
         let name = name.as_ref();
         // As written, for a name that PostgreSQL keeps in quotes.
-        self.functions.extend([name.to_lowercase(), name.to_owned()]);
+        self.allowed.functions.extend([name.to_lowercase(), name.to_owned()]);
+        self
+    }
+
+    /// Allows a PostgreSQL operator: `?~`, or `util.?~` for `OPERATOR(util.?~)`.
+    ///
+    /// rowguard cannot see inside its functions. Allow it only if they read and change no table.
+    pub fn operator(mut self, symbol: impl Into<String>) -> Self {
+        self.allowed.operators.insert(symbol.into());
         self
     }
 
@@ -146,7 +155,7 @@ impl GuardBuilder {
     /// Sends MariaDB only what MySQL would be sent, so that one server can test both.
     #[doc(hidden)]
     pub fn assume_mysql(mut self) -> Self {
-        self.assume_mysql = true;
+        self.flavor = Flavor::MySql;
         self
     }
 
@@ -162,7 +171,7 @@ impl GuardBuilder {
             ));
         }
         let schema = self.schema().await?;
-        let GuardBuilder { db, settings, licenses, functions, cache_bytes, .. } = self;
+        let GuardBuilder { db, settings, licenses, allowed, cache_bytes, .. } = self;
         let (clock, audit) = (settings.clock.clone(), settings.audit.clone());
         let store = match given {
             Some(policy) if !self.stored => {
@@ -177,7 +186,7 @@ impl GuardBuilder {
             }
             None => Store::open(db.clone(), schema.clone(), settings).await?,
         };
-        Ok(Guard::new(Setup { db, schema, store, clock, audit, licenses, functions }, cache_bytes))
+        Ok(Guard::new(Setup { db, schema, store, clock, audit, licenses, allowed }, cache_bytes))
     }
 
     /// Imports `policy` into rowguard's tables without building a guard, and so even where the
@@ -194,13 +203,11 @@ impl GuardBuilder {
             ));
         }
         if self.migrate {
+            // A setting that is refused could also mislead the migrations.
+            schema::check_settings(&self.db).await?;
             Migrator::up(&self.db, None).await?;
         }
-        let mut schema = schema::load(&self.db, &self.entities, self.known).await?;
-        if self.assume_mysql && schema.dialect.is_mysql() {
-            schema.dialect = Dialect::MySql;
-        }
-        Ok(Arc::new(schema))
+        Ok(Arc::new(schema::load(&self.db, &self.entities, self.known, self.flavor).await?))
     }
 }
 

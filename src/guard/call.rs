@@ -81,7 +81,7 @@ impl<'g> Call<'g> {
         let lookup = Lookup { request, shape: &self.caller.shape, lifted: &self.lifted };
         self.guard
             .cache
-            .get_or_plan(lookup, || sql::plan(request, self.decider(), &self.guard.functions))
+            .get_or_plan(lookup, || sql::plan(request, self.decider(), &self.guard.allowed))
     }
 
     pub fn bindings<'a>(&'a self, given: &'a [Value]) -> Bindings<'a> {

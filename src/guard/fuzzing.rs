@@ -14,8 +14,8 @@ impl Guard {
         let settings = Settings::default();
         let (clock, audit) = (settings.clock.clone(), settings.audit.clone());
         let store = Store::fixed(db.clone(), schema.clone(), policy, settings).await?;
-        let (licenses, functions) = (self.0.licenses.clone(), self.0.functions.clone());
-        let setup = Setup { db, schema, store, clock, audit, licenses, functions };
+        let (licenses, allowed) = (self.0.licenses.clone(), self.0.allowed.clone());
+        let setup = Setup { db, schema, store, clock, audit, licenses, allowed };
         Ok(Guard::new(setup, limits::CACHE_BYTES))
     }
 }

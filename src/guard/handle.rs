@@ -16,6 +16,7 @@ use crate::policy::Policy;
 use crate::policy::compiled::Compiled;
 use crate::principal::Edition;
 use crate::schema::Schema;
+use crate::sql::Allowed;
 use crate::store::{Audit, Store};
 use crate::{Clock, Error, Id, Permissions, Principal, SyncReport};
 
@@ -48,7 +49,7 @@ pub(crate) struct Setup {
     pub clock: Arc<dyn Clock>,
     pub audit: Audit,
     pub licenses: BTreeSet<String>,
-    pub functions: BTreeSet<String>,
+    pub allowed: Allowed,
 }
 
 pub(crate) struct Inner {

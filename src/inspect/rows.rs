@@ -93,7 +93,7 @@ pub(super) fn spelt(text: &str, column: &Column) -> String {
 pub(super) fn bound(call: &Call<'_>, column: &Column, text: &str) -> Option<sea_orm::Value> {
     match column.ty {
         ColumnType::Bytes => bytes(text).map(Into::into),
-        ColumnType::Json | ColumnType::Other => Some(text.into()),
+        ColumnType::Json | ColumnType::Untyped | ColumnType::Other => Some(text.into()),
         _ => {
             let value = Scalar::from_text(text, &column.ty)?;
             Some(sql::bound(&value, column, call.guard.schema.dialect))

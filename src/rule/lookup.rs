@@ -66,7 +66,7 @@ pub(super) fn lower(path: &Path, lookup: Lookup, keyword: &Keyword) -> Result<Te
         Lookup::Compare(how) if !unordered => {
             against(Predicate::Compare(how, operand::single(value, column)?))
         }
-        Lookup::Matches(how) if column.ty == ColumnType::Text => {
+        Lookup::Matches(how) if matches!(column.ty, ColumnType::Text | ColumnType::Untyped) => {
             against(Predicate::Matches(how, operand::single(value, column)?))
         }
         Lookup::ChildOf => {

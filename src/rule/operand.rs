@@ -51,7 +51,10 @@ pub(super) fn operand(value: &Value, column: &Column) -> Result<Operand, RuleErr
         ValueKind::Clock(moment) => matches!(ty, Type::Date | Type::Timestamp | Type::TimestampTz)
             .then_some(Operand::Clock(*moment)),
         ValueKind::Caller(variable) => (matches!(variable, Variable::Attribute(_))
-            || matches!(ty, Type::Integer | Type::Text | Type::Uuid | Type::Decimal))
+            || matches!(
+                ty,
+                Type::Integer | Type::Text | Type::Uuid | Type::Decimal | Type::Untyped
+            ))
         .then(|| Operand::Caller(variable.clone())),
         ValueKind::None | ValueKind::List(_) => None,
     };
@@ -73,6 +76,9 @@ pub(super) fn operand(value: &Value, column: &Column) -> Result<Operand, RuleErr
 /// A number is never read as text: `007` and `7` are one number and two texts.
 fn from_number(digits: &str, ty: &ColumnType) -> Option<Scalar> {
     use ColumnType as Type;
+    if *ty == Type::Untyped {
+        return Scalar::from_number(digits);
+    }
     let numeric = matches!(ty, Type::Boolean | Type::Integer | Type::Float | Type::Decimal);
     Scalar::from_text(digits, ty).filter(|_| numeric)
 }
@@ -105,7 +111,7 @@ pub(super) fn described(column: &Column) -> String {
         ColumnType::Timestamp | ColumnType::TimestampTz => "timestamp",
         ColumnType::Json => "json",
         ColumnType::Bytes => "binary",
-        ColumnType::Other if column.native.is_empty() => "untyped",
+        ColumnType::Untyped => "untyped",
         ColumnType::Other => &column.native,
     };
     format!("the {kind} column `{}`", column.name)

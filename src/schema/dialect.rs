@@ -24,17 +24,6 @@ impl Dialect {
         matches!(self, Dialect::MariaDb | Dialect::MySql)
     }
 
-    /// A table name in the form that makes equal names compare equal.
-    ///
-    /// SQLite ignores case even in quotes. A MySQL server may be set to, but there a name in
-    /// another case is merely unknown, and so denied.
-    pub fn fold_table(self, name: &str) -> String {
-        match self {
-            Dialect::Sqlite => name.to_ascii_lowercase(),
-            _ => name.to_owned(),
-        }
-    }
-
     /// A column name in the form that makes equal names compare equal.
     pub fn fold_column(self, name: &str) -> String {
         match self {

@@ -72,14 +72,5 @@ pub(crate) fn key_column(ty: &ColumnType, dialect: Dialect) -> Option<Arc<Column
 }
 
 fn column(name: &str, ty: ColumnType, native: &str) -> Arc<Column> {
-    Arc::new(Column {
-        name: name.to_owned(),
-        ty,
-        native: native.to_owned(),
-        nullable: false,
-        computed: false,
-        auto_increment: false,
-        loose_collation: false,
-        invisible: false,
-    })
+    Arc::new(Column::new(name, ty, native))
 }

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use sea_orm::DatabaseConnection;
 
-use super::catalog::{Address, Catalog, Draft, Reference};
+use super::catalog::{Catalog, Draft, Flavor, Reference};
 use super::entity::{EntityInfo, Named};
+use super::server::Address;
 use super::{
     Column, Dialect, ForeignKey, OnChange, RESERVED_PREFIX, Schema, Table, TableId, TableKind,
+    Traits,
 };
 use crate::Error;
 
@@ -27,10 +29,11 @@ pub(crate) async fn load(
     db: &DatabaseConnection,
     entities: &[EntityInfo],
     scope: Known,
+    flavor: Flavor,
 ) -> Result<Schema, Error> {
     let namespaces: Vec<_> =
         entities.iter().filter_map(|entity| entity.table.namespace.as_deref()).collect();
-    let mut catalog = Catalog::read(db, &namespaces).await?;
+    let mut catalog = Catalog::read(db, &namespaces, flavor).await?;
     // A view that is broken has no columns.
     catalog.tables.retain(|_, table| !is_reserved(&table.name) && !table.columns.is_empty());
 
@@ -38,6 +41,7 @@ pub(crate) async fn load(
     for entity in entities {
         registered.insert(register(&mut catalog, entity)?);
     }
+    catalog.note_loose_keys();
     catalog.tables.retain(|address, table| {
         registered.contains(address) || (scope == Known::Everything && table.discoverable)
     });
@@ -111,10 +115,7 @@ fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
         add_key(&mut tables, &address(catalog, &relation.child), &reference, dialect);
     }
     let tables = tables.into_values().map(Arc::new).collect();
-    Schema {
-        server: catalog.server.clone(),
-        ..Schema::new(dialect, catalog.namespace.clone(), tables)
-    }
+    Schema::new(dialect, catalog.namespace.clone(), catalog.server.clone(), tables)
 }
 
 fn table(id: TableId, (namespace, _): &Address, draft: &Draft, dialect: Dialect) -> Table {
@@ -130,6 +131,8 @@ fn table(id: TableId, (namespace, _): &Address, draft: &Draft, dialect: Dialect)
             indexes.push(leading);
         }
     }
+    let unique = draft.unique.iter().filter_map(|index| draft.indexes.get(index));
+    let unique_keys = unique.filter(|index| index.iter().all(|it| !it.is_empty())).cloned();
     Table {
         id,
         namespace: namespace.clone(),
@@ -139,7 +142,7 @@ fn table(id: TableId, (namespace, _): &Address, draft: &Draft, dialect: Dialect)
         key,
         foreign_keys: Vec::new(),
         indexes,
-        traits: draft.traits.clone(),
+        traits: Traits { unique_keys: unique_keys.collect(), ..draft.traits.clone() },
     }
 }
 

@@ -5,7 +5,9 @@ mod dialect;
 mod entity;
 pub(crate) mod links;
 mod load;
+mod routine;
 mod scalar;
+mod server;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -13,10 +15,13 @@ mod tests;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub(crate) use catalog::{Flavor, check_settings};
 pub(crate) use dialect::Dialect;
 pub(crate) use entity::EntityInfo;
 pub(crate) use load::{Known, load};
+pub(crate) use routine::{Gives, Origin, Routine, Routines};
 pub(crate) use scalar::Scalar;
+pub(crate) use server::Server;
 pub(crate) use table::{
     Column, ColumnType, ForeignKey, Module, OnChange, SystemColumn, SystemKind, Table, TableId,
     TableKind, Traits,
@@ -34,36 +39,33 @@ pub(crate) struct Schema {
     pub server: Server,
     tables: Vec<Arc<Table>>,
     by_name: HashMap<(Option<String>, String), TableId>,
-}
-
-/// What the server's version and settings make of a statement's text.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Server {
-    /// MySQL's `ANSI_QUOTES`: what is in double quotes is a name, and not a string.
-    pub ansi_quotes: bool,
-    /// MySQL's `lower_case_table_names`: a table's alias can be spelt in any case.
-    pub folds_aliases: bool,
-    /// From PostgreSQL 18, `RETURNING` knows the rows `old` and `new`.
-    pub returns_old_and_new: bool,
-    /// The bare names that PostgreSQL's `search_path` finds outside the default schema, and where.
-    pub search_path: HashMap<String, String>,
-}
-
-impl Server {
-    /// Where a table is looked for. `None` is the default namespace.
-    fn namespace_of<'a>(&'a self, given: Option<&'a str>, table: &str) -> Option<&'a str> {
-        given.or_else(|| self.search_path.get(table).map(String::as_str))
-    }
+    heirs: HashMap<TableId, Vec<TableId>>,
 }
 
 impl Schema {
     /// Each table's `id` must be its position in `tables`.
-    pub fn new(dialect: Dialect, namespace: String, tables: Vec<Arc<Table>>) -> Self {
-        let by_name = tables
-            .iter()
-            .map(|table| ((table.namespace.clone(), dialect.fold_table(&table.name)), table.id))
-            .collect();
-        Schema { dialect, namespace, server: Server::default(), tables, by_name }
+    pub fn new(
+        dialect: Dialect,
+        namespace: String,
+        server: Server,
+        tables: Vec<Arc<Table>>,
+    ) -> Self {
+        let by_name = tables.iter().map(|table| {
+            ((table.namespace.clone(), server.fold_table(dialect, &table.name)), table.id)
+        });
+        let by_name = by_name.collect();
+        let mut heirs = HashMap::<_, Vec<_>>::new();
+        for table in &tables {
+            for ancestor in &table.traits.ancestors {
+                heirs.entry(*ancestor).or_default().push(table.id);
+            }
+        }
+        Schema { dialect, namespace, server, tables, by_name, heirs }
+    }
+
+    /// The tables that have this one among their ancestors.
+    pub fn heirs(&self, table: TableId) -> &[TableId] {
+        self.heirs.get(&table).map_or(&[], Vec::as_slice)
     }
 
     pub fn tables(&self) -> &[Arc<Table>] {
@@ -76,11 +78,7 @@ impl Schema {
 
     /// The table that the database means by this name, given without quotes.
     pub fn find(&self, namespace: Option<&str>, name: &str) -> Option<&Arc<Table>> {
-        let fold = |name| self.dialect.fold_table(name);
-        let namespace = self
-            .server
-            .namespace_of(namespace, name)
-            .filter(|other| fold(other) != fold(&self.namespace));
-        self.table(*self.by_name.get(&(namespace.map(str::to_owned), fold(name)))?)
+        let address = self.server.address(self.dialect, &self.namespace, namespace, name);
+        self.table(*self.by_name.get(&address)?)
     }
 }

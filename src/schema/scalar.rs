@@ -33,7 +33,10 @@ impl Scalar {
             (_, ColumnType::Json) => Some(Scalar::Text(value.to_string())),
             (Json::Bool(flag), ColumnType::Boolean) => Some(Scalar::Boolean(*flag)),
             // SQLite and MySQL often keep a flag in an integer column.
-            (Json::Bool(flag), ColumnType::Integer) => Some(Scalar::Integer((*flag).into())),
+            (Json::Bool(flag), ColumnType::Integer | ColumnType::Untyped) => {
+                Some(Scalar::Integer((*flag).into()))
+            }
+            (Json::Number(number), ColumnType::Untyped) => Scalar::from_number(&number.to_string()),
             (Json::Number(number), _) => Scalar::from_text(&number.to_string(), ty),
             (Json::String(text), _) => Scalar::from_text(text, ty),
             _ => None,
@@ -73,8 +76,19 @@ impl Scalar {
             ColumnType::Timestamp | ColumnType::TimestampTz => {
                 Scalar::parse_moment(text).map(Scalar::Timestamp)
             }
+            // Only the plainest spelling, so that no two texts become one value.
+            ColumnType::Untyped => [ColumnType::Integer, ColumnType::Uuid, ColumnType::Text]
+                .iter()
+                .filter_map(|ty| Scalar::from_text(text, ty))
+                .find(|value| value.to_string() == text),
             ColumnType::Json | ColumnType::Bytes | ColumnType::Other => None,
         }
+    }
+
+    /// A number for a column that has no type.
+    pub fn from_number(digits: &str) -> Option<Scalar> {
+        Scalar::from_text(digits, &ColumnType::Integer)
+            .or_else(|| Scalar::from_text(digits, &ColumnType::Float))
     }
 
     /// An ISO 8601 date, with or without a time and an offset, in UTC. A missing time is

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use crate::Ops;
+use crate::{Op, Ops};
 
 /// A table's position in its [`Schema`](super::Schema).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,15 +34,32 @@ pub(crate) enum TableKind {
 /// What about a table changes how a write to it is checked.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Traits {
-    /// Its triggers' names. A trigger can change columns that a statement does not name.
+    /// Its triggers' names.
     pub triggers: Vec<String>,
-    /// The writes after which `RETURNING` may not show a row as it is left: a trigger
-    /// or a rule runs afterwards, or a trigger can put the row in an heir.
+    /// A write to it may fire a trigger: its own, one of a table under it, or one that the catalog
+    /// does not show. That can change columns which the statement does not name.
+    pub triggered: bool,
+    /// Such a trigger may write to tables.
+    pub triggers_write: bool,
+    /// The writes that a trigger sees first, and can act on and then skip.
+    pub intercepted: Ops,
+    /// The writes after which a trigger or a rule can change the row that `RETURNING` has shown.
     pub changed_later: Ops,
-    /// The writes that a PostgreSQL rule replaces with others, in which a check may never run.
+    /// The writes that a rule or a trigger does in the statement's place, so that `RETURNING` may
+    /// show another row than is stored, or none.
     pub replaced: Ops,
+    /// Its triggers that wait for the commit, as `SET CONSTRAINTS` names them.
+    pub deferred_triggers: Vec<String>,
+    /// The columns of each unique index that is over whole columns.
+    pub unique_keys: Vec<Vec<String>>,
+    /// The columns in which a view shows the key of its first table. A join can repeat them.
+    pub shown_key: Vec<String>,
+    /// The columns of a view that are no column of a table.
+    pub derived: Vec<String>,
     /// Each generated column's name, with that of a column which its expression names.
     pub generated_from: Vec<(String, String)>,
+    /// MariaDB's system versioning: each update, even one that changes nothing, adds to its history.
+    pub versioned: bool,
     /// A MySQL engine that cannot roll back, such as MyISAM.
     pub non_transactional: bool,
     /// It has no `rowid` (SQLite's `WITHOUT ROWID`) or no `xmax` (a partitioned table in PostgreSQL).
@@ -105,6 +122,16 @@ pub(crate) struct Column {
     pub auto_increment: bool,
     /// Different texts can be equal in it, or in one of its indexes.
     pub loose_collation: bool,
+    /// As `COLLATE` names it. `None` is the database's default, or on MySQL no text.
+    pub collation: Option<String>,
+    /// Its character set, where that is not all of Unicode.
+    pub charset: Option<String>,
+    /// The key that it refers to, where different texts can refer to one row.
+    pub loose_key: Option<Arc<Column>>,
+    /// It is read with spaces that were never stored, under `PAD_CHAR_TO_FULL_LENGTH`.
+    pub padded: bool,
+    /// It is the period of a temporal key, to which any period that overlaps it refers.
+    pub period: bool,
     /// MySQL's `INVISIBLE`: only its name reaches it.
     pub invisible: bool,
 }
@@ -128,6 +155,8 @@ pub(crate) enum ColumnType {
     TimestampTz,
     Json,
     Bytes,
+    /// A SQLite column with no declared type. Each value is compared as what it looks like.
+    Untyped,
     /// Anything else. It passes through statements, and a rule can only test it for NULL.
     Other,
 }
@@ -157,6 +186,25 @@ impl SystemColumn {
 }
 
 impl Column {
+    /// One that is stored as it is given, and is never NULL.
+    pub fn new(name: impl Into<String>, ty: ColumnType, native: impl Into<String>) -> Column {
+        Column {
+            name: name.into(),
+            ty,
+            native: native.into(),
+            nullable: false,
+            computed: false,
+            auto_increment: false,
+            loose_collation: false,
+            collation: None,
+            charset: None,
+            loose_key: None,
+            padded: false,
+            period: false,
+            invisible: false,
+        }
+    }
+
     pub fn is_text(&self) -> bool {
         matches!(self.ty, ColumnType::Text | ColumnType::Enum(_))
     }
@@ -197,6 +245,22 @@ impl Table {
             next += 1;
         }
         reached.iter().skip(1).any(|name| **name == source.name)
+    }
+
+    /// Whether an insert can give the column a value.
+    pub fn takes_value(&self, column: &Column) -> bool {
+        match self.kind {
+            TableKind::Table => !column.computed,
+            TableKind::View => {
+                self.traits.replaced.contains(Op::Create)
+                    || !self.traits.derived.contains(&column.name)
+            }
+        }
+    }
+
+    /// The columns of these names, if it has them all.
+    pub fn columns_named(&self, names: &[String]) -> Option<Vec<Arc<Column>>> {
+        names.iter().map(|name| self.column(name).cloned()).collect()
     }
 
     /// The primary key, where it is one column.

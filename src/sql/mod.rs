@@ -20,15 +20,14 @@ mod plan;
 
 mod print;
 
-use std::collections::BTreeSet;
-
 pub(crate) use dialect::Key;
 pub(crate) use plan::{
-    Finder, KeyLists, Lock, Outcome, Plan, Read, Rows, Single, Staged, Step, Steps, Verify,
+    Finder, KeyLists, Lock, Obstacles, Outcome, Plan, Proposed, Read, Rows, Single, Staged, Step,
+    Steps, Verify,
 };
 pub(crate) use print::{Probe, condition_sql, probe};
-pub(crate) use protect::Extent;
-pub(crate) use syntax::{Batch, Want};
+pub(crate) use protect::{Extent, Finding};
+pub(crate) use syntax::{Allowed, Batch, Want};
 pub(crate) use text::{Bindings, Sql, Template};
 
 use crate::Error;
@@ -46,15 +45,15 @@ pub(crate) struct Request<'a> {
     pub batch: Option<usize>,
 }
 
-/// Plans a statement for a shape of caller. `functions` are those that the application allows.
+/// Plans a statement for a shape of caller.
 pub(crate) fn plan(
     request: Request<'_>,
     decider: Decider<'_>,
-    functions: &BTreeSet<String>,
+    allowed: &Allowed,
 ) -> Result<Plan, Error> {
     let schema = &decider.policy().schema;
     let dialect = Dialect::of(schema.dialect);
-    let language = Language { dialect, server: &schema.server, functions };
+    let language = Language { dialect, server: &schema.server, allowed };
     syntax::with_tree(request.statement, language, request.want, |tree| {
         // A caller who may not use a table does not learn which columns it lacks.
         let resolved = resolve::resolve(tree, schema, language)

@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use sea_orm::sea_query::{Expr, ExprTrait, LockType, Query};
+use sea_orm::sea_query::{Expr, ExprTrait, Func, LockType, Query};
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement, Value};
 use uuid::Uuid;
 
 use super::batch::ROWS;
-use crate::schema::{ColumnType, Scalar, Table, TableKind};
+use crate::schema::{Column, ColumnType, Scalar, Table, TableKind};
 
 /// The keys of those of `rows` that exist, as a link spells them. They cannot be deleted until the
 /// transaction ends, so a link made meanwhile is never left behind.
@@ -21,7 +21,7 @@ pub(super) async fn existing(
     let mut found = HashSet::new();
     let Some(key) = table.single_key() else { return Ok(found) };
     for rows in rows.chunks(ROWS) {
-        let statement = select(db.get_database_backend(), table, &key.name, &key.ty, rows);
+        let statement = select(db.get_database_backend(), table, key, rows);
         for row in db.query_all_raw(statement).await? {
             found.insert(match key.ty {
                 ColumnType::Uuid => row.try_get_by_index::<Uuid>(0)?.to_string(),
@@ -41,18 +41,15 @@ pub(crate) fn key_value(row: &Scalar) -> Value {
     }
 }
 
-fn select(
-    backend: DbBackend,
-    table: &Table,
-    key: &str,
-    ty: &ColumnType,
-    rows: &[&Scalar],
-) -> Statement {
-    let column = || Expr::col(key.to_owned());
+fn select(backend: DbBackend, table: &Table, key: &Column, rows: &[&Scalar]) -> Statement {
+    let column = || Expr::col(key.name.clone());
     let values = rows.iter().copied().map(key_value);
     let mut select = Query::select();
-    select.and_where(column().is_in(values)).expr(match (ty, backend) {
+    select.and_where(column().is_in(values)).expr(match (&key.ty, backend) {
         (ColumnType::Uuid, _) => column(),
+        // Without the zeros of `ZEROFILL`.
+        (ColumnType::Integer, DbBackend::MySql) => column().add(Expr::cust("0")).cast_as("CHAR"),
+        _ if key.padded => Func::cust("RTRIM").arg(column()).cast_as("CHAR"),
         (_, DbBackend::MySql) => column().cast_as("CHAR"),
         _ => column().cast_as("TEXT"),
     });

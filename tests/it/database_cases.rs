@@ -21,6 +21,8 @@ struct Case {
     postgres: Option<u32>,
     /// Added to the session's.
     sql_mode: Option<String>,
+    /// Run in the guard's session before it is built.
+    session: Option<String>,
     /// Added to the URL.
     url: Option<String>,
     schema: String,
@@ -32,11 +34,13 @@ struct Case {
     want: Value,
     /// Other safe outcomes: `denied`, `unsupported`, or `invalid` where the guard is not built.
     #[serde(default)]
-    or: Vec<String>,
+    or: Vec<Value>,
     /// A bare select that must give the same rows before and after.
     unchanged: Option<String>,
-    /// A write on the same schema that is allowed, and touches one row.
-    twin: Option<String>,
+    /// More statements for the same caller, each with what it wants. Those that start with `bare: `
+    /// have no guard.
+    #[serde(default)]
+    then: Vec<(String, Value)>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -59,34 +63,40 @@ impl From<Error> for Outcome {
     }
 }
 
-impl Case {
-    fn safe_outcomes(&self) -> Vec<Outcome> {
-        let named = |name: &str| match name {
+/// What a case may say that it wants.
+fn outcomes(want: &Value) -> Vec<Outcome> {
+    let cell = |cell: &Value| match cell {
+        Value::Null => "NULL".to_owned(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    };
+    let row = |row: &Value| row.as_array().unwrap().iter().map(cell).collect::<Vec<_>>();
+    match want {
+        Value::String(name) => match name.as_str() {
             "denied" => vec![Outcome::Denied],
             "unsupported" => vec![Outcome::Unsupported],
             "refused" => vec![Outcome::Denied, Outcome::Unsupported],
             "invalid" => vec![Outcome::Invalid],
-            other => panic!("{}: unknown outcome `{other}`", self.name),
-        };
-        let cell = |cell: &Value| match cell {
-            Value::Null => "NULL".to_owned(),
-            Value::String(text) => text.clone(),
-            other => other.to_string(),
-        };
-        let row = |row: &Value| row.as_array().unwrap().iter().map(cell).collect::<Vec<_>>();
-        let mut outcomes = match &self.want {
-            Value::String(name) => named(name),
-            Value::Array(rows) => {
-                let mut rows: Vec<_> = rows.iter().map(|each| row(each).join("|")).collect();
-                rows.sort();
-                vec![Outcome::Rows(rows)]
-            }
-            count => vec![Outcome::Count(count.as_u64().unwrap())],
-        };
-        outcomes.extend(self.or.iter().flat_map(|name| named(name)));
-        outcomes
+            other => panic!("unknown outcome `{other}`"),
+        },
+        Value::Array(rows) => {
+            let mut rows: Vec<_> = rows.iter().map(|each| row(each).join("|")).collect();
+            rows.sort();
+            vec![Outcome::Rows(rows)]
+        }
+        count => vec![Outcome::Count(count.as_u64().unwrap())],
     }
+}
 
+async fn send(db: &impl ConnectionTrait, sql: &str, want: &Value) -> Outcome {
+    let outcome = match want.is_array() {
+        true => try_rows(db, sql).await.map(Outcome::Rows),
+        false => write(db, sql).await.map(Outcome::Count),
+    };
+    outcome.unwrap_or_else(|error| Error::from(error).into())
+}
+
+impl Case {
     async fn runs_on(&self, db: &DatabaseConnection) -> bool {
         let name = match db.get_database_backend() {
             DbBackend::Postgres => "postgres",
@@ -112,6 +122,9 @@ impl Case {
             let set = format!("SET sql_mode = CONCAT(@@sql_mode, ',{mode}')");
             pool.execute_unprepared(&set).await.unwrap();
         }
+        if let Some(set) = &self.session {
+            pool.execute_unprepared(set).await.unwrap();
+        }
         let watched = async || match &self.unchanged {
             Some(select) => rows(&bare, select).await,
             None => Vec::new(),
@@ -122,25 +135,28 @@ impl Case {
         let guard = Guard::builder(pool).discover().migrate().policy(policy).build().await;
         let db = guard.map(|guard| guard.connect(guard.principal_named(&self.user).unwrap()));
         let outcome = match &db {
-            Err(Error::Policy(_) | Error::Invalid(_)) => Ok(Outcome::Invalid),
-            Err(other) => Ok(Outcome::Failed(other.to_string())),
-            Ok(db) if self.want.is_array() => try_rows(db, &self.sql).await.map(Outcome::Rows),
-            Ok(db) => write(db, &self.sql).await.map(Outcome::Count),
+            Err(Error::Policy(_) | Error::Invalid(_)) => Outcome::Invalid,
+            Err(other) => Outcome::Failed(other.to_string()),
+            Ok(db) => send(db, &self.sql, &self.want).await,
         };
-        let outcome = outcome.unwrap_or_else(|error| Error::from(error).into());
-        if !self.safe_outcomes().contains(&outcome) {
-            return Err(format!("{outcome:?}, and not {}", self.want));
+        if !self.or.iter().chain([&self.want]).flat_map(outcomes).any(|safe| safe == outcome) {
+            return Err(format!("{outcome:?}, and not {} ({:?})", self.want, db.err()));
         }
         if watched().await != before {
             return Err("the data changed".into());
         }
-        match (&self.twin, db) {
-            (Some(twin), Ok(db)) => match write(&db, twin).await {
-                Ok(1) => Ok(()),
-                other => Err(format!("{twin}: {other:?}")),
-            },
-            _ => Ok(()),
+        let mut failures = Vec::new();
+        for (sql, want) in &self.then {
+            let outcome = match (sql.strip_prefix("bare: "), &db) {
+                (Some(sql), _) => send(&bare, sql, want).await,
+                (None, Ok(db)) => send(db, sql, want).await,
+                (None, Err(error)) => Outcome::Failed(error.to_string()),
+            };
+            if !outcomes(want).contains(&outcome) {
+                failures.push(format!("{sql}: {outcome:?}, and not {want}"));
+            }
         }
+        if failures.is_empty() { Ok(()) } else { Err(failures.join("\n    ")) }
     }
 }
 
@@ -149,12 +165,13 @@ async fn check_all(file: &str) {
     for case in serde_json::from_str::<Vec<Case>>(file).unwrap() {
         on_each_database(async |scratch| {
             if let Err(failure) = case.check(scratch).await {
-                failures.borrow_mut().push(format!("{}: {failure}", case.name));
+                let database = scratch.url.split(':').next().unwrap();
+                failures.borrow_mut().push(format!("{}, on {database}:\n    {failure}", case.name));
             }
         })
         .await;
     }
-    assert!(failures.borrow().is_empty(), "{:#?}", failures.borrow());
+    assert!(failures.borrow().is_empty(), "{}", failures.borrow().join("\n"));
 }
 
 #[tokio::test]
@@ -170,4 +187,9 @@ async fn triggers_and_views_store_no_forbidden_row() {
 #[tokio::test]
 async fn unusual_values_open_no_row() {
     check_all(include_str!("../cases/databases/values.json")).await;
+}
+
+#[tokio::test]
+async fn everyday_syntax_is_sent_as_it_was_meant() {
+    check_all(include_str!("../cases/databases/syntax.json")).await;
 }

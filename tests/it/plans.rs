@@ -208,7 +208,8 @@ async fn a_key_that_the_database_does_not_enforce_finds_no_hidden_row() {
         assert_eq!(world.backend(), DbBackend::Postgres);
         let db = user(&world, 1);
         assert!(!gathers(&db, "SELECT id FROM doc"));
-        crate::support::unsupported(write(&db, "UPDATE doc SET title = 'z' ORDER BY id LIMIT 1").await);
+        assert_eq!(write(&db, "UPDATE doc SET title = 'y' ORDER BY id LIMIT 1").await, Ok(1));
+        assert_eq!(rows(&world.raw, "SELECT title FROM doc WHERE id = 1").await, ["twin", "y"]);
         assert_eq!(write(&db, "UPDATE doc SET title = 'z' WHERE id = 1").await, Ok(1));
         assert_eq!(rows(&world.raw, "SELECT title FROM doc WHERE id = 1").await, ["twin", "z"]);
     })

@@ -43,6 +43,9 @@ pub struct Settings {
     /// Allow an SQL function, as the application's guard does (repeatable)
     #[arg(long = "function", global = true, value_name = "NAME")]
     pub functions: Vec<String>,
+    /// Allow a PostgreSQL operator, as the application's guard does (repeatable)
+    #[arg(long = "operator", global = true, value_name = "SYMBOL", allow_hyphen_values = true)]
+    pub operators: Vec<String>,
 }
 
 #[derive(Subcommand)]

@@ -31,6 +31,7 @@ impl Settings {
         let builder = Guard::builder(self.connect(Missing::Refuse).await?).discover();
         let builder = self.licenses.iter().fold(builder, GuardBuilder::license);
         let builder = self.functions.iter().fold(builder, GuardBuilder::function);
+        let builder = self.operators.iter().fold(builder, GuardBuilder::operator);
         Ok(builder.refresh_interval(NEVER).max_staleness(2 * NEVER))
     }
 

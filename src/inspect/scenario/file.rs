@@ -165,7 +165,9 @@ fn cell(written: &Document, column: &Column) -> Result<Option<String>> {
         (Json::Array(_) | Json::Object(_), ColumnType::Json | ColumnType::Text) => {
             Some(value.to_string())
         }
-        (_, ColumnType::Text | ColumnType::Bytes | ColumnType::Other) => Some(written.to()?),
+        (_, ColumnType::Text | ColumnType::Bytes | ColumnType::Untyped | ColumnType::Other) => {
+            Some(written.to()?)
+        }
         (_, ty) => Scalar::from_json(&value, ty).map(|value| value.to_string()),
     };
     let Column { name, native, .. } = column;

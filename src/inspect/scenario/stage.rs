@@ -20,7 +20,7 @@ use crate::{Error, Guard, migration, sql};
 /// A guard like `guard` that enforces `snapshot`. It writes nothing to the store, and its
 /// denials, which are expected, go to no audit sink.
 pub(super) async fn understudy(guard: &Guard, snapshot: &Arc<Snapshot>) -> Result<Guard, Error> {
-    let Setup { db, schema, clock, licenses, functions, .. } = &**guard.0;
+    let Setup { db, schema, clock, licenses, allowed, .. } = &**guard.0;
     if uses_links(snapshot) && !migration::is_installed(db).await? {
         let message = "tags, shares and projects need rowguard's tables: run `rowguard migrate`";
         return Err(Error::Invalid(message.to_owned()));
@@ -38,7 +38,7 @@ pub(super) async fn understudy(guard: &Guard, snapshot: &Arc<Snapshot>) -> Resul
         clock: clock.clone(),
         audit: Audit::default(),
         licenses: licenses.clone(),
-        functions: functions.clone(),
+        allowed: allowed.clone(),
     };
     Ok(Guard::new(setup, CACHE_BYTES))
 }

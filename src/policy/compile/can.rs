@@ -30,24 +30,20 @@ pub(super) struct CanGraph<'a> {
     places: HashMap<(Decision, Decision), Place<'a>>,
     /// Each decision's own rules, with their `can` lookups not spelt out.
     own: HashMap<Decision, Extent>,
-    /// The other tables that a table's rules bind.
-    heirs: HashMap<TableId, Vec<TableId>>,
 }
 
 impl<'a> CanGraph<'a> {
-    pub fn new(schema: &Schema) -> Self {
-        let mut graph = CanGraph::default();
-        for table in schema.tables() {
-            for ancestor in &table.traits.ancestors {
-                graph.heirs.entry(*ancestor).or_default().push(table.id);
-            }
-        }
-        graph
-    }
-
-    pub fn add(&mut self, table: TableId, ops: Ops, rule: &Condition, place: &Place<'a>) {
+    /// A table's rules bind its heirs too.
+    pub fn add(
+        &mut self,
+        schema: &Schema,
+        table: TableId,
+        ops: Ops,
+        rule: &Condition,
+        place: &Place<'a>,
+    ) {
         let (needs, extent) = needs(table, rule);
-        let bound = self.heirs.get(&table).into_iter().flatten().chain([&table]);
+        let bound = schema.heirs(table).iter().chain([&table]);
         for decision in bound.flat_map(|table| ops.iter().map(|op| (*table, op))) {
             let own = self.own.entry(decision).or_insert(BARE);
             own.nodes += extent.nodes;

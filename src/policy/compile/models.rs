@@ -103,7 +103,7 @@ impl Options<'_> {
                 "public_field",
                 record.public_field.as_deref(),
                 "a boolean",
-                |ty| matches!(ty, ColumnType::Boolean | ColumnType::Integer),
+                |ty| matches!(ty, ColumnType::Boolean | ColumnType::Integer | ColumnType::Untyped),
             ),
             public_needs_scope: record.public_needs_scope,
             taggable: record.taggable && self.check_linkable("taggable"),
@@ -179,8 +179,8 @@ impl Options<'_> {
 
     fn id_column(&mut self, option: &'static str, name: Option<&str>) -> Option<Arc<Column>> {
         self.typed_column(option, name, "an integer, UUID or text", |ty| {
-            use ColumnType::{Decimal, Enum, Integer, Text, Uuid};
-            matches!(ty, Integer | Uuid | Text | Decimal | Enum(_))
+            use ColumnType::{Decimal, Enum, Integer, Text, Untyped, Uuid};
+            matches!(ty, Integer | Uuid | Untyped | Text | Decimal | Enum(_))
         })
     }
 

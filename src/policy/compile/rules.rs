@@ -54,7 +54,7 @@ impl Rules<'_> {
     }
 
     pub fn add_rules(&mut self, records: &mut [Entry<'_, RecordRule>]) {
-        let mut can = CanGraph::new(self.tables.schema);
+        let mut can = CanGraph::default();
         for (place, record) in records {
             tenancy::tenant(self.tenants, record.tenant.as_deref(), place, self.report);
             let groups = self.rule_groups(record, place);
@@ -62,7 +62,7 @@ impl Rules<'_> {
                 && let Some(condition) = self.condition(&record.rule, table, &place.at("rule"))
                 && let Some(model) = self.models.get_mut(&table.id)
             {
-                can.add(table.id, record.ops(), &condition, &place.at("rule"));
+                can.add(self.tables.schema, table.id, record.ops(), &condition, &place.at("rule"));
                 let name =
                     record.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
                 let label = format!("rule `{}`{name}", record.identifier);

@@ -134,7 +134,8 @@ pub(super) fn check_hideable(
 
 /// `yes` and `no` stay text in a record, because only the column says whether they are booleans.
 pub(crate) fn for_column(value: &Json, column: &Column) -> Json {
-    let holds_flags = matches!(column.ty, ColumnType::Boolean | ColumnType::Integer);
+    let holds_flags =
+        matches!(column.ty, ColumnType::Boolean | ColumnType::Integer | ColumnType::Untyped);
     value
         .as_str()
         .filter(|_| holds_flags)

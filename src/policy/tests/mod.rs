@@ -28,17 +28,7 @@ fn schema_of(tables: &[(&str, &str)]) -> Arc<Schema> {
             _ => ColumnType::Integer,
         };
         let name = name.split('>').next().unwrap().to_owned();
-        let (nullable, native) = (name != "id", native.to_owned());
-        Arc::new(Column {
-            name,
-            ty,
-            native,
-            nullable,
-            computed: false,
-            auto_increment: false,
-            loose_collation: false,
-            invisible: false,
-        })
+        Arc::new(Column { nullable: name != "id", ..Column::new(&name, ty, native) })
     };
     let foreign_key = |spec: &str| {
         let (_, parent) = spec.split_once('>')?;
@@ -62,7 +52,7 @@ fn schema_of(tables: &[(&str, &str)]) -> Arc<Schema> {
             traits: Default::default(),
         })
     });
-    Arc::new(Schema::new(Dialect::Sqlite, "main".to_owned(), tables.collect()))
+    Arc::new(Schema::new(Dialect::Sqlite, "main".to_owned(), Default::default(), tables.collect()))
 }
 
 fn schema() -> Arc<Schema> {

@@ -39,17 +39,7 @@ fn column(spec: &str) -> Arc<Column> {
         "json" => ColumnType::Json,
         _ => ColumnType::Integer,
     };
-    let (name, native) = (name.to_owned(), native.to_owned());
-    Arc::new(Column {
-        name,
-        ty,
-        native,
-        nullable: true,
-        computed: false,
-        auto_increment: false,
-        loose_collation: false,
-        invisible: false,
-    })
+    Arc::new(Column { nullable: true, ..Column::new(name, ty, native) })
 }
 
 fn foreign_key(spec: &str) -> ForeignKey {
@@ -78,7 +68,7 @@ fn schema() -> Schema {
             traits: Traits::default(),
         })
     });
-    Schema::new(Dialect::Sqlite, "main".to_owned(), tables.collect())
+    Schema::new(Dialect::Sqlite, "main".to_owned(), Default::default(), tables.collect())
 }
 
 fn compiled(table: &str, rule: &str) -> Result<Condition, Vec<RuleError>> {

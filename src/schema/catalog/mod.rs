@@ -1,19 +1,32 @@
 //! What a database says about its own tables, by name and not yet linked.
 
 mod mysql;
-mod mysql_views;
+mod mysql_triggers;
 mod postgres;
+mod postgres_routines;
+mod postgres_triggers;
+mod settings;
 mod sqlite;
+mod views;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, QueryResult, Statement, Value};
 
+use super::server::Address;
 use super::{Column, Dialect, OnChange, Server, TableKind, Traits};
 use crate::Error;
 
-/// A table's namespace (`None` for the default one) and name, folded so that equal means the same.
-pub(super) type Address = (Option<String>, String);
+pub(crate) use settings::check_settings;
+
+/// What a server is taken for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flavor {
+    Own,
+    /// MariaDB counts as MySQL, so that one server can test both.
+    MySql,
+}
 
 pub(super) struct Catalog {
     pub dialect: Dialect,
@@ -33,6 +46,8 @@ pub(super) struct Draft {
     pub foreign_keys: BTreeMap<String, Reference>,
     /// Each index's columns by its name. An expression is an empty name.
     pub indexes: BTreeMap<String, Vec<String>>,
+    /// Those of them that are unique.
+    pub unique: BTreeSet<String>,
     pub ancestors: Vec<Address>,
     pub traits: Traits,
 }
@@ -48,13 +63,16 @@ pub(super) struct Reference {
 
 impl Catalog {
     /// `namespaces` are those that entities name. MySQL's other databases are read only if named.
-    pub async fn read(db: &DatabaseConnection, namespaces: &[&str]) -> Result<Catalog, Error> {
-        // sea-orm panics when it is asked for the backend of a connection that has none.
-        db.ping().await?;
+    pub async fn read(
+        db: &DatabaseConnection,
+        namespaces: &[&str],
+        flavor: Flavor,
+    ) -> Result<Catalog, Error> {
+        check_settings(db).await?;
         match db.get_database_backend() {
             DbBackend::Sqlite => sqlite::read(db).await,
             DbBackend::Postgres => postgres::read(db).await,
-            DbBackend::MySql => mysql::read(db, namespaces).await,
+            DbBackend::MySql => mysql::read(db, namespaces, flavor).await,
             other => Err(Error::Invalid(format!("the database `{other:?}` is not supported"))),
         }
     }
@@ -64,12 +82,36 @@ impl Catalog {
     }
 
     pub fn address(&self, namespace: Option<&str>, name: &str) -> Address {
-        let fold = |name| self.dialect.fold_table(name);
-        let namespace = self
-            .server
-            .namespace_of(namespace, name)
-            .filter(|other| fold(other) != fold(&self.namespace));
-        (namespace.map(str::to_owned), fold(name))
+        self.server.address(self.dialect, &self.namespace, namespace, name)
+    }
+
+    /// Tells each column that refers to a key which ignores case or padding about that key.
+    pub fn note_loose_keys(&mut self) {
+        let mut found = Vec::new();
+        for (address, table) in &self.tables {
+            for reference in table.foreign_keys.values() {
+                let Some(parent) = self.tables.get(&reference.parent) else { continue };
+                for (at, (own, theirs)) in reference.columns.iter().enumerate() {
+                    let theirs = parent.key.get(at).filter(|_| theirs.is_empty()).unwrap_or(theirs);
+                    let key = parent.position(theirs, self.dialect).map(|at| &parent.columns[at]);
+                    let own = table.position(own, self.dialect);
+                    let key = own.and_then(|own| {
+                        let pads = |key: &Column| {
+                            key.native == "bpchar" && table.columns[own].native != key.native
+                        };
+                        key.filter(|key| key.is_text() && (key.loose_collation || pads(key)))
+                    });
+                    found.extend(own.zip(key).map(|(at, key)| (address.clone(), at, key.clone())));
+                }
+            }
+        }
+        for (address, at, key) in found {
+            if let Some(column) =
+                self.tables.get_mut(&address).and_then(|it| it.columns.get_mut(at))
+            {
+                column.loose_key = column.is_text().then(|| Arc::new(key));
+            }
+        }
     }
 
     fn add(&mut self, namespace: &str, table: Draft) {
@@ -92,9 +134,15 @@ impl Draft {
             key: Vec::new(),
             foreign_keys: BTreeMap::new(),
             indexes: BTreeMap::new(),
+            unique: BTreeSet::new(),
             ancestors: Vec::new(),
             traits: Traits::default(),
         }
+    }
+
+    fn position(&self, column: &str, dialect: Dialect) -> Option<usize> {
+        let name = dialect.fold_column(column);
+        self.columns.iter().position(|each| dialect.fold_column(&each.name) == name)
     }
 
     /// Notes what a generated column is computed from. A word that only looks like a column's name

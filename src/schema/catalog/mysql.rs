@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use sea_orm::DatabaseConnection;
 
-use super::{Catalog, Draft, mysql_views, on_change, rows};
+use super::{Catalog, Draft, Flavor, mysql_triggers, on_change, rows};
 use crate::Error;
-use crate::schema::{Column, ColumnType, Dialect, SystemColumn, SystemKind, TableKind};
+use crate::schema::{Column, ColumnType, Dialect, Routines, SystemColumn, SystemKind, TableKind};
 
 const SESSION: &str =
     "SELECT DATABASE(), VERSION(), @@sql_mode, CAST(@@lower_case_table_names AS CHAR)";
@@ -34,7 +34,7 @@ const CHECKS: &str = "
     FROM information_schema.check_constraints WHERE constraint_schema IN (?)";
 
 const INDEXES: &str = "
-    SELECT table_schema, table_name, index_name, column_name
+    SELECT table_schema, table_name, index_name, column_name, CAST(non_unique AS CHAR)
     FROM information_schema.statistics WHERE table_schema IN (?) ORDER BY seq_in_index";
 
 const FOREIGN_KEYS: &str = "
@@ -47,24 +47,30 @@ const ACTIONS: &str = "
     SELECT constraint_schema, table_name, constraint_name, delete_rule, update_rule
     FROM information_schema.referential_constraints WHERE constraint_schema IN (?)";
 
-const TRIGGERS: &str = "
-    SELECT event_object_schema, event_object_table, trigger_name
-    FROM information_schema.triggers WHERE event_object_schema IN (?) ORDER BY trigger_name";
+/// A bare name finds those of the default database, unless a built-in function has it.
+const STORED_FUNCTIONS: &str = "
+    SELECT routine_name FROM information_schema.routines
+    WHERE routine_schema = DATABASE() AND routine_type = 'FUNCTION'";
 
-const VIEWS: &str = "
-    SELECT table_schema, table_name, view_definition
-    FROM information_schema.views WHERE table_schema IN (?) AND is_updatable = 'YES'";
+/// Only MariaDB lists them.
+const BUILT_IN_FUNCTIONS: &str = "SELECT `function` FROM information_schema.sql_functions";
 
-pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Catalog, Error> {
+pub(super) async fn read(
+    db: &DatabaseConnection,
+    named: &[&str],
+    flavor: Flavor,
+) -> Result<Catalog, Error> {
     let current = rows(db, SESSION, &[]).await?.pop();
     let [namespace, version, mode, lower_case] = current
         .filter(|[name, _, _, _]| !name.is_empty())
         .ok_or_else(|| Error::Invalid("the connection has no default database".into()))?;
     let mariadb = version.to_ascii_lowercase().contains("mariadb");
-    let dialect = if mariadb { Dialect::MariaDb } else { Dialect::MySql };
+    let dialect = if mariadb && flavor == Flavor::Own { Dialect::MariaDb } else { Dialect::MySql };
     let mut catalog = Catalog::new(dialect, namespace.clone());
     catalog.server.ansi_quotes = mode.contains("ANSI_QUOTES");
-    catalog.server.folds_aliases = lower_case != "0";
+    catalog.server.plain_backslashes = mode.contains("NO_BACKSLASH_ESCAPES");
+    catalog.server.folds_tables = lower_case != "0";
+    catalog.server.routines = routines(db).await?.into();
     let mut databases = [named, &[&namespace]].concat();
     databases.sort_unstable();
     databases.dedup();
@@ -72,11 +78,12 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
     for [database, name, kind, transactions] in about(db, TABLES, &databases).await? {
         let view = kind == "VIEW";
         let mut table = Draft::new(name, if view { TableKind::View } else { TableKind::Table });
-        table.discoverable = database == namespace;
+        table.discoverable = catalog.address(Some(&database), "").0.is_none();
         table.traits.non_transactional = !view && transactions != "YES";
         table.traits.assigns_at_once = mode.contains("SIMULTANEOUS_ASSIGNMENT");
+        table.traits.versioned = kind == "SYSTEM VERSIONED";
         // Unless it declares its own, under these names or others.
-        let period = ["row_start", "row_end"].into_iter().filter(|_| kind == "SYSTEM VERSIONED");
+        let period = ["row_start", "row_end"].into_iter().filter(|_| table.traits.versioned);
         table.traits.system_columns =
             period.map(|name| SystemColumn::new(name, SystemKind::Period)).collect();
         catalog.add(&database, table);
@@ -92,9 +99,6 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
             table.traits.system_columns.clear();
         }
         table.columns.push(Column {
-            name,
-            ty: column_type(&ty, &declared),
-            native: declared.to_lowercase(),
             nullable: nullable == "YES",
             computed: table.kind == TableKind::View
                 || !expression.is_empty()
@@ -104,6 +108,13 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
             loose_collation: !(collation.is_empty()
                 || collation.ends_with("_nopad_bin")
                 || collation.ends_with("_0900_bin")),
+            charset: collation
+                .split_once('_')
+                .map(|it| it.0.to_owned())
+                .filter(|it| it != "utf8mb4"),
+            padded: ty == "char" && mode.contains("PAD_CHAR_TO_FULL_LENGTH"),
+            collation: (!collation.is_empty()).then_some(collation),
+            ..Column::new(name, column_type(&ty, &declared), declared.to_lowercase())
         });
     }
     for [database, table, name, .., expression] in columns.iter().filter(|[.., it]| !it.is_empty())
@@ -136,11 +147,19 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
         }
     }
 
-    for [database, table, index, column] in about(db, INDEXES, &databases).await? {
+    // Each key of a system-versioned table ends in its row end, which all current rows share.
+    let row_ends = columns.iter().filter(|[.., expression]| expression == "ROW END");
+    let row_ends: Vec<_> =
+        row_ends.map(|[database, table, name, ..]| [database, table, name]).collect();
+    for [database, table, index, column, repeats] in about(db, INDEXES, &databases).await? {
+        if row_ends.contains(&[&database, &table, &column]) {
+            continue;
+        }
         let Some(table) = catalog.table(&database, &table) else { continue };
         if index == "PRIMARY" {
             table.key.push(column.clone());
         }
+        table.unique.extend((repeats == "0").then(|| index.clone()));
         table.indexes.entry(index).or_default().push(column);
     }
     for [database, table, name, parent_database, parent, own, theirs] in
@@ -155,20 +174,21 @@ pub(super) async fn read(db: &DatabaseConnection, named: &[&str]) -> Result<Cata
         let Some(key) = table.and_then(|table| table.foreign_keys.get_mut(&name)) else { continue };
         (key.on_delete, key.on_update) = (on_change(&on_delete), on_change(&on_update));
     }
-    for [database, table, name] in about(db, TRIGGERS, &databases).await? {
-        let Some(table) = catalog.table(&database, &table) else { continue };
-        table.traits.triggers.push(name);
-    }
-    for [database, view, definition] in about(db, VIEWS, &databases).await? {
-        let stored = mysql_views::stored_columns(&catalog, &definition);
-        let Some(view) = catalog.table(&database, &view) else { continue };
-        view.columns.iter_mut().for_each(|column| column.computed = !stored.contains(&column.name));
-    }
+    mysql_triggers::read(db, &mut catalog, &databases, &version).await?;
     Ok(catalog)
 }
 
+async fn routines(db: &DatabaseConnection) -> Result<Routines, Error> {
+    let mut stored = rows(db, STORED_FUNCTIONS, &[]).await?;
+    if !stored.is_empty() {
+        let built_in = rows(db, BUILT_IN_FUNCTIONS, &[]).await.unwrap_or_default();
+        stored.retain(|[name]| !built_in.iter().any(|[other]| other.eq_ignore_ascii_case(name)));
+    }
+    Ok(Routines::of_application(stored.into_iter().map(|[name]| name)))
+}
+
 /// Runs a query whose one `?` stands for the list of `databases`.
-async fn about<const N: usize>(
+pub(super) async fn about<const N: usize>(
     db: &DatabaseConnection,
     query: &str,
     databases: &[&str],
@@ -179,7 +199,7 @@ async fn about<const N: usize>(
 fn column_type(name: &str, declared: &str) -> ColumnType {
     match name {
         "tinyint" if declared.starts_with("tinyint(1)") => ColumnType::Boolean,
-        "tinyint" | "smallint" | "mediumint" | "int" | "bigint" => ColumnType::Integer,
+        "tinyint" | "smallint" | "mediumint" | "int" | "bigint" | "year" => ColumnType::Integer,
         "float" | "double" => ColumnType::Float,
         "decimal" => ColumnType::Decimal,
         "char" | "varchar" | "tinytext" | "text" | "mediumtext" | "longtext" => ColumnType::Text,

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use sea_orm::DatabaseConnection;
 
-use super::{Catalog, Draft, rows};
+use super::{Catalog, Draft, postgres_routines, postgres_triggers, rows, views};
+use crate::Error;
 use crate::schema::{Column, ColumnType, Dialect, OnChange, SystemColumn, SystemKind, TableKind};
-use crate::{Error, Op, Ops};
 
 /// Starts each query: the tables and views in the schemas that the role can use.
 const WITH_TABLES: &str = "
@@ -18,11 +18,14 @@ const WITH_TABLES: &str = "
             AND n.nspname <> 'information_schema'
             AND pg_catalog.has_schema_privilege(n.oid, 'USAGE'))";
 
-/// The last column says whether two rows can share a key: in an heir, or until the commit.
+/// The last column says whether two rows can share a key: in an heir, until the commit, or in a
+/// partition that lacks its index.
 const TABLES: &str = "
     SELECT namespace, name, relkind::text,
         (relkind = 'r' AND relhassubclass OR EXISTS (SELECT FROM pg_catalog.pg_constraint c
-            WHERE c.conrelid = t.oid AND c.contype = 'p' AND c.condeferred))::text
+            WHERE c.conrelid = t.oid AND c.contype = 'p' AND c.condeferred)
+        OR EXISTS (SELECT FROM pg_catalog.pg_index i
+            WHERE i.indrelid = t.oid AND i.indisprimary AND NOT i.indisvalid))::text
     FROM t";
 
 /// A cast to `native` must keep its value whole. So a domain gives way to its base type, whose
@@ -40,16 +43,21 @@ const COLUMNS: &str = ",
     SELECT t.namespace, t.name, a.attname::text, y.oid::text,
         CASE y.typtype WHEN 'b' THEN y.typname::text WHEN 'e' THEN 'enum' END,
         pg_catalog.format_type(y.oid, -1),
-        (a.attnotnull OR coalesce(b.not_null, false))::text,
+        (a.attnotnull AND NOT EXISTS (SELECT FROM pg_catalog.pg_constraint c WHERE c.conrelid = t.oid
+                AND c.contype = 'n' AND c.conkey[1] = a.attnum AND NOT c.convalidated)
+            OR coalesce(b.not_null, false))::text,
+       
         (a.attgenerated <> '')::text,
         (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text,
-        (SELECT c.collisdeterministic FROM pg_catalog.pg_collation c
-            WHERE c.oid = a.attcollation)::text
+        l.collisdeterministic::text,
+        pg_catalog.quote_ident(ln.nspname) || '.' || pg_catalog.quote_ident(nullif(l.collname, 'default'))
     FROM t
     JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
     LEFT JOIN bases b ON b.oid = a.atttypid
     JOIN pg_catalog.pg_type y ON y.oid = coalesce(b.base, a.atttypid)
     LEFT JOIN pg_catalog.pg_attrdef d ON d.adrelid = t.oid AND d.adnum = a.attnum
+    LEFT JOIN pg_catalog.pg_collation l ON l.oid = a.attcollation
+    LEFT JOIN pg_catalog.pg_namespace ln ON ln.oid = l.collnamespace
     ORDER BY t.oid, a.attnum";
 
 const GENERATED: &str = "
@@ -61,14 +69,14 @@ const LABELS: &str =
     "SELECT enumtypid::text, enumlabel::text FROM pg_catalog.pg_enum ORDER BY enumsortorder";
 
 const INDEXES: &str = "
-    SELECT t.namespace, t.name, i.indexrelid::text, i.indisprimary::text, a.attname::text
+    SELECT t.namespace, t.name, i.indexrelid::text, i.indisprimary::text, i.indisunique::text,
+        a.attname::text
     FROM t JOIN pg_catalog.pg_index i ON i.indrelid = t.oid AND (i.indisvalid OR i.indisprimary)
     CROSS JOIN unnest(i.indkey::int2[]) WITH ORDINALITY AS k(attnum, place)
     LEFT JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum = k.attnum
     WHERE k.place <= i.indnkeyatts ORDER BY i.indexrelid, k.place";
 
-/// A key to a partitioned table is repeated for each partition, with a `conparentid`. A temporal key
-/// is left out: its periods overlap and are not equal, so a path could not follow it.
+/// A key to a partitioned table is repeated for each partition, with a `conparentid`.
 const FOREIGN_KEYS: &str = "
     SELECT t.namespace, t.name, c.conname::text, p.namespace, p.name, own.attname::text,
         theirs.attname::text, c.confdeltype::text, c.confupdtype::text
@@ -78,42 +86,19 @@ const FOREIGN_KEYS: &str = "
     JOIN pg_catalog.pg_attribute own ON own.attrelid = t.oid AND own.attnum = k.own
     JOIN pg_catalog.pg_attribute theirs ON theirs.attrelid = p.oid AND theirs.attnum = k.theirs
     WHERE c.contype = 'f' AND c.conparentid = 0
-        AND pg_catalog.to_jsonb(c) ->> 'conperiod' IS DISTINCT FROM 'true'
     ORDER BY c.oid, k.place";
 
-/// Pairs each table with those that a write to it may reach: itself, its partitions and heirs, and
-/// what a view is made from. `routes` marks a way through a table with heirs, and `moves` one
-/// through a partitioned table, where an update can be a delete and an insert.
-const REACHED: &str = ",
-    below AS (
-        SELECT inhparent AS oid, inhrelid AS under FROM pg_catalog.pg_inherits
-        UNION
-        SELECT r.ev_class, d.refobjid
-        FROM pg_catalog.pg_rewrite r JOIN pg_catalog.pg_class v ON v.oid = r.ev_class
-        JOIN pg_catalog.pg_depend d ON d.objid = r.oid AND d.refobjid <> r.ev_class
-            AND d.classid = r.tableoid AND d.refclassid = v.tableoid
-        WHERE v.relkind = 'v' AND r.ev_type = '1'),
-    reached AS (
-        SELECT oid, oid AS under, relkind = 'r' AND relhassubclass AS routes, relkind = 'p' AS moves
-        FROM t
-        UNION
-        SELECT r.oid, c.oid, r.routes OR c.relkind = 'r' AND c.relhassubclass,
-            r.moves OR c.relkind = 'p'
-        FROM reached r JOIN below b ON b.oid = r.under JOIN pg_catalog.pg_class c ON c.oid = b.under)";
+const VIEWS: &str =
+    "SELECT namespace, name, pg_catalog.pg_get_viewdef(oid) FROM t WHERE relkind = 'v'";
 
-/// Before version 15, a partition's copy of its parent's trigger counts as internal.
-const TRIGGERS: &str = "
-    SELECT t.namespace, t.name, g.tgname::text, g.tgtype::text, r.routes::text, r.moves::text,
-        (t.relkind <> 'v' OR r.under = t.oid)::text
-    FROM t JOIN reached r USING (oid)
-    JOIN pg_catalog.pg_trigger g ON g.tgrelid = r.under AND (NOT g.tgisinternal OR g.tgconstraint = 0)
-    ORDER BY g.tgname";
-
-/// A table's rules apply to writes through a view of it, but not to those through its parent.
-const RULES: &str = "
-    SELECT t.namespace, t.name, w.ev_type::text, w.is_instead::text
-    FROM t JOIN reached r ON r.oid = t.oid AND (t.relkind = 'v' OR r.under = t.oid)
-    JOIN pg_catalog.pg_rewrite w ON w.ev_class = r.under AND w.ev_enabled <> 'D'";
+/// The periods of temporal keys, which are the last columns of their indexes.
+const PERIODS: &str = "
+    SELECT t.namespace, t.name, a.attname::text
+    FROM pg_catalog.pg_constraint c
+    JOIN t ON t.oid = c.conrelid
+    JOIN pg_catalog.pg_attribute a
+        ON a.attrelid = t.oid AND a.attnum = c.conkey[pg_catalog.cardinality(c.conkey)]
+    WHERE c.contype IN ('p', 'u') AND pg_catalog.to_jsonb(c) ->> 'conperiod' = 'true'";
 
 const ANCESTORS: &str = ",
     lineage AS (
@@ -126,7 +111,8 @@ const ANCESTORS: &str = ",
 
 const SESSION: &str = "
     SELECT pg_catalog.current_schema()::text,
-        (pg_catalog.current_setting('server_version_num')::int >= 180000)::text";
+        (pg_catalog.current_setting('server_version_num')::int / 10000)::text,
+        pg_catalog.current_setting('server_encoding')";
 
 /// Any kind of relation hides one of its name further along the path, known to the guard or not.
 const SEARCH_PATH: &str = "
@@ -139,11 +125,14 @@ const SYSTEM_COLUMNS: [&str; 6] = ["ctid", "xmin", "xmax", "cmin", "cmax", "tabl
 
 pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     let current = rows(db, SESSION, &[]).await?.pop();
-    let [namespace, from_18] = current.filter(|[name, _]| !name.is_empty()).ok_or_else(|| {
-        Error::Invalid("the connection's `search_path` names no schema that exists".into())
-    })?;
+    let [namespace, version, encoding] =
+        current.filter(|[name, _, _]| !name.is_empty()).ok_or_else(|| {
+            Error::Invalid("the connection's `search_path` names no schema that exists".into())
+        })?;
     let mut catalog = Catalog::new(Dialect::Postgres, namespace);
-    catalog.server.returns_old_and_new = from_18 == "true";
+    let version = version.parse().unwrap_or(0);
+    catalog.server.returns_old_and_new = version >= 18;
+    catalog.server.routines = postgres_routines::read(db, version).await?.into();
     let found = rows(db, SEARCH_PATH, &[]).await?.into_iter();
     catalog.server.search_path = found.map(|[table, namespace]| (table, namespace)).collect();
 
@@ -168,19 +157,31 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     for [ty, label] in rows(db, LABELS, &[]).await? {
         labels.entry(ty).or_default().push(label);
     }
-    for [namespace, table, name, oid, ty, native, not_null, generated, serial, deterministic] in
-        about_tables(db, COLUMNS).await?
+    for [
+        namespace,
+        table,
+        name,
+        oid,
+        ty,
+        native,
+        not_null,
+        generated,
+        serial,
+        deterministic,
+        collation,
+    ] in about_tables(db, COLUMNS).await?
     {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
+        let labels = labels.get(&oid).map_or(&[][..], Vec::as_slice);
         table.columns.push(Column {
-            name,
-            ty: column_type(&ty, labels.get(&oid).map_or(&[], Vec::as_slice)),
-            native,
             nullable: not_null != "true",
             computed: generated == "true" || table.kind == TableKind::View,
             auto_increment: serial == "true",
             loose_collation: deterministic == "false" || ty == "citext",
-            invisible: false,
+            collation: (!collation.is_empty()).then_some(collation),
+            // `SQL_ASCII` stores the driver's bytes as they come.
+            charset: (encoding != "UTF8" && encoding != "SQL_ASCII").then(|| encoding.clone()),
+            ..Column::new(name, column_type(&ty, labels), native)
         });
     }
 
@@ -188,11 +189,12 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
         table.generated(&column, &expression);
     }
-    for [namespace, table, index, primary, column] in about_tables(db, INDEXES).await? {
+    for [namespace, table, index, primary, unique, column] in about_tables(db, INDEXES).await? {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
         if primary == "true" {
             table.key.push(column.clone());
         }
+        table.unique.extend((unique == "true").then(|| index.clone()));
         table.indexes.entry(index).or_default().push(column);
     }
     for [namespace, table, name, parent_namespace, parent, own, theirs, on_delete, on_update] in
@@ -204,45 +206,24 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         key.columns.push((own, theirs));
         (key.on_delete, key.on_update) = (on_change(&on_delete), on_change(&on_update));
     }
-    for [namespace, table, name, bits, routes, moves, own] in
-        about_tables(db, &format!("{REACHED} {TRIGGERS}")).await?
-    {
-        let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
-        let (events, runs_after) = trigger_kind(bits.parse().unwrap_or(EVERY_EVENT));
-        if runs_after || routes == "true" {
-            let moved = (moves == "true").then_some(Op::Update).into_iter().collect();
-            traits.changed_later = traits.changed_later | events | moved;
-        }
-        if own == "true" && traits.triggers.last() != Some(&name) {
-            traits.triggers.push(name);
-        }
+    for [namespace, table, period] in about_tables(db, PERIODS).await? {
+        let columns = catalog.table(&namespace, &table).into_iter().flat_map(|it| &mut it.columns);
+        columns.filter(|column| column.name == period).for_each(|column| column.period = true);
     }
-    for [namespace, table, event, instead] in
-        about_tables(db, &format!("{REACHED} {RULES}")).await?
-    {
-        let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
-        let ops = if instead == "true" { &mut traits.replaced } else { &mut traits.changed_later };
-        let events = [("2", Op::Update), ("3", Op::Create), ("4", Op::Delete)];
-        *ops = *ops | events.into_iter().filter(|it| it.0 == event).map(|it| it.1).collect();
-    }
+    postgres_triggers::read(db, &mut catalog).await?;
+    let definitions = about_tables(db, VIEWS).await?.into_iter();
+    let definitions =
+        definitions.map(|[namespace, view, text]| (catalog.address(Some(&namespace), &view), text));
+    let definitions: Vec<_> = definitions.collect();
+    views::trace(&mut catalog, definitions, |_, _, _| {});
     Ok(catalog)
 }
 
-async fn about_tables<const N: usize>(
+pub(super) async fn about_tables<const N: usize>(
     db: &DatabaseConnection,
     query: &str,
 ) -> Result<Vec<[String; N]>, Error> {
     rows(db, &format!("{WITH_TABLES} {query}"), &[]).await
-}
-
-const EVERY_EVENT: u16 = 4 | 8 | 16;
-
-/// The writes that fire a trigger of this `tgtype`, and whether it runs after them.
-fn trigger_kind(bits: u16) -> (Ops, bool) {
-    const BEFORE_OR_INSTEAD: u16 = 2 | 64;
-    let events = [(4, Op::Create), (8, Op::Delete), (16, Op::Update)].into_iter();
-    let events = events.filter(|(bit, _)| bits & bit != 0).map(|(_, op)| op);
-    (events.collect(), bits & BEFORE_OR_INSTEAD == 0)
 }
 
 fn on_change(code: &str) -> OnChange {

@@ -1,12 +1,16 @@
 //! SQLite's catalog, from its table-valued pragmas.
 
+use std::collections::HashMap;
+
 use sea_orm::DatabaseConnection;
 use sqlparser::dialect::SQLiteDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, Tokenizer};
 
-use super::{Catalog, Draft, on_change, rows};
-use crate::schema::{Column, ColumnType, Dialect, Module, SystemColumn, SystemKind, TableKind};
+use super::{Catalog, Draft, on_change, rows, views};
+use crate::schema::{
+    Column, ColumnType, Dialect, Module, Routines, SystemColumn, SystemKind, TableKind,
+};
 use crate::{Error, Op};
 
 const MAIN: &str = "main";
@@ -26,7 +30,7 @@ const COLUMNS: &str = "
     ORDER BY t.value, c.cid";
 
 const INDEXES: &str = "
-    SELECT m.name, i.name, i.origin, c.name, c.coll
+    SELECT m.name, i.name, i.origin, CAST(i.\"unique\" AS TEXT), c.name, c.coll
     FROM main.sqlite_master AS m, pragma_index_list(m.name, 'main') AS i,
         pragma_index_xinfo(i.name, 'main') AS c
     WHERE m.type = 'table' AND m.rootpage > 0 AND c.key ORDER BY i.name, c.seqno";
@@ -39,8 +43,15 @@ const FOREIGN_KEYS: &str = "
 const TRIGGERS: &str =
     "SELECT tbl_name, name FROM main.sqlite_master WHERE type = 'trigger' ORDER BY name";
 
+/// Those of the full-text modules count as added, like the application's.
+const ADDED_FUNCTIONS: &str = "
+    SELECT DISTINCT name FROM pragma_function_list
+    WHERE NOT builtin AND name NOT IN ('bm25', 'highlight', 'matchinfo', 'offsets', 'snippet')";
+
 pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     let mut catalog = Catalog::new(Dialect::Sqlite, MAIN.to_owned());
+    let added = rows(db, ADDED_FUNCTIONS, &[]).await?.into_iter().map(|[name]| name);
+    catalog.server.routines = Routines::of_application(added).into();
     let tables = rows(db, TABLES, &[]).await?;
     for [name, kind, without_rowid, sql] in tables.clone() {
         let derived = matches!(kind.as_str(), "view" | "virtual");
@@ -63,22 +74,28 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
             continue;
         }
         let native = declared.to_ascii_lowercase();
+        // A view says `BLOB` for a column of a table that has no type.
+        let untyped = table.kind == TableKind::View && native == "blob";
+        let ty = if untyped { ColumnType::Untyped } else { column_type(&native) };
         table.columns.push(Column {
-            name: name.clone(),
-            ty: column_type(&native),
-            native,
             nullable: not_null == "0",
             computed: hidden != "0",
-            auto_increment: false,
-            loose_collation: false,
-            invisible: false,
+            ..Column::new(name, ty, native)
         });
     }
-    for [name, .., sql] in &tables {
-        let Some(table) = catalog.table(MAIN, name) else { continue };
-        let computed = table.columns.iter().filter(|column| column.computed);
-        for column in computed.map(|column| column.name.clone()).collect::<Vec<_>>() {
-            table.generated(&column, definition(sql, &column).as_ref().unwrap_or(sql));
+    for [name, kind, _, sql] in &tables {
+        let Some(table) = catalog.table(MAIN, name).filter(|_| kind == "table") else { continue };
+        let definitions = definitions(sql);
+        for at in 0..table.columns.len() {
+            let Column { name, computed, .. } = table.columns[at].clone();
+            let definition = definitions.get(&name);
+            if computed {
+                let text = |tokens: &Vec<Token>| tokens.iter().map(|it| format!("{it} ")).collect();
+                table.generated(&name, &definition.map_or_else(|| sql.clone(), text));
+            }
+            let column = &mut table.columns[at];
+            column.collation = definition.and_then(|tokens| collation(tokens));
+            column.loose_collation = column.collation.is_some();
         }
     }
     columns.retain(|[.., position, _]| position != "0");
@@ -88,12 +105,13 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         table.key.push(name);
     }
 
-    for [table, index, origin, column, collation] in rows(db, INDEXES, &[]).await? {
+    for [table, index, origin, unique, column, collation] in rows(db, INDEXES, &[]).await? {
         let Some(table) = catalog.table(MAIN, &table) else { continue };
         for indexed in table.columns.iter_mut().filter(|each| each.name == column) {
             indexed.loose_collation |= !collation.eq_ignore_ascii_case("binary");
         }
         let index = if origin == "pk" { KEY_INDEX.to_owned() } else { format!("index {index}") };
+        table.unique.extend((unique == "1").then(|| index.clone()));
         table.indexes.entry(index).or_default().push(column);
     }
     catalog.tables.values_mut().for_each(find_rowid);
@@ -110,8 +128,18 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
     for [table, name] in rows(db, TRIGGERS, &[]).await? {
         let Some(table) = catalog.table(MAIN, &table) else { continue };
         table.traits.triggers.push(name);
-        table.traits.changed_later = Op::ALL.into_iter().collect();
+        let (traits, all) = (&mut table.traits, Op::ALL.into_iter().collect());
+        (traits.triggered, traits.triggers_write) = (true, true);
+        (traits.intercepted, traits.changed_later) = (all, all);
+        // A view has no other kind than `INSTEAD OF`.
+        if table.kind == TableKind::View {
+            traits.replaced = all;
+        }
     }
+    let definitions = tables.into_iter().filter(|[_, kind, ..]| kind == "view");
+    let definitions: Vec<_> =
+        definitions.map(|[name, .., sql]| (catalog.address(None, &name), sql)).collect();
+    views::trace(&mut catalog, definitions, |_, _, _| {});
     Ok(catalog)
 }
 
@@ -161,28 +189,50 @@ fn find_rowid(table: &mut Draft) {
         if is_rowid && table.key.contains(&column.name) {
             (column.nullable, column.auto_increment) = (false, true);
             table.indexes.insert(KEY_INDEX.to_owned(), table.key.clone());
+            table.unique.insert(KEY_INDEX.to_owned());
         } else if column.name.eq_ignore_ascii_case("rowid") {
             table.traits.no_system_columns = true;
         }
     }
 }
 
-/// The part of a `CREATE TABLE` that defines `column`, after its name.
-fn definition(create_table: &str, column: &str) -> Option<String> {
-    let tokens = Tokenizer::new(&SQLiteDialect {}, create_table).tokenize().ok()?;
-    let tokens: Vec<_> = tokens.iter().filter(|it| !matches!(it, Token::Whitespace(_))).collect();
+/// The parts of a `CREATE TABLE` that define its columns, each under the column's name.
+fn definitions(create_table: &str) -> HashMap<String, Vec<Token>> {
+    let mut tokens = Tokenizer::new(&SQLiteDialect {}, create_table).tokenize().unwrap_or_default();
+    tokens.retain(|it| !matches!(it, Token::Whitespace(_)));
     let mut depth = 0;
-    let mut parts = tokens.split(|token| {
-        depth += i32::from(**token == Token::LParen) - i32::from(**token == Token::RParen);
+    let parts = tokens.split(|token| {
+        depth += i32::from(*token == Token::LParen) - i32::from(*token == Token::RParen);
         depth == 1 && matches!(token, Token::LParen | Token::Comma)
     });
-    parts.next();
-    parts.find_map(|part| match part {
-        [Token::Word(name), rest @ ..] if name.value == column => {
-            Some(rest.iter().map(|token| format!("{token} ")).collect())
+    let mut all = HashMap::new();
+    // The constraints come last, so none can take a column's place.
+    for (name, rest) in parts.skip(1).filter_map(<[Token]>::split_first) {
+        if let Some(name) = name_in(name) {
+            all.entry(name.to_owned()).or_insert_with(|| rest.to_vec());
         }
+    }
+    all
+}
+
+fn name_in(token: &Token) -> Option<&str> {
+    match token {
+        Token::Word(word) => Some(&word.value),
+        Token::SingleQuotedString(name) => Some(name),
         _ => None,
-    })
+    }
+}
+
+/// The one that a column's definition names outside any brackets, unless that is `BINARY`.
+fn collation(definition: &[Token]) -> Option<String> {
+    let mut depth = 0;
+    let named = definition.windows(2).filter_map(|pair| {
+        depth += i32::from(pair[0] == Token::LParen) - i32::from(pair[0] == Token::RParen);
+        let is_keyword = matches!(&pair[0], Token::Word(word) if word.keyword == Keyword::COLLATE);
+        name_in(&pair[1]).filter(|_| depth == 0 && is_keyword)
+    });
+    let name = named.last().filter(|name| !name.eq_ignore_ascii_case("binary"))?;
+    Some(Dialect::Sqlite.quote(name))
 }
 
 /// The module of a virtual table, in lower case.
@@ -190,11 +240,7 @@ fn module(create_table: &str) -> Option<String> {
     let tokens = Tokenizer::new(&SQLiteDialect {}, create_table).tokenize().ok()?;
     let mut tokens = tokens.iter().filter(|token| !matches!(token, Token::Whitespace(_)));
     tokens.find(|token| matches!(token, Token::Word(word) if word.keyword == Keyword::USING))?;
-    match tokens.next()? {
-        Token::Word(word) => Some(word.value.to_ascii_lowercase()),
-        Token::SingleQuotedString(name) => Some(name.to_ascii_lowercase()),
-        _ => None,
-    }
+    Some(name_in(tokens.next()?)?.to_ascii_lowercase())
 }
 
 fn replaces_on_conflict(create_table: &str) -> bool {
@@ -218,6 +264,7 @@ fn column_type(declared: &str) -> ColumnType {
     let (name, size) = declared.split_once('(').unwrap_or((declared, ""));
     let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
     match name.trim() {
+        "" | "any" => ColumnType::Untyped,
         "boolean" | "bool" => ColumnType::Boolean,
         "uuid" | "uuid_text" | "uuid_blob" => ColumnType::Uuid,
         "json" | "jsonb" | "json_text" | "jsonb_text" => ColumnType::Json,

@@ -34,6 +34,8 @@ pub(in crate::sql) enum Syntax {
     /// A name without quotes is folded to lower case.
     FoldedNames,
     Intervals,
+    /// `HOUR_MINUTE` and the like, infix `MOD`, and `SOUNDS LIKE`.
+    JoinedUnits,
     /// `x ISNULL`.
     IsNullSuffix,
     /// `UPDATE a JOIN b`, `DELETE a FROM a JOIN b`, and `SET a.x = 1`.
@@ -46,7 +48,7 @@ pub(in crate::sql) enum Syntax {
     OnDuplicateKey,
     /// `SEARCH` and `CYCLE` after a recursive query.
     SearchAndCycle,
-    /// Operators with `#`, `?` or `@` in them, and `|/ x`.
+    /// Any run of symbols is an operator, which the application may have defined.
     SymbolOperators,
     /// `TABLE name` as a whole statement.
     TableStatement,
@@ -119,6 +121,8 @@ pub(in crate::sql) enum Behaviour {
     AssignsInOrder,
     /// So reliably that a last assignment can check the new row.
     ChecksInLastAssignment,
+    /// An enum sorts by its labels' positions, and a `CASE` over one by their text.
+    CaseDropsEnumOrder,
     /// A failing expression in a delete's `RETURNING` undoes it.
     ChecksInDeleteReturning,
     /// An upsert counts a changed row twice, and reports its first generated key, not its last.
@@ -156,6 +160,8 @@ pub(in crate::sql) enum Behaviour {
     ReturningSkipsNulls,
     /// An upsert's `RETURNING` includes a row that it left alone.
     ReturningShowsSkippedRows,
+    /// A table's row has a place that tells it from all others, until it is changed.
+    RowsHavePlaces,
     /// An insert with no list of columns skips the generated ones.
     RowsSkipGeneratedColumns,
     /// `(a, b) IN (SELECT ...)` fails, and can crash, if a subquery ends up in the left row.
@@ -169,6 +175,8 @@ pub(in crate::sql) enum Behaviour {
     StatementSnapshot,
     /// One moment has many texts.
     TextMoments,
+    /// A trigger fails if it writes to a table that its statement reads.
+    TriggersSpareReadTables,
     /// A bare literal takes its type from what it meets.
     UntypedLiterals,
 }

@@ -1,7 +1,7 @@
 //! Where MariaDB differs from MySQL.
 
 use super::mysql::{FAMILY, MySql};
-use super::{Behaviour, Dialect, Naming, Vocabulary};
+use super::{Behaviour, Dialect, Naming, Vocabulary, functions};
 use crate::schema;
 use crate::sql::text::{Param, Setting, Sql};
 
@@ -22,6 +22,7 @@ pub(super) static MARIADB: Dialect = Dialect {
     ],
     behaviour: &[
         Behaviour::AssignsInOrder,
+        Behaviour::CaseDropsEnumOrder,
         Behaviour::ChecksInLastAssignment,
         Behaviour::CountsChangedRowsTwice,
         Behaviour::DefaultIsAValue,
@@ -36,11 +37,16 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::ReturnsFromDelete,
         Behaviour::ReturnsFromInsert,
         Behaviour::RowInSubqueryIsFragile,
+        Behaviour::TriggersSpareReadTables,
     ],
-    words: Vocabulary { values_columns: None, ..FAMILY.words },
+    words: Vocabulary {
+        functions: &[functions::MYSQL_FAMILY, functions::MARIADB],
+        values_columns: None,
+        ..FAMILY.words
+    },
     spell: &MySql { any_depth: Some(Setting::AnyDepth) },
     precautions,
-    fence: |has| has.merges_wrongly().then_some(" HAVING 1"),
+    fence: |has| (has.merges_wrongly() && has.extreme_of_null).then_some(" HAVING 1"),
     ..FAMILY
 };
 
@@ -57,6 +63,9 @@ pub(in crate::sql) struct Hazards {
     pub outer_join: bool,
     /// `MIN` or `MAX`.
     pub extreme: bool,
+    /// One that may be over a subquery's NULL constant, whose type changes if that is not merged.
+    /// There only rowguard's own subqueries are kept apart, though more then fails on a second run.
+    pub extreme_of_null: bool,
     pub window: bool,
     pub subquery: bool,
     /// A select with `GROUP BY` or `DISTINCT`.
@@ -68,7 +77,7 @@ pub(in crate::sql) struct Hazards {
 impl Hazards {
     /// A table with hidden fields is read through a subquery, in which a stand-in is a constant.
     /// Merged into the select around it, that constant can turn up where an outer join should leave
-    /// NULL. `derived_merge=off` would reach the caller's own subqueries too, and change their types.
+    /// NULL.
     fn merges_wrongly(self) -> bool {
         let nullable = self.outer_join && (self.extreme || self.grouped);
         self.row_masks
@@ -81,6 +90,7 @@ impl Hazards {
 /// off only for the shapes in which generated statements showed a wrong result or an error.
 fn precautions(has: Hazards) -> Sql {
     let switches = [
+        ("derived_merge", has.merges_wrongly() && !has.extreme_of_null),
         // The second run of a prepared statement loses an outer column.
         (
             "semijoin",

@@ -12,7 +12,7 @@ pub(super) use features::{Behaviour, Naming, Syntax};
 pub(super) use functions::{SetColumns, Vocabulary};
 pub(super) use mariadb::Hazards;
 pub(crate) use spelling::Key;
-pub(super) use spelling::{Inserted, Spelling};
+pub(super) use spelling::{Among, Inserted, Spelling, hexadecimal};
 
 use super::common::Result;
 use super::text::{Driver, Sql, Template};
@@ -94,7 +94,7 @@ impl Dialect {
     pub(super) fn same_table(&self, one: &str, other: &str, server: &schema::Server) -> bool {
         match self.kind {
             schema::Dialect::Sqlite => one.eq_ignore_ascii_case(other),
-            _ if server.folds_aliases => self.same_column(one, other),
+            _ if server.folds_tables => self.same_column(one, other),
             _ => one == other,
         }
     }

@@ -1,12 +1,12 @@
 //! MySQL, and all that MariaDB has in common with it.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
-use sea_orm::DbBackend;
+use sea_orm::sea_query::{MysqlQueryBuilder, QueryBuilder};
+use sea_orm::{DbBackend, Value};
 use sqlparser::dialect::MySqlDialect;
 
-use super::spelling::{Inserted, Key, Spelling, folded, number, one};
+use super::spelling::{Among, Inserted, Key, Spelling, folded, hexadecimal, number, one};
 use super::{Behaviour, Dialect, Naming, Syntax, Vocabulary, functions};
 use crate::rule::{Operand, TextMatch};
 use crate::schema::links::EXACT_TEXT;
@@ -18,7 +18,12 @@ pub(super) static MYSQL: Dialect = FAMILY;
 
 pub(super) const FAMILY: Dialect = Dialect {
     kind: schema::Dialect::MySql,
-    driver: Driver { backend: DbBackend::MySql, placeholders: Placeholders::Positional },
+    driver: Driver {
+        backend: DbBackend::MySql,
+        placeholders: Placeholders::Positional,
+        most_params: 65_535,
+        literal,
+    },
     grammar: &MySqlDialect {},
     syntax: &[
         Syntax::BackslashEscapes,
@@ -29,6 +34,7 @@ pub(super) const FAMILY: Dialect = Dialect {
         Syntax::Dual,
         Syntax::ExecutableComments,
         Syntax::Intervals,
+        Syntax::JoinedUnits,
         Syntax::JoinedWrites,
         Syntax::OnDuplicateKey,
     ],
@@ -45,20 +51,22 @@ pub(super) const FAMILY: Dialect = Dialect {
     ],
     behaviour: &[
         Behaviour::AssignsInOrder,
+        Behaviour::CaseDropsEnumOrder,
         Behaviour::CountsChangedRowsTwice,
         Behaviour::DefaultIsAValue,
         Behaviour::EmptyRows,
         Behaviour::IntegerBooleans,
         Behaviour::LimitsWrites,
         Behaviour::LocksEachQueryAlone,
+        Behaviour::TriggersSpareReadTables,
     ],
     words: Vocabulary {
-        functions: &[functions::EVERYWHERE, functions::SERVERS, functions::MYSQL],
+        functions: &[functions::MYSQL_FAMILY, functions::MYSQL],
+        grammar: &[],
         set_functions: &[],
         operators: "",
         keywords: "current_role current_user utc_date utc_time utc_timestamp",
         keyword_arguments: &[("timestampadd", 0), ("timestampdiff", 0), ("get_format", 0)],
-        builtin_prefix: "",
         placeholders: &['?'],
         longest_name: usize::MAX,
         values_columns: Some(("column_", 0)),
@@ -75,6 +83,8 @@ const BOUND_KEYS: usize = 64;
 /// An item's name is cut short after this many characters.
 const LONGEST_ITEM_NAME: usize = 255;
 
+const SHAPES: [&str; 4] = ["geom", "point", "linestring", "polygon"];
+
 pub(super) struct MySql {
     pub any_depth: Option<Setting>,
 }
@@ -87,6 +97,58 @@ fn bytes(text: &Sql) -> Sql {
 /// Under `PAD_CHAR_TO_FULL_LENGTH` a `CHAR` is read with spaces that were never stored.
 fn unpadded(cell: &Sql, column: &Column) -> Sql {
     if column.native.starts_with("char(") { sql!["RTRIM(", cell, ")"] } else { cell.clone() }
+}
+
+/// The cell, in the form in which it is compared. A year would take 20 for 2020.
+fn exact(cell: &Sql, column: &Column) -> Sql {
+    match column.ty {
+        _ if column.is_text() => bytes(&unpadded(cell, column)),
+        ColumnType::Integer if column.native.starts_with("year") => sql![cell, " + 0"],
+        _ => cell.clone(),
+    }
+}
+
+/// A long number would be compared with a float as two floats.
+fn converted(value: &Sql, column: &Column) -> Sql {
+    let ty = match column.ty {
+        ColumnType::Integer if column.native.contains("unsigned") => "UNSIGNED",
+        ColumnType::Integer => "SIGNED",
+        ColumnType::Decimal => "DECIMAL(65, 30)",
+        _ => return sql!["(", value, ")"],
+    };
+    sql!["CAST((", value, ") AS ", ty, ")"]
+}
+
+/// A value as the column stores it where the `sql_mode` is not strict. Elsewhere one that this
+/// changes is an error.
+fn fitted(value: Sql, column: &Column) -> Sql {
+    let (name, size) = column.native.split_once(['(', ' ']).unwrap_or((&column.native, ""));
+    let bits = match name {
+        "char" | "varchar" => {
+            return sql![
+                "LEFT(",
+                value,
+                ", ",
+                size.trim_end_matches(|it: char| !it.is_ascii_digit()),
+                ")"
+            ];
+        }
+        "tinyint" => 8,
+        "smallint" => 16,
+        "mediumint" => 24,
+        "int" => 32,
+        _ => return value,
+    };
+    let least: i64 = if column.native.contains("unsigned") { 0 } else { -(1 << (bits - 1)) };
+    sql!["LEAST(GREATEST(", value, format!(", {least}), {})", least + (1 << bits) - 1)]
+}
+
+fn literal(value: &Value) -> String {
+    match value {
+        Value::String(Some(text)) => format!("_utf8mb4 {}", hexadecimal(text)),
+        Value::Uuid(Some(id)) => hexadecimal(id),
+        other => MysqlQueryBuilder.value_to_string(other),
+    }
 }
 
 /// A `TIMESTAMP` is shown in the session's zone, and rowguard's moments are in UTC.
@@ -120,16 +182,41 @@ impl Spelling for MySql {
         }
     }
 
-    fn equals(&self, cell: &Sql, column: &Column, test: Sql, packed: bool) -> Sql {
-        if !column.is_text() || column.native == EXACT_TEXT {
-            return sql![cell, test];
+    fn equals(&self, cell: &Sql, column: &Column, among: &Among) -> Sql {
+        if column.native == EXACT_TEXT {
+            return sql![cell, among.test()];
         }
-        // The first half can use an index, and the second decides.
-        sql![(!packed).then(|| sql![cell, &test, " AND "]), self.ordered(cell, column), test]
+        // The first half can use an index, and the second decides. A character that the column
+        // cannot hold would be an error.
+        let indexed = match among {
+            _ if !column.is_text() => None,
+            Among::Selected(_) => None,
+            _ if column.charset.is_some() => Some(among.map(|it| self.as_key(it, column)).test()),
+            _ => Some(among.test()),
+        };
+        let indexed = indexed.filter(|_| !column.padded).map(|test| sql![cell, test, " AND "]);
+        sql![indexed, exact(cell, column), among.test()]
     }
 
-    fn ordered(&self, cell: &Sql, column: &Column) -> Sql {
-        if column.is_text() { bytes(&unpadded(cell, column)) } else { cell.clone() }
+    fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql {
+        sql![exact(cell, column), operator, value]
+    }
+
+    fn as_key(&self, text: &Sql, key: &Column) -> Sql {
+        let mut text = sql!["CONVERT(", text, " USING utf8mb4)"];
+        if let Some(charset) = &key.charset {
+            text = sql!["CONVERT(", text, " USING ", charset, ")"];
+        }
+        sql![text, key.collation.as_ref().map(|name| format!(" COLLATE {name}"))]
+    }
+
+    fn linked(&self, cell: Sql, column: &Column) -> Sql {
+        let recoded = column.charset.as_ref().is_some_and(|it| !it.starts_with("utf8"));
+        if recoded || column.padded { exact(&cell, column) } else { cell }
+    }
+
+    fn among_selected(&self, cell: Sql, column: &Column, keys: Sql) -> Sql {
+        sql![self.linked(cell, column), " IN (", keys, ")"]
     }
 
     fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {
@@ -144,19 +231,17 @@ impl Spelling for MySql {
         } else if column.is_text() || column.ty == ColumnType::Json {
             sql![bytes(&unpadded(cell, column)), " <=> ", bytes(&sql!["(", value, ")"])]
         } else {
-            sql![cell, " <=> (", value, ") AND ", cell, " <=> ", self.as_stored(value, column)]
+            sql![cell, " <=> (", value, ") AND ", cell, " <=> ", converted(value, column)]
         }
     }
 
-    /// A long number would be compared with a float as two floats.
     fn as_stored(&self, value: &Sql, column: &Column) -> Sql {
-        let ty = match column.ty {
-            ColumnType::Integer if column.native.contains("unsigned") => "UNSIGNED",
-            ColumnType::Integer => "SIGNED",
-            ColumnType::Decimal => "DECIMAL(65, 30)",
-            _ => return sql!["(", value, ")"],
-        };
-        sql!["CAST((", value, ") AS ", ty, ")"]
+        fitted(converted(value, column), column)
+    }
+
+    fn new_key(&self, value: &Sql, column: &Column) -> Sql {
+        let value = sql!["(", value, ")"];
+        if column.is_text() { fitted(value, column) } else { value }
     }
 
     fn unpacked(&self, column: &Column, list: &Operand) -> Result<Sql> {
@@ -182,7 +267,7 @@ impl Spelling for MySql {
         Ok(sql![
             "SELECT ",
             item,
-            " FROM JSON_TABLE(",
+            " AS value FROM JSON_TABLE(",
             list,
             ", '$[*]' ",
             columns,
@@ -201,6 +286,17 @@ impl Spelling for MySql {
         Ok(sql!["CAST(", one(value, Wire::Text)?, " AS ", ty, ")"])
     }
 
+    fn empty_value(&self, column: &Column) -> &'static str {
+        match column.ty {
+            ColumnType::Bytes => "X''",
+            _ if column.native.starts_with("bit") => "0",
+            _ if column.native == "inet4" => "'0.0.0.0'",
+            _ if column.native == "inet6" => "'::'",
+            _ if SHAPES.iter().any(|it| column.native.contains(it)) => "POINT(0, 0)",
+            _ => "''",
+        }
+    }
+
     fn raise(&self, marker: &str) -> String {
         format!("EXP(LENGTH('{marker}') + 710 + RAND())")
     }
@@ -210,7 +306,18 @@ impl Spelling for MySql {
     }
 
     fn key_text(&self, value: Sql, column: &Column) -> Sql {
-        if holds_bytes(column) { sql!["HEX(", value, ")"] } else { self.as_text(value) }
+        match column.ty {
+            _ if holds_bytes(column) => sql!["HEX(", value, ")"],
+            ColumnType::Integer if column.native.contains("zerofill") => {
+                self.as_text(sql![value, " + 0"])
+            }
+            _ if column.padded => self.as_text(unpadded(&value, column)),
+            _ => self.as_text(value),
+        }
+    }
+
+    fn imprint(&self, cell: Sql) -> Sql {
+        self.as_text(sql!["COALESCE(HEX(CAST(", cell, " AS BINARY)), '-')"])
     }
 
     fn is_findable(&self, column: &Column) -> bool {
@@ -265,13 +372,7 @@ fn key_value(column: &Column, text: &str, bound: bool) -> Sql {
         // As text it would be compared as a float, and find its neighbours too.
         _ if column.ty == ColumnType::Decimal && is_decimal(text) => return sql![text],
         _ if bound => sql![Param::fixed(text)],
-        _ => {
-            let digits = text.bytes().fold(String::new(), |mut digits, byte| {
-                let _ = write!(digits, "{byte:02X}");
-                digits
-            });
-            sql!["_utf8mb4 X'", digits, "'"]
-        }
+        _ => sql!["_utf8mb4 ", hexadecimal(text)],
     };
     if holds_bytes(column) { sql!["UNHEX(", value, ")"] } else { value }
 }

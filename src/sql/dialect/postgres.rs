@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use sea_orm::DbBackend;
+use sea_orm::sea_query::{PostgresQueryBuilder, QueryBuilder};
+use sea_orm::{DbBackend, Value};
 use serde_json::Value as Json;
 use sqlparser::dialect::PostgreSqlDialect;
 
-use super::spelling::{Inserted, Key, Spelling, folded, one, usual_wire};
+use super::spelling::{Among, Inserted, Key, Spelling, folded, hexadecimal, one, usual_wire};
 use super::{Behaviour, Dialect, Naming, SetColumns, Syntax, Vocabulary, functions};
 use crate::rule::{Operand, TextMatch};
 use crate::schema::{self, Column, ColumnType, Scalar};
@@ -15,7 +16,12 @@ use crate::sql::text::{Driver, Param, Pick, Placeholders, Sql, Wire};
 
 pub(super) static POSTGRES: Dialect = Dialect {
     kind: schema::Dialect::Postgres,
-    driver: Driver { backend: DbBackend::Postgres, placeholders: Placeholders::Numbered },
+    driver: Driver {
+        backend: DbBackend::Postgres,
+        placeholders: Placeholders::Numbered,
+        most_params: 65_535,
+        literal,
+    },
     grammar: &PostgreSqlDialect {},
     syntax: &[
         Syntax::Arrays,
@@ -49,35 +55,19 @@ pub(super) static POSTGRES: Dialect = Dialect {
         Behaviour::ReturnsFromDelete,
         Behaviour::ReturnsFromInsert,
         Behaviour::ReturnsFromUpdate,
+        Behaviour::RowsHavePlaces,
         Behaviour::SelectsBeforeWriting,
         Behaviour::ShortRows,
         Behaviour::StatementSnapshot,
         Behaviour::UntypedLiterals,
     ],
     words: Vocabulary {
-        functions: &[functions::EVERYWHERE, functions::SERVERS, functions::POSTGRES],
-        set_functions: &[
-            (
-                "generate_series generate_subscripts json_object_keys jsonb_object_keys \
-                 jsonb_path_query regexp_matches regexp_split_to_table string_to_table",
-                SetColumns::Scalar,
-            ),
-            (
-                "json_array_elements json_array_elements_text jsonb_array_elements \
-                 jsonb_array_elements_text",
-                SetColumns::Named("value", ""),
-            ),
-            (
-                "json_each json_each_text jsonb_each jsonb_each_text",
-                SetColumns::Named("key value", ""),
-            ),
-            ("unnest", SetColumns::Elements),
-        ],
-        // Those of `pg_trgm`, `pgvector` and the JSON types.
+        functions: &[functions::POSTGRES, functions::POSTGRES_EXTENSIONS],
+        grammar: functions::POSTGRES_GRAMMAR,
+        set_functions: &[("unnest", SetColumns::Elements)],
         operators: "<% <<% %> %>> <-> <<-> <->> <<<-> <->>> <#> <=> <+> -|- <<= >>=",
         keywords: "current_role current_schema",
         keyword_arguments: &[("normalize", 1)],
-        builtin_prefix: "pg_catalog.",
         placeholders: &['$'],
         longest_name: 63,
         values_columns: Some(("column", 1)),
@@ -96,6 +86,18 @@ struct Postgres;
 /// Plain text, whatever `citext` or a collation would take for equal.
 fn plain_text(cell: &Sql, column: &Column) -> Sql {
     sql!["CAST(", cell, " AS text)", column.loose_collation.then_some(" COLLATE \"default\"")]
+}
+
+fn literal(value: &Value) -> String {
+    match value {
+        Value::String(Some(text)) => {
+            format!(
+                "convert_from(decode({}, 'hex'), 'UTF8')",
+                hexadecimal(text).trim_start_matches('X')
+            )
+        }
+        other => PostgresQueryBuilder.value_to_string(other),
+    }
 }
 
 /// The type in which the column is compared.
@@ -123,7 +125,8 @@ impl Spelling for Postgres {
         sql!["CAST(", param, " AS ", compared_type(column), ")"]
     }
 
-    fn equals(&self, cell: &Sql, column: &Column, test: Sql, _packed: bool) -> Sql {
+    fn equals(&self, cell: &Sql, column: &Column, among: &Among) -> Sql {
+        let test = among.test();
         match column.ty {
             ColumnType::Enum(_) => sql!["CAST(", cell, " AS text)", test],
             // The first half can use an index, and the second decides.
@@ -134,8 +137,34 @@ impl Spelling for Postgres {
         }
     }
 
-    fn ordered(&self, cell: &Sql, column: &Column) -> Sql {
-        if column.is_text() { sql!["CAST(", cell, " AS text) COLLATE \"C\""] } else { cell.clone() }
+    fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql {
+        let unicode = |text: Sql| sql!["pg_catalog.convert_to(", text, ", 'UTF8')"];
+        let text = sql!["CAST(", cell, " AS text)"];
+        match column.charset {
+            _ if !column.is_text() => sql![cell, operator, value],
+            Some(_) => sql![unicode(text), operator, unicode(value)],
+            None => sql![text, " COLLATE \"C\"", operator, value],
+        }
+    }
+
+    fn as_key(&self, text: &Sql, key: &Column) -> Sql {
+        let collation = key.collation.as_deref().unwrap_or("\"default\"");
+        sql!["CAST(", text, " AS ", &key.native, ") COLLATE ", collation]
+    }
+
+    fn referring(&self, cell: Sql, column: &Column, key: &Column) -> Sql {
+        let texts = column.ty == ColumnType::Text && key.ty == ColumnType::Text;
+        let converts =
+            column.native != key.native && (key.loose_collation || key.native == "bpchar");
+        match texts && (converts || column.collation != key.collation) {
+            true => self.as_key(&cell, key),
+            false => cell,
+        }
+    }
+
+    fn linked(&self, cell: Sql, column: &Column) -> Sql {
+        let collated = column.is_text() && column.collation.is_some();
+        if collated { sql![cell, " COLLATE \"default\""] } else { cell }
     }
 
     fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {
@@ -165,7 +194,7 @@ impl Spelling for Postgres {
 
     fn unpacked(&self, column: &Column, list: &Operand) -> Result<Sql> {
         Ok(sql![
-            format!("SELECT CAST(rowguard_list.value AS {})", compared_type(column)),
+            format!("SELECT CAST(rowguard_list.value AS {}) AS value", compared_type(column)),
             " FROM json_array_elements_text(CAST(CAST(",
             Param::of(list, Pick::Packed(usize::MAX), Wire::Text)?,
             " AS text) AS json)) AS rowguard_list (value)",
@@ -183,15 +212,24 @@ impl Spelling for Postgres {
     }
 
     fn empty_value(&self, column: &Column) -> &'static str {
-        match column.native.trim_matches('"') {
+        // An extension's type may be in a schema of its own.
+        match column.native.rsplit('.').next().unwrap_or_default().trim_matches('"') {
             array if array.ends_with("[]") || array.ends_with("multirange") => "'{}'",
             range if range.ends_with("range") => "'empty'",
-            "interval" | "money" | "bit" | "oid" => "'0'",
+            "interval" | "money" | "bit" | "oid" | "cube" | "seg" | "xid8" => "'0'",
             "inet" | "cidr" => "'0.0.0.0'",
             "macaddr" | "macaddr8" => "'00:00:00:00:00:00'",
             "point" => "'(0,0)'",
+            "box" | "lseg" | "path" | "polygon" => "'((0,0),(0,0))'",
+            "circle" => "'<(0,0),0>'",
+            "line" => "'{1,0,0}'",
             "timetz" | "time with time zone" => "'00:00+00'",
-            _ => "''",
+            "vector" | "halfvec" => "'[0]'",
+            "sparsevec" => "'{}/1'",
+            "geometry" | "geography" => "'POINT(0 0)'",
+            "bit varying" | "bytea" | "char" | "hstore" | "ltree" | "name" | "tsquery"
+            | "tsvector" | "xml" => "''",
+            _ => "NULL",
         }
     }
 
@@ -208,6 +246,10 @@ impl Spelling for Postgres {
 
     fn key_text(&self, value: Sql, _column: &Column) -> Sql {
         self.as_text(value)
+    }
+
+    fn imprint(&self, cell: Sql) -> Sql {
+        sql!["pg_catalog.quote_nullable(", self.as_text(cell), ")"]
     }
 
     fn new_key(&self, value: &Sql, column: &Column) -> Sql {
@@ -233,7 +275,13 @@ impl Spelling for Postgres {
         }
     }
 
-    fn among_selected(&self, cell: Sql, _column: &Column, keys: Sql) -> Sql {
+    /// A plain list becomes a chain of `OR`s, which a long one overflows the stack with.
+    fn row_list(&self) -> &'static str {
+        "VALUES "
+    }
+
+    fn among_selected(&self, cell: Sql, column: &Column, keys: Sql) -> Sql {
+        let cell = if column.loose_collation { self.linked(cell, column) } else { cell };
         sql![cell, " = ANY (ARRAY(", keys, "))"]
     }
 
@@ -248,6 +296,33 @@ impl Spelling for Postgres {
     /// An updated row still carries the lock that the upsert took on it.
     fn inserted(&self, _table: &str, row: &str) -> Option<Inserted> {
         Some(Inserted { prelude: None, test: sql![row, ".xmax = 0"] })
+    }
+
+    /// The newest transaction id that the session holds is that of the write's own savepoint. A row
+    /// that is no older is the write's, unless another transaction has committed it.
+    fn just_written(&self, row: &str) -> Option<Sql> {
+        let own = "(SELECT min(age(transactionid)) FROM pg_catalog.pg_locks \
+            WHERE pid = pg_backend_pid() AND locktype = 'transactionid' AND mode = 'ExclusiveLock')";
+        let top = "txid_current()";
+        let id =
+            format!("{top} + ((CAST(CAST({row}.xmin AS text) AS bigint) - {top}) & 4294967295)");
+        Some(sql![format!(
+            "CASE WHEN age({row}.xmin) <= {own} THEN CASE \
+            WHEN {id} < txid_snapshot_xmax(txid_current_snapshot()) \
+            THEN txid_status({id}) = 'in progress' ELSE TRUE END END"
+        )])
+    }
+
+    fn followed(&self, places: &[Key]) -> Option<Sql> {
+        let table = "CAST(CAST(CAST(value ->> 0 AS oid) AS regclass) AS text)";
+        Some(sql![
+            format!(
+                "SELECT value ->> 0, CAST(currtid2({table}, CAST(value ->> 1 AS tid)) AS text)"
+            ),
+            " FROM json_array_elements(CAST(CAST(",
+            Param::fixed(Json::from(places).to_string()),
+            " AS text) AS json))"
+        ])
     }
 
     fn cast_name(&self, ty: &str) -> Option<String> {

@@ -1,5 +1,6 @@
 //! The pieces of rowguard's own SQL that each database writes in its own way.
 
+use std::fmt::Write;
 use std::sync::Arc;
 
 use crate::rule::{Operand, TextMatch};
@@ -15,6 +16,34 @@ pub(in crate::sql) struct Inserted {
     /// Runs first. What it returns is the parameter `Earlier`.
     pub prelude: Option<Sql>,
     pub test: Sql,
+}
+
+/// The values that a cell may be equal to.
+pub(in crate::sql) enum Among {
+    Listed(Vec<Sql>),
+    /// A select of one column, called `value`.
+    Selected(Sql),
+}
+
+impl Among {
+    /// What follows the cell.
+    pub fn test(&self) -> Sql {
+        match self {
+            Among::Listed(values) if values.len() == 1 => sql![" = ", values.first()],
+            Among::Listed(values) => sql![" IN (", Sql::list(values), ")"],
+            Among::Selected(select) => sql![" IN (", select, ")"],
+        }
+    }
+
+    pub fn map(&self, each: impl Fn(&Sql) -> Sql) -> Among {
+        match self {
+            Among::Listed(values) => Among::Listed(values.iter().map(each).collect()),
+            Among::Selected(select) => {
+                let value = each(&sql!["rowguard_values.value"]);
+                Among::Selected(sql!["SELECT ", value, " FROM (", select, ") AS rowguard_values"])
+            }
+        }
+    }
 }
 
 /// Comparisons mean the same on every database: text byte for byte, and moments as moments.
@@ -35,11 +64,29 @@ pub(in crate::sql) trait Spelling: Sync {
         None
     }
 
-    /// The cell with `test`, which is ` = ...` or ` IN (...)`. A packed list's values are selected.
-    fn equals(&self, cell: &Sql, column: &Column, test: Sql, packed: bool) -> Sql;
+    fn equals(&self, cell: &Sql, column: &Column, among: &Among) -> Sql;
 
-    /// The cell, in the form in which it is greater or less than a value.
-    fn ordered(&self, cell: &Sql, column: &Column) -> Sql;
+    /// The test that the cell is greater or less than `value`.
+    fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql;
+
+    /// A text, in the form in which the database compares what refers to `key`.
+    fn as_key(&self, text: &Sql, key: &Column) -> Sql;
+
+    /// A cell that refers to `key`, in the form in which its foreign key compares it.
+    fn referring(&self, cell: Sql, column: &Column, key: &Column) -> Sql {
+        let differs = column.collation != key.collation && column.is_text() && key.is_text();
+        if differs { self.as_key(&cell, key) } else { cell }
+    }
+
+    /// A key's cell, in the form in which a link holds it.
+    fn linked(&self, cell: Sql, _column: &Column) -> Sql {
+        cell
+    }
+
+    /// 1 for a flag that is kept as any number but 0.
+    fn truth(&self, cell: &Sql) -> Sql {
+        sql!["(", cell, " <> 0)"]
+    }
 
     fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql>;
 
@@ -58,11 +105,7 @@ pub(in crate::sql) trait Spelling: Sync {
 
     /// The stand-in for bytes, and for the types that rowguard has no values of.
     fn empty_value(&self, column: &Column) -> &'static str {
-        match column.ty {
-            ColumnType::Bytes => "X''",
-            _ if ["bit", "year"].iter().any(|name| column.native.starts_with(name)) => "0",
-            _ => "''",
-        }
+        if column.ty == ColumnType::Bytes { "X''" } else { "''" }
     }
 
     /// A `CASE` that stands for the column, so that it compares as the column does.
@@ -90,6 +133,9 @@ pub(in crate::sql) trait Spelling: Sync {
     fn is_findable(&self, _column: &Column) -> bool {
         true
     }
+
+    /// A text that is never NULL, and is the same only for the same value.
+    fn imprint(&self, cell: Sql) -> Sql;
 
     /// A value that is about to be stored in a key's column, as it will be stored.
     fn new_key(&self, value: &Sql, _column: &Column) -> Sql {
@@ -144,6 +190,16 @@ pub(in crate::sql) trait Spelling: Sync {
     /// `row` is the name of `table` in `RETURNING`. `None` where the update must report itself.
     fn inserted(&self, table: &str, row: &str) -> Option<Inserted>;
 
+    /// The test that the statement before has written the row called `row`.
+    fn just_written(&self, _row: &str) -> Option<Sql> {
+        None
+    }
+
+    /// Selects, in their order, the places to which the rows at these have moved.
+    fn followed(&self, _places: &[Key]) -> Option<Sql> {
+        None
+    }
+
     /// What a recursive query needs in order to reach every level. It adds no text.
     fn any_depth(&self) -> Option<Param> {
         None
@@ -190,4 +246,13 @@ pub(super) fn number(value: &Scalar) -> Option<Sql> {
         Scalar::Boolean(flag) => Some(sql![if *flag { "1" } else { "0" }]),
         _ => None,
     }
+}
+
+/// A text as `X'...'`, which is inert under every setting.
+pub(in crate::sql) fn hexadecimal(text: impl AsRef<[u8]>) -> String {
+    let digits = text.as_ref().iter().fold(String::from("X'"), |mut digits, byte| {
+        let _ = write!(digits, "{byte:02X}");
+        digits
+    });
+    digits + "'"
 }

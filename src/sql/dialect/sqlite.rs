@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use sea_orm::DbBackend;
+use sea_orm::sea_query::{QueryBuilder, SqliteQueryBuilder};
+use sea_orm::{DbBackend, Value};
 use serde_json::Value as Json;
 use sqlparser::dialect::SQLiteDialect;
 
-use super::spelling::{Inserted, Key, Spelling, number, one, usual_wire};
+use super::spelling::{Among, Inserted, Key, Spelling, hexadecimal, number, one, usual_wire};
 use super::{Behaviour, Dialect, Naming, SetColumns, Syntax, Vocabulary, functions};
 use crate::rule::{Operand, TextMatch};
 use crate::schema::links::EXACT_TEXT;
@@ -16,7 +17,12 @@ use crate::sql::text::{Driver, Param, Pick, Placeholders, Sql, Wire};
 
 pub(super) static SQLITE: Dialect = Dialect {
     kind: schema::Dialect::Sqlite,
-    driver: Driver { backend: DbBackend::Sqlite, placeholders: Placeholders::Positional },
+    driver: Driver {
+        backend: DbBackend::Sqlite,
+        placeholders: Placeholders::Positional,
+        most_params: 32_766,
+        literal,
+    },
     grammar: &SQLiteDialect {},
     syntax: &[
         Syntax::BooleanNames,
@@ -54,7 +60,8 @@ pub(super) static SQLITE: Dialect = Dialect {
         Behaviour::TextMoments,
     ],
     words: Vocabulary {
-        functions: &[functions::EVERYWHERE, functions::SQLITE],
+        functions: &[functions::SQLITE],
+        grammar: &[],
         set_functions: &[(
             "json_each json_tree",
             SetColumns::Named("key value type atom id parent fullkey path", "json root rowid"),
@@ -62,7 +69,6 @@ pub(super) static SQLITE: Dialect = Dialect {
         operators: "",
         keywords: "",
         keyword_arguments: &[],
-        builtin_prefix: "",
         placeholders: &['?', '$'],
         longest_name: usize::MAX,
         values_columns: Some(("column", 1)),
@@ -78,6 +84,7 @@ struct Sqlite;
 fn compared(cell: &Sql, column: &Column) -> Sql {
     match column.ty {
         _ if column.is_text() && column.native != EXACT_TEXT => sql![cell, " COLLATE BINARY"],
+        ColumnType::Untyped => sql![cell, " COLLATE BINARY"],
         ColumnType::Decimal => sql!["CAST(", cell, " AS REAL)"],
         // Moments are kept as text, in whatever format each writer chose.
         _ if column.is_moment() => sql!["julianday(", cell, ")"],
@@ -90,7 +97,17 @@ fn key_value(column: &Column, text: &Sql) -> Sql {
     match column.ty {
         _ if is_blob(column) => sql!["COALESCE(unhex(", text, "), ", text, ")"],
         ColumnType::Integer => sql!["+CAST(", text, " AS INTEGER)"],
+        ColumnType::Untyped => sql!["(", text, " ->> '$')"],
         _ => text.clone(),
+    }
+}
+
+fn literal(value: &Value) -> String {
+    match value {
+        Value::String(Some(text)) => format!("({} || '')", hexadecimal(text)),
+        Value::Uuid(Some(id)) => hexadecimal(id),
+        Value::Bool(Some(flag)) => u8::from(*flag).to_string(),
+        other => SqliteQueryBuilder.value_to_string(other),
     }
 }
 
@@ -107,17 +124,38 @@ impl Spelling for Sqlite {
         if column.is_moment() { sql!["julianday(", param, ")"] } else { sql![param] }
     }
 
-    /// sqlx stores a UUID as 16 bytes, and most other programs as text.
+    /// sqlx stores a UUID as 16 bytes, and most other programs as text. With no type to convert
+    /// it, a number may be text too.
     fn other_wire(&self, column: &Column) -> Option<Wire> {
-        (column.ty == ColumnType::Uuid).then_some(Wire::Text)
+        matches!(column.ty, ColumnType::Uuid | ColumnType::Untyped).then_some(Wire::Text)
     }
 
-    fn equals(&self, cell: &Sql, column: &Column, test: Sql, _packed: bool) -> Sql {
-        sql![compared(cell, column), test]
+    fn equals(&self, cell: &Sql, column: &Column, among: &Among) -> Sql {
+        sql![compared(cell, column), among.test()]
     }
 
-    fn ordered(&self, cell: &Sql, column: &Column) -> Sql {
-        compared(cell, column)
+    fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql {
+        let test = sql![compared(cell, column), operator, &value];
+        if column.ty != ColumnType::Untyped {
+            return test;
+        }
+        // Any text is greater than any number, so only two of a kind have an order.
+        let kind = |of: &Sql| sql!["replace(typeof(", of, "), 'real', 'integer')"];
+        sql!["CASE WHEN ", kind(cell), " = ", kind(&value), " THEN ", test, " END"]
+    }
+
+    fn as_key(&self, text: &Sql, key: &Column) -> Sql {
+        sql![text, " COLLATE ", key.collation.as_deref().unwrap_or("BINARY")]
+    }
+
+    /// The key stands on the left, and so gives its collation. The `+` lets it give its affinity.
+    fn referring(&self, cell: Sql, column: &Column, key: &Column) -> Sql {
+        sql![(key.is_text() && !column.is_text()).then_some("+"), cell]
+    }
+
+    /// A text such as `'f'` is neither.
+    fn truth(&self, cell: &Sql) -> Sql {
+        sql!["CASE WHEN ", cell, " < '' THEN ", cell, " <> 0 END"]
     }
 
     fn matches(&self, cell: &Sql, _: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {
@@ -151,7 +189,17 @@ impl Spelling for Sqlite {
                 sql!["SELECT ", item, &from, format!(" UNION ALL SELECT unhex({item}, '-')"), from]
             }
             ColumnType::Float => sql![format!("SELECT CAST({item} AS REAL)"), from],
-            _ => sql!["SELECT ", compared(&sql![item], column), from],
+            ColumnType::Untyped => {
+                let forms = [
+                    (item.to_owned(), String::new()),
+                    (format!("{item} || ''"), String::new()),
+                    (format!("unhex({item}, '-')"), format!(" WHERE length({item}) = 36")),
+                    (format!("{item} + 0"), format!(" WHERE {item} = CAST({item} AS REAL) || ''")),
+                ];
+                let selects = forms.map(|(form, filter)| sql!["SELECT ", form, &from, filter]);
+                Sql::join(selects, " UNION ALL ")
+            }
+            _ => sql!["SELECT ", compared(&sql![item], column), " AS value", from],
         })
     }
 
@@ -159,16 +207,17 @@ impl Spelling for Sqlite {
         number(value).map_or_else(|| Ok(sql![one(value, self.wire(column))?]), Ok)
     }
 
-    /// A `CASE` has no affinity, so `salary = '100'` would stop matching.
+    /// A `CASE` has no affinity and no collation, so `salary = '100'` would stop matching.
     fn like_column(&self, case: Sql, column: &Column) -> Sql {
+        let collate = column.collation.as_ref().map(|name| format!(" COLLATE {name}"));
         let affinity = match column.ty {
             ColumnType::Integer => "INTEGER",
             ColumnType::Float => "REAL",
             ColumnType::Decimal => "NUMERIC",
             ColumnType::Text | ColumnType::Enum(_) => "TEXT",
-            _ => return case,
+            _ => return sql![case, collate],
         };
-        sql!["CAST(", case, " AS ", affinity, ")"]
+        sql!["CAST(", case, " AS ", affinity, ")", collate]
     }
 
     fn raise(&self, marker: &str) -> String {
@@ -181,10 +230,16 @@ impl Spelling for Sqlite {
         let text = if is_blob(column) {
             let hex = sql![" WHEN 'blob' THEN hex(", &value, ")"];
             sql!["CASE typeof(", &value, ")", hex, " ELSE ", &value, " || '' END"]
+        } else if column.ty == ColumnType::Untyped {
+            sql!["json_quote(", &value, ")"]
         } else {
             sql!["(", &value, " || '')"]
         };
         sql!["CASE WHEN ", value, " IS ", key_value(column, &text), " THEN ", text, " END"]
+    }
+
+    fn imprint(&self, cell: Sql) -> Sql {
+        sql!["typeof(", &cell, ") || hex(", &cell, ") || quote(", cell, ")"]
     }
 
     fn among_keys(&self, cells: &[Sql], key: &[Arc<Column>], keys: &[Key]) -> Sql {

@@ -2,7 +2,9 @@
 
 mod staged;
 
-pub(crate) use staged::{Finder, KeyLists, Lock, Outcome, Staged, Step, Verify};
+pub(crate) use staged::{
+    Finder, KeyLists, Lock, Obstacles, Outcome, Proposed, Staged, Step, Verify,
+};
 
 use super::protect::Extent;
 use super::text::{Sql, Template};

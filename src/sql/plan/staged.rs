@@ -8,6 +8,7 @@ use crate::decide::Links;
 use crate::schema::{Column, Table};
 use crate::sql::common::Result;
 use crate::sql::dialect::{Behaviour, Dialect, Key};
+use crate::sql::protect::Finding;
 use crate::sql::text::{KeyList, Param, Sql, Template};
 
 #[derive(Debug)]
@@ -16,6 +17,7 @@ pub(crate) struct Staged {
     pub table: Arc<Table>,
     /// What rows are found again by.
     pub key: Vec<Arc<Column>>,
+    pub finding: Finding,
     /// Runs before all else. What it returns, if anything, is the parameter `Earlier`.
     pub prelude: Vec<Template>,
     pub step: Step,
@@ -24,6 +26,10 @@ pub(crate) struct Staged {
     pub returning: Option<Sql>,
     /// The keys of the written rows in that same order.
     pub sorted_keys: Sql,
+    /// Gives each row's key and then texts, which change if what it can vouch by does.
+    pub imprints: Option<Sql>,
+    /// Runs the triggers that would wait for the commit.
+    pub deferred: Option<String>,
 }
 
 /// Every value that these statements return is text.
@@ -32,6 +38,9 @@ pub(crate) enum Step {
     Insert {
         insert: Template,
         finder: Finder,
+        /// Present where more rows may be stored than are counted, and at least these must be.
+        proposed: Option<Proposed>,
+        in_the_way: Option<Obstacles>,
         inserted: Option<Verify>,
         updated: Option<Verify>,
         /// Its conflict clause reads other rows, which its own earlier rows may have made visible.
@@ -70,8 +79,35 @@ pub(crate) enum Finder {
     Returning,
     /// MySQL: they run on from the first generated key, by the step that this statement returns.
     Generated(Template),
-    /// MySQL: they are what this statement returns after the insert and not before it.
+    /// They are what this statement returns after the insert and not before it.
     Listed(Template),
+    /// They are what this statement returns after it.
+    Afterwards(Template),
+}
+
+/// How many rows an insert lists.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Proposed {
+    Rows(usize),
+    /// As many as its values fill, at this many each.
+    Batch(usize),
+}
+
+impl Proposed {
+    pub fn rows(self, values: usize) -> usize {
+        match self {
+            Proposed::Rows(count) => count,
+            Proposed::Batch(width) => values / width.max(1),
+        }
+    }
+}
+
+/// Locks the rows that are in an upsert's way, and returns each one's verdict and key.
+#[derive(Debug)]
+pub(crate) struct Obstacles {
+    pub statement: Template,
+    /// The upsert does not check them itself, and so may update no others.
+    pub judged: bool,
 }
 
 /// Returns how many of the listed rows there are, and their worst verdict.
@@ -160,6 +196,12 @@ impl Staged {
         }))
     }
 
+    /// A select of where these rows are now, if a write moves them.
+    pub fn followed(&self, keys: &[Key]) -> Option<Result<Template>> {
+        let moves = self.finding == Finding::Place && !keys.is_empty();
+        Some(self.dialect.finish(&moves.then(|| self.dialect.spell.followed(keys))??))
+    }
+
     pub(super) fn with_keys_elided(&self, statement: &Sql) -> Result<Template> {
         self.dialect.finish(&statement.replacing(|param| match param {
             Param::Keys { row, .. } => {
@@ -177,24 +219,22 @@ impl Staged {
         let verify =
             |verify: &Option<Verify>| verify.as_ref().map_or(0, |verify| verify.0.weight());
         let step = match &self.step {
-            Step::Insert { insert, finder, inserted, updated, .. } => {
+            Step::Insert { insert, finder, in_the_way, inserted, updated, .. } => {
                 let finder = match finder {
                     Finder::Returning => 0,
-                    Finder::Generated(statement) | Finder::Listed(statement) => statement.weight(),
+                    Finder::Generated(statement)
+                    | Finder::Listed(statement)
+                    | Finder::Afterwards(statement) => statement.weight(),
                 };
-                insert.weight() + finder + verify(inserted) + verify(updated)
+                let in_the_way = in_the_way.as_ref().map_or(0, |it| it.statement.weight());
+                insert.weight() + finder + in_the_way + verify(inserted) + verify(updated)
             }
             Step::Update { lock, update, updated, .. } => {
                 lock.weight() + update.weight() + verify(updated)
             }
             Step::Delete { lock, delete } => lock.weight() + delete.weight(),
         };
-        let returning = self.returning.as_ref().map_or(0, Sql::weight);
-        size_of::<Staged>()
-            + 512
-            + step
-            + returning
-            + self.sorted_keys.weight()
-            + self.links.weight()
+        let selects: usize = self.returning.iter().chain(&self.imprints).map(Sql::weight).sum();
+        size_of::<Staged>() + 512 + step + selects + self.sorted_keys.weight() + self.links.weight()
     }
 }

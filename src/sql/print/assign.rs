@@ -19,7 +19,8 @@ impl Printer<'_> {
     ) -> Result<Sql> {
         let dialect = self.dialect;
         let list = self.list(assigned, |this, each| {
-            let cell = row.column(each.column, dialect);
+            let part = this.optional(each.part)?;
+            let cell = sql![row.column(each.column, dialect), part.as_ref()];
             let value = match (this.optional(each.value)?, each.stored) {
                 (None, _) if assertion.is_some() && dialect.has(Behaviour::DefaultIsAValue) => {
                     Some(sql!["DEFAULT(", &cell, ")"])
@@ -54,7 +55,7 @@ impl Printer<'_> {
             let name = if dialect.parses(Syntax::JoinedWrites) {
                 cell
             } else {
-                sql![dialect.quote(&each.column.name)]
+                sql![dialect.quote(&each.column.name), part]
             };
             Ok(sql![name, " = ", value])
         })?;

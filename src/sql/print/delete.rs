@@ -1,12 +1,13 @@
 //! `DELETE`.
 
+use super::check::Checks;
 use super::condition::Row;
 use super::keys::among_keys;
 use super::stage::Locking;
 use super::{Printer, Written};
 use crate::sql::common::Result;
 use crate::sql::plan::Step;
-use crate::sql::protect::{DeletePlan, DeleteStrategy};
+use crate::sql::protect::{DeletePlan, DeleteStrategy, Finding};
 use crate::sql::text::Sql;
 
 impl Printer<'_> {
@@ -24,7 +25,28 @@ impl Printer<'_> {
                 let head = sql![with, "DELETE ", picked, "FROM ", rows.tables, others];
                 Ok(Written::Single(sql![head, filter, rows.tail, returning], returned))
             }
+            DeleteStrategy::Filtered => {
+                let visible = self.conditions.filter(visible, Row::named(name))?;
+                let picked = Sql::clause(
+                    "WHEN",
+                    visible.into_iter().chain(rows.filters).chain([sql!["1 = 1"]]),
+                );
+                let assertion = self.checks(checks, Row::named(name), &[])?.assertion(self.dialect);
+                let (returning, returned) = self.returning_clause(target, &Checks::default())?;
+                let others = rows.others.map(|others| sql![" USING ", others]);
+                let filter = sql![" WHERE CASE", picked, " THEN ", assertion, " END"];
+                Ok(Written::Single(
+                    sql![with, "DELETE FROM ", rows.tables, others, filter, returning],
+                    returned,
+                ))
+            }
             DeleteStrategy::Staged { rechecked, may_be_absent } => {
+                let own_name = self.dialect.quote(&target.table.name);
+                let again =
+                    target.finding == Finding::Loose && rows.asks_again(target, self.dialect);
+                let again = again
+                    .then(|| self.conditions.filter(visible, Row::named(&own_name)))
+                    .transpose()?;
                 let visible = self.conditions.filter(visible, Row::latest(name))?;
                 let (visible, checks) =
                     (visible.as_ref(), &self.checks(checks, Row::latest(name), &[])?);
@@ -40,9 +62,9 @@ impl Printer<'_> {
                 let lock = self.lock(target, locking)?;
                 // The rows are chosen and locked, so the other tables have done their part.
                 let (only, source) = self.target_source(target)?;
-                let keys = among_keys(&self.dialect.quote(&target.table.name));
-                let delete = sql!["DELETE FROM ", only, source, " WHERE ", keys];
-                self.staged(target, with, Step::Delete { lock, delete }, None)
+                let filter = again.flatten().into_iter().chain([among_keys(&own_name)]);
+                let delete = sql!["DELETE FROM ", only, source, Sql::clause("WHERE", filter)];
+                self.staged(target, with, Step::Delete { lock, delete }, None, &[])
             }
         }
     }

@@ -100,7 +100,15 @@ impl Printer<'_> {
 
     /// ` AS name (a, b)`.
     pub(super) fn alias(&self, factor: &Factor) -> Sql {
-        let columns = factor.alias.as_ref().and_then(|alias| column_list(&alias.columns));
+        let columns = factor.alias.as_ref().and_then(|alias| {
+            let typed =
+                alias.columns.iter().zip(&alias.types).map(|(name, ty)| sql![&name.text, " ", ty]);
+            if alias.types.is_empty() {
+                column_list(&alias.columns)
+            } else {
+                Some(sql![" (", Sql::list(typed), ")"])
+            }
+        });
         sql![" AS ", self.name_of(factor.id), columns]
     }
 

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use super::check::Checks;
 use super::condition::Row;
-use super::keys::{key_columns, key_texts};
+use super::keys::key_texts;
 use super::upsert::{OUTCOME, Reporting};
 use super::{Printer, Written};
 use crate::rule::Condition;
 use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::dialect::{Behaviour, Inserted};
-use crate::sql::plan::{Finder, Outcome, Rows, Single, Step, Steps};
+use crate::sql::plan::{Finder, Outcome, Proposed, Rows, Single, Step, Steps};
 use crate::sql::protect::{InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes};
 use crate::sql::resolve::Image;
 use crate::sql::syntax::{Resolution, Verb};
@@ -64,20 +64,30 @@ impl Printer<'_> {
                 let exact = Single { statement: dialect.finish(&sql![insert, end])?, rows };
                 Ok(Written::Several(Steps::PreChecked { quick, exact }))
             }
-            InsertStrategy::Staged { keys, inserted, updated } => {
+            InsertStrategy::Staged { keys, inserted, updated, in_the_way } => {
                 let Ending { sql, finder, first } = self.staged_ending(plan, *keys)?;
+                let update = plan.conflict.as_ref().and_then(OnConflict::update);
+                // A conflict clause can leave a row out.
+                let listed = if plan.conflict.is_some() { 0 } else { plan.source.rows.len() };
+                let proposed = self
+                    .batch
+                    .filter(|_| listed > 0)
+                    .map_or(Proposed::Rows(listed), Proposed::Batch);
                 let step = Step::Insert {
                     insert: dialect.finish(&sql![insert, sql])?,
                     finder,
+                    proposed: target.is_replaced().then_some(proposed),
+                    in_the_way: in_the_way
+                        .as_ref()
+                        .map(|it| self.obstacles(plan, it))
+                        .transpose()?,
                     inserted: self.verify(target, inserted.as_ref())?,
                     updated: self.verify(target, updated.as_ref())?,
-                    looks_around: plan
-                        .conflict
-                        .as_ref()
-                        .and_then(OnConflict::update)
-                        .is_some_and(|it| it.looks_around),
+                    looks_around: update.is_some_and(|it| it.looks_around)
+                        || plan.judges_beforehand(),
                 };
-                self.staged(target, with, step, first)
+                let watched = if in_the_way.is_some() { &[inserted, updated][..] } else { &[] };
+                self.staged(target, with, step, first, watched)
             }
         }
     }
@@ -135,9 +145,10 @@ impl Printer<'_> {
         let (dialect, name) = (self.dialect, self.returned_name(&plan.target));
         let outcomes = match keys {
             KeySource::Returning(outcomes) => outcomes,
-            KeySource::Generated | KeySource::Given => {
+            _ => {
                 let sql = self.conflict_clause(plan, Reporting::Silent)?;
-                return Ok(Ending { sql, finder: self.finder(plan, keys)?, first: None });
+                let (finder, first) = self.finder(plan, keys)?;
+                return Ok(Ending { sql, finder, first });
             }
         };
         let [inserted, updated, either] =
@@ -173,30 +184,5 @@ impl Printer<'_> {
             finder: Finder::Returning,
             first,
         })
-    }
-
-    /// For a database with no `RETURNING`.
-    fn finder(&mut self, plan: &InsertPlan<'_>, keys: KeySource) -> Result<Finder> {
-        let (dialect, key, name) = (self.dialect, &plan.target.key, self.name_of(plan.target.id));
-        if matches!(keys, KeySource::Generated) {
-            let step = sql!["SELECT ", dialect.spell.as_text(sql!["@@auto_increment_increment"])];
-            return Ok(Finder::Generated(dialect.finish(&step)?));
-        }
-        let fills = self.fills(&plan.source)?;
-        let mut columns: Vec<_> = key.iter().map(|column| plan.source.cells(column)).collect();
-        let rows = self.list(&plan.source.rows, |this, _| {
-            let cells = this.list(&mut columns, |this, cells| {
-                this.cell(cells.next().flatten().ok_or_else(unsettled)?, &fills)
-            })?;
-            Ok(sql!["(", cells, ")"])
-        })?;
-        let from = sql![" FROM ", self.target_clause(&plan.insert.table)?];
-        let filter = sql![" WHERE (", key_columns(key, name, dialect), ") IN (", rows, ")"];
-        Ok(Finder::Listed(dialect.finish(&sql![
-            "SELECT ",
-            key_texts(key, name, dialect),
-            from,
-            filter
-        ])?))
     }
 }

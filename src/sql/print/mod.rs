@@ -6,6 +6,7 @@ mod check;
 mod condition;
 mod delete;
 mod expr;
+mod find;
 mod from;
 mod insert;
 mod keys;

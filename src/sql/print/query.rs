@@ -1,10 +1,14 @@
 //! Queries and selects.
 
 use super::{Printer, Written};
+use crate::schema::ColumnType;
 use crate::sql::common::{Result, deeper};
+use crate::sql::dialect::Behaviour;
 use crate::sql::resolve::ColumnId;
-use crate::sql::syntax::{Body, Distinct, Ident, Joined, Query, RowLock, Select, SortKey, With};
-use crate::sql::text::{Sql, unsettled};
+use crate::sql::syntax::{
+    Body, Distinct, Expr, Form, Ident, Joined, ListId, Query, RowLock, Select, SortKey, With,
+};
+use crate::sql::text::{Param, Sql, unsettled};
 
 /// What the query around a select adds to it.
 #[derive(Clone, Copy, Default)]
@@ -29,7 +33,11 @@ impl Printer<'_> {
                 }
                 other => self.body(other)?,
             });
-            sql.push(self.order_by(&query.order)?);
+            let list = match &query.body {
+                Body::Select(select) => Some(select.list.id),
+                _ => None,
+            };
+            sql.push(self.order_by(&query.order, list)?);
             for (before, count, after) in &query.limit.parts {
                 sql.push(sql![*before, self.optional(count.as_ref())?, *after]);
             }
@@ -110,10 +118,32 @@ impl Printer<'_> {
         })
     }
 
-    /// ` ORDER BY ...`, or nothing for no keys.
-    pub(super) fn order_by(&mut self, keys: &[SortKey]) -> Result<Sql> {
-        let listed = self.list(keys, |this, key| Ok(sql![this.expr(&key.expr)?, &key.options]))?;
+    /// ` ORDER BY ...`, or nothing for no keys. A number is a position in `list`.
+    pub(super) fn order_by(&mut self, keys: &[SortKey], list: Option<ListId>) -> Result<Sql> {
+        let listed = self.list(keys, |this, key| {
+            let value = this.label_position(&key.expr, list)?;
+            Ok(sql![value.map_or_else(|| this.expr(&key.expr), Ok)?, &key.options])
+        })?;
         Ok(sql![(!keys.is_empty()).then_some(" ORDER BY "), listed])
+    }
+
+    /// What a hidden enum is sorted by, where its stand-in has made it text.
+    fn label_position(&mut self, key: &Expr, list: Option<ListId>) -> Result<Option<Sql>> {
+        let column = match (key.form, list) {
+            _ if !self.dialect.has(Behaviour::CaseDropsEnumOrder) => None,
+            (Form::Name(name), _) => self.resolved.column_named(name),
+            (Form::Integer(at @ 1..), Some(list)) => {
+                self.resolved.listed_columns(list).nth(at - 1).flatten()
+            }
+            _ => None,
+        };
+        let Some((id, column)) = column.and_then(|id| Some((id, self.resolved.column(id)?))) else {
+            return Ok(None);
+        };
+        let masked = self.protected.access(id.relation).masks.iter().any(|it| it.column == *column);
+        let (ColumnType::Enum(labels), true) = (&column.ty, masked) else { return Ok(None) };
+        let labels = Sql::list(labels.iter().map(|label| Param::fixed(label.as_str())));
+        Ok(Some(sql!["FIELD(", self.column(id, None)?, ", ", labels, ")"]))
     }
 
     /// Grouping by a table's key lets PostgreSQL select all its columns, but a subquery has no key.

@@ -80,10 +80,15 @@ impl Printer<'_> {
                 row.iter().map(|cell| self.cell(*cell, fills)).collect::<Result<Vec<_>>>()?;
             rows.push(sql!["(", Sql::list(cells.iter().chain(appended)), ")"]);
         }
+        Ok(sql!["VALUES ", self.all_rows(rows)])
+    }
+
+    /// Something for each of the insert's rows. A batch's second is repeated for the rest.
+    pub(super) fn all_rows(&self, rows: Vec<Sql>) -> Sql {
         let more = self.batch.zip(rows.last());
         let more =
             more.map(|(width, row)| Param::MoreRows { second: Arc::new(row.clone()), width });
-        Ok(sql!["VALUES ", Sql::list(rows), more])
+        sql![Sql::list(rows), more]
     }
 }
 

@@ -5,10 +5,11 @@ use super::condition::{Reading, Row};
 use super::keys::{among_keys, key_columns, key_texts};
 use super::{Printer, Written};
 use crate::Op;
+use crate::schema::TableKind;
 use crate::sql::common::Result;
-use crate::sql::dialect::Naming;
+use crate::sql::dialect::{Behaviour, Dialect, Naming};
 use crate::sql::plan::{Lock, Staged, Step, Steps, Verify};
-use crate::sql::protect::{Target, Verification};
+use crate::sql::protect::{Finding, Target, Verification};
 use crate::sql::resolve::Image;
 use crate::sql::syntax::{Factor, Named, Selection, Source};
 use crate::sql::text::{Sql, Template, unsettled};
@@ -40,8 +41,12 @@ impl Picked {
         Sql::clause("WHERE", visible.into_iter().chain(joining).cloned().chain([among_keys(row)]))
     }
 
-    pub fn is_joined(&self) -> bool {
-        self.joined
+    /// Whether the statement that follows the lock must ask again which rows the caller sees. It
+    /// need not where its keys pick just the locked rows, and must not where that fails a trigger.
+    pub fn asks_again(&self, target: &Target<'_>, dialect: &Dialect) -> bool {
+        let thwarts =
+            target.table.traits.triggers_write && dialect.has(Behaviour::TriggersSpareReadTables);
+        (self.joined || target.finding == Finding::Loose) && !thwarts
     }
 }
 
@@ -98,7 +103,7 @@ impl<'a> Printer<'a> {
                 && selection.others.iter().any(|it| it.leaves().len() > 1),
             joined: selection.has_other_tables(),
             filters,
-            tail: sql![self.order_by(&selection.order)?, limit],
+            tail: sql![self.order_by(&selection.order, None)?, limit],
         })
     }
 
@@ -128,6 +133,8 @@ impl<'a> Printer<'a> {
             Op::Update => dialect.spell.lock_for_update(name),
             _ => dialect.spell.lock_for_delete(name),
         };
+        // What is behind such a view may have no rows to lock.
+        let lock = (target.table.kind == TableKind::Table || !target.is_replaced()).then_some(lock);
         Ok(Lock {
             again: rechecked.then(|| sql![&select, rows.locked_rows(name, visible)]),
             statement: dialect.finish(&sql![select, filter, &rows.tail, lock])?,
@@ -140,7 +147,7 @@ impl<'a> Printer<'a> {
         target: &Target<'_>,
         wanted: Option<&Verification>,
     ) -> Result<Option<Verify>> {
-        let Some(Verification { checks, without_written }) = wanted else { return Ok(None) };
+        let Some(Verification { checks, without_written, .. }) = wanted else { return Ok(None) };
         let (name, spell) = (self.conditions.alias(), self.dialect.spell);
         let related = Reading { latest: true, unwritten: Some(target.table), negated: false };
         let checks = self.checks(checks, Row::latest(&name), &[])?;
@@ -165,9 +172,12 @@ impl<'a> Printer<'a> {
         with: &Sql,
         step: Step,
         first: Option<Sql>,
+        watched: &[&Option<Verification>],
     ) -> Result<Written> {
         let (dialect, (_, source)) = (self.dialect, self.target_source(target)?);
-        let prelude = dialect.spell.before_staging(&source).into_iter().chain(first);
+        let is_table = target.table.kind == TableKind::Table;
+        let prelude =
+            dialect.spell.before_staging(&source).filter(|_| is_table).into_iter().chain(first);
         let prelude: Vec<Template> =
             prelude.map(|sql| dialect.finish(&sql)).collect::<Result<_>>()?;
         let name = self.returned_name(target);
@@ -187,7 +197,29 @@ impl<'a> Printer<'a> {
             };
             sql![" LEFT JOIN ", &source, " AS ", row, " ON ", on]
         });
+        let watched = watched.iter().copied().flatten().flat_map(|it| &it.watched);
+        let imprints = Sql::list(
+            watched.map(|it| dialect.spell.imprint(Row::named(&name).column(it, dialect))),
+        );
+        let imprints = (!imprints.is_empty()).then(|| {
+            let keys = key_texts(&target.key, &name, dialect);
+            sql![
+                "SELECT ",
+                keys,
+                ", ",
+                imprints,
+                &from,
+                " WHERE ",
+                among_keys(&name),
+                dialect.spell.latest()
+            ]
+        });
+        let deferred = &target.table.traits.deferred_triggers;
         Ok(Written::Several(Steps::Staged(Box::new(Staged {
+            imprints,
+            deferred: (!deferred.is_empty())
+                .then(|| format!("SET CONSTRAINTS {} IMMEDIATE", deferred.join(", "))),
+            finding: target.finding,
             dialect,
             returning: returning
                 .map(|list| sql![with, "SELECT ", list, &from, Sql::join(images, ""), &rows]),

@@ -80,7 +80,7 @@ impl Printer<'_> {
                     head,
                     set,
                     others,
-                    rows.locked_rows(name, visible.filter(|_| rows.is_joined()))
+                    rows.locked_rows(name, visible.filter(|_| rows.asks_again(target, dialect)))
                 ];
                 if returns_itself {
                     update.push(self.returning_clause(target, &Checks::default())?.0);
@@ -91,6 +91,7 @@ impl Printer<'_> {
                     with,
                     Step::Update { lock, update, updated, returns: returns_itself },
                     None,
+                    &[after],
                 )
             }
         }

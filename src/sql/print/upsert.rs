@@ -45,7 +45,8 @@ impl Printer<'_> {
             }
             OnConflict::Update(update) => {
                 let assigned = &update.assigned;
-                let of_row = self.checks(&update.row, row, assigned)?;
+                let of_row = if plan.judges_beforehand() { &[][..] } else { &update.row };
+                let of_row = self.checks(of_row, row, assigned)?;
                 let of_fields = self.checks(&update.fields, row, assigned)?;
                 match self.optional(conflict.only_if.as_ref())? {
                     // The caller's own condition must not see a hidden row, and a row that it

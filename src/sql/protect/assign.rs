@@ -16,6 +16,8 @@ use crate::{Error, Op};
 
 pub(in crate::sql) struct Assigned<'a> {
     pub column: &'a Arc<Column>,
+    /// The subscripts, where only part of the cell is set.
+    pub part: Option<&'a Expr>,
     /// `None` for `DEFAULT`.
     pub value: Option<&'a Expr>,
     /// The value is the same in a check beforehand as in the assignment itself.
@@ -60,15 +62,24 @@ impl<'a> Protector<'_, 'a> {
         assignments: &'a [Assignment],
     ) -> Result<Vec<Assigned<'a>>> {
         let mut all: Vec<Assigned<'a>> = Vec::new();
-        for Assignment { column, value } in assignments {
+        for Assignment { column, part, value } in assignments {
             let column = self.assigned_column(*column)?;
-            refuse(all.iter().any(|earlier| earlier.column == column), "setting one column twice")?;
+            let twice =
+                |it: &Assigned<'_>| it.column == column && it.part.and(part.as_ref()).is_none();
+            refuse(all.iter().any(twice), "setting one column twice")?;
             let value = Some(value).filter(|value| value.form != Form::Default);
             // Where columns are set from left to right, a later value sees the earlier ones changed.
             let earlier = if self.dialect.has(Behaviour::AssignsInOrder) { &*all } else { &[] };
             value.iter().try_for_each(|value| self.refuse_shifted_mask(target, value, earlier))?;
-            let repeatable = value.is_some_and(|value| self.is_repeatable(target, value, earlier));
-            all.push(Assigned { column, value, repeatable, stored: Stored::Value });
+            let repeatable = part.is_none()
+                && value.is_some_and(|value| self.is_repeatable(target, value, earlier));
+            all.push(Assigned {
+                column,
+                part: part.as_ref(),
+                value,
+                repeatable,
+                stored: Stored::Value,
+            });
         }
         Ok(all)
     }
@@ -197,10 +208,7 @@ pub(super) fn disturbs(
 ) -> bool {
     let changes = |column: &Arc<Column>| column.computed || sets(assigned, column);
     let traits = &target.table.traits;
-    if !traits.triggers.is_empty()
-        || traits.changed_later.contains(Op::Update)
-        || condition.own_columns().into_iter().any(changes)
-    {
+    if traits.triggered || condition.own_columns().into_iter().any(changes) {
         return true;
     }
     let mut found = false;

@@ -1,7 +1,10 @@
 //! Checks on the rows of a write. A filter drops a row in silence; a check fails the statement.
 
+use std::sync::Arc;
+
 use crate::rule::Condition;
-use crate::schema::Table;
+use crate::schema::{Column, Table};
+use crate::sql::common::deeper;
 use crate::{Denial, Op};
 
 pub(in crate::sql) struct Check {
@@ -26,6 +29,8 @@ pub(in crate::sql) struct Verification {
     /// A row must not vouch for itself, or anyone could join a team whose members may add members.
     /// So what reads the target must also hold without the rows that were written.
     pub without_written: Vec<Check>,
+    /// The columns that those read of other rows. A row in which they have not changed still counts.
+    pub watched: Vec<Arc<Column>>,
 }
 
 /// A row to be checked, as a refusal speaks of it.
@@ -64,7 +69,10 @@ impl Checked<'_> {
             });
             found
         });
+        let mut watched = Vec::new();
+        vouched.clone().for_each(|part| watch(part, self.table, false, &mut watched));
         (!condition.is_true()).then(|| Verification {
+            watched,
             checks: self.checks(condition),
             without_written: vouched.map(|part| self.check(part, Subject::Row)).collect(),
         })
@@ -93,6 +101,32 @@ impl Checked<'_> {
             (None, false) => format!("{} is outside {}", self.noun, labels.join(" and ")),
             (None, true) => format!("{} is outside the caller's reach", self.noun),
         })
+    }
+}
+
+/// Collects the columns that `condition` reads of the related rows in `written`. `inside` says that
+/// it asks about one.
+fn watch(condition: &Condition, written: &Table, inside: bool, all: &mut Vec<Arc<Column>>) {
+    let mut add = |column: &Arc<Column>| {
+        if all.iter().all(|it| it.name != column.name) {
+            all.push(column.clone());
+        }
+    };
+    match condition {
+        Condition::All(parts) | Condition::Any(parts) => {
+            parts.iter().for_each(|part| watch(part, written, inside, all));
+        }
+        Condition::Not(inner) | Condition::From(_, inner) => watch(inner, written, inside, all),
+        Condition::Test(column, _) if inside => add(column),
+        Condition::Related(related) => {
+            let enters = shares_rows(&related.table, written);
+            for (own, other) in &related.on {
+                inside.then(|| add(own));
+                enters.then(|| add(other));
+            }
+            deeper(|| watch(&related.condition, written, enters, all));
+        }
+        Condition::Test(..) | Condition::Constant(_) | Condition::Can(_) => {}
     }
 }
 

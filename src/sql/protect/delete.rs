@@ -25,6 +25,8 @@ pub(in crate::sql) enum DeleteStrategy {
         /// MySQL's form for a join or an alias, which names its target before `FROM`.
         names_target: bool,
     },
+    /// One statement, whose `WHERE` does. It uses no index, and so is for a target with no key.
+    Filtered,
     Staged {
         /// The locked rows are judged again.
         rechecked: bool,
@@ -69,7 +71,13 @@ impl<'a> Protector<'_, 'a> {
         let multi_table =
             self.dialect.parses(Syntax::JoinedWrites) && (aliased || selection.has_other_tables());
 
+        // A trigger or a rule that acts on a row and then skips it would skip its check too.
+        let skips = target.is_replaced() || target.table.traits.intercepted.contains(Op::Delete);
+        let thwarts = self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
+
         let staged = rechecked
+            || (checked && skips || thwarts) && self.can_stage(target)
+            || checked && target.table.traits.module.is_some()
             || !target.links.held.is_empty()
             || selection.is_limited() && (multi_table || !has(Behaviour::LimitsWrites))
             || checked && !has(Behaviour::ChecksInDeleteReturning)
@@ -79,6 +87,9 @@ impl<'a> Protector<'_, 'a> {
             || returns && (multi_table || !has(Behaviour::ReturnsFromDelete))
             // MySQL's joined delete rejects a subquery on its target.
             || multi_table && self.is_read_again(target);
+        if !staged && checked && skips {
+            return Ok(DeleteStrategy::Filtered);
+        }
         if !staged {
             return Ok(DeleteStrategy::Inline { names_target: multi_table });
         }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::Protector;
 use super::check::{Check, Verification};
 use super::source::{Cell, Source};
-use super::target::Target;
+use super::target::{Finding, Target};
 use super::upsert::OnConflict;
 use crate::rule::Condition;
-use crate::schema::{Column, TableKind};
+use crate::schema::{Column, ColumnType, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
 use crate::sql::resolve::{Binding, Image, Kind, WriteUse};
@@ -24,27 +24,36 @@ pub(in crate::sql) struct InsertPlan<'a> {
     pub strategy: InsertStrategy,
 }
 
+impl InsertPlan<'_> {
+    /// Whether the rows that it updates are checked by an earlier statement.
+    pub fn judges_beforehand(&self) -> bool {
+        matches!(&self.strategy, InsertStrategy::Staged { in_the_way: Some(rows), .. } if rows.judged)
+    }
+}
+
 pub(in crate::sql) enum InsertStrategy {
     /// One statement, whose `RETURNING` checks each row.
     Inline(Vec<Check>),
     /// The same for an upsert, whose `RETURNING` tells its rows apart by their `old`.
-    InlineUpsert {
-        inserted: Vec<Check>,
-        updated: Vec<Check>,
-    },
+    InlineUpsert { inserted: Vec<Check>, updated: Vec<Check> },
     /// A check in `RETURNING` hands SQLite's driver a row for each one inserted, which costs nearly
     /// as much as the insert. So the rows are first checked on their way in, which is right if
     /// these columns' values are of these storage classes. If one fails, the inline form decides.
-    PreChecked {
-        demanded: Condition,
-        classes: Vec<(Arc<Column>, &'static str)>,
-        exact: Vec<Check>,
-    },
+    PreChecked { demanded: Condition, classes: Vec<(Arc<Column>, &'static str)>, exact: Vec<Check> },
     Staged {
         keys: KeySource,
         inserted: Option<Verification>,
         updated: Option<Verification>,
+        in_the_way: Option<InTheWay>,
     },
+}
+
+/// The rows that an upsert may update, which are found and locked before it.
+pub(in crate::sql) struct InTheWay {
+    /// The unique keys for which its rows give values.
+    pub keys: Vec<Vec<Arc<Column>>>,
+    /// They are checked there too, since a check in the statement would make a trigger fail.
+    pub judged: bool,
 }
 
 /// How the keys of a staged insert's rows are learnt.
@@ -55,6 +64,12 @@ pub(in crate::sql) enum KeySource {
     Generated,
     /// Each row gives its own.
     Given,
+    /// They are above the greatest that there was.
+    Greater,
+    /// They are those that were not there before.
+    Unseen,
+    /// The database marks each row with what wrote it.
+    Stamped,
 }
 
 /// What is known of whether each row was inserted or updated.
@@ -76,6 +91,7 @@ struct Facts<'f, 'a> {
     conflict: Option<&'f OnConflict<'a>>,
     /// What every inserted row must meet.
     demanded: &'f Condition,
+    returns_too_soon: bool,
 }
 
 impl<'a> Protector<'_, 'a> {
@@ -106,6 +122,7 @@ impl<'a> Protector<'_, 'a> {
             source: &source,
             conflict: conflict.as_ref(),
             demanded: &demanded,
+            returns_too_soon: self.returns_too_soon(write, &target),
         };
         let strategy = self.insert_strategy(facts)?;
         Ok(InsertPlan { target, insert, verb, source, conflict, strategy })
@@ -128,10 +145,17 @@ impl<'a> Protector<'_, 'a> {
             && after.tables().is_empty()
             && !changed_later(Op::Update);
 
+        let thwarts = self.thwarts_triggers(target)
+            && update.is_some_and(|it| it.row.iter().any(|check| !check.holds.tables().is_empty()));
+        let for_triggers = (target.triggers_reach(demanded) || facts.returns_too_soon || thwarts)
+            && (has(Behaviour::ReturnsFromInsert) && !target.returns(Image::Old));
+
         let staged = target.links.concern_new_rows()
+            || for_triggers && self.can_stage(target)
+            || checked && target.is_replaced()
             || mixed && checked && !by_image
             || mixed && target.returning.is_some() && has(Behaviour::ReturningShowsSkippedRows)
-            || target.is_read_by(demanded) && !(has(Behaviour::StatementSnapshot) && target.key.is_empty())
+            || target.is_read_by(demanded) && !(has(Behaviour::StatementSnapshot) && target.finding != Finding::Unique)
             || checked && changed_later(Op::Create)
             || checked && !has(Behaviour::ReturnsFromInsert)
             // `IGNORE` turns errors into warnings, and a check's would be among them.
@@ -144,10 +168,13 @@ impl<'a> Protector<'_, 'a> {
                 mixed && target.returns(Image::Old),
                 "`old` in an upsert that is checked in stages",
             )?;
+            let updated = update.and_then(|it| updated.verification_of(after, &it.disturbed));
+            let vouches = updated.as_ref().is_some_and(|it| !it.watched.is_empty());
             InsertStrategy::Staged {
                 keys: self.key_source(facts, mixed)?,
                 inserted: inserted.verification(demanded),
-                updated: update.and_then(|it| updated.verification_of(after, &it.disturbed)),
+                updated,
+                in_the_way: in_the_way(facts, thwarts).filter(|it| vouches || it.judged),
             }
         } else if by_image {
             InsertStrategy::InlineUpsert {
@@ -205,6 +232,10 @@ impl<'a> Protector<'_, 'a> {
 
     fn key_source(&self, facts: Facts<'_, 'a>, mixed: bool) -> Result<KeySource> {
         let Facts { target, verb, source, .. } = facts;
+        if target.is_replaced() {
+            refuse(mixed, "a checked upsert that a trigger or a rule replaces")?;
+            return self.replaced_keys(target, source);
+        }
         if self.dialect.has(Behaviour::ReturnsFromInsert) {
             let replaces = (verb == Verb::Insert(Some(Resolution::Replace))
                 || target.table.traits.replaces_on_conflict)
@@ -226,25 +257,46 @@ impl<'a> Protector<'_, 'a> {
             }));
         }
         refuse(mixed, "a checked `ON DUPLICATE KEY` on MySQL, which has no `RETURNING`")?;
-        let cells = || target.key.iter().flat_map(|key| source.cells(key));
-        let left_out = |cell| match cell {
-            Some(Cell::Given(value)) => matches!(value.form, Form::Default | Form::Null),
-            other => other.is_none(),
-        };
-        let given = |cell| match cell {
-            Some(Cell::Given(value)) => value.is_constant() && value.form != Form::Null,
-            other => matches!(other, Some(Cell::Filled(_))),
-        };
         match target.key.as_slice() {
-            _ if source.rows.is_empty() => {}
-            [key] if key.auto_increment && cells().all(left_out) => {
-                return Ok(KeySource::Generated);
-            }
-            _ if cells().all(given) => return Ok(KeySource::Given),
-            _ => {}
+            [key] if key.auto_increment && source.leaves_out(key) => Ok(KeySource::Generated),
+            key if is_given(source, key) => Ok(KeySource::Given),
+            _ => Err(Error::unsupported(
+                "a checked insert on MySQL whose keys are neither all given nor all generated",
+            )),
         }
-        Err(Error::unsupported(
-            "a checked insert on MySQL whose keys are neither all given nor all generated",
-        ))
     }
+
+    /// A trigger or a rule need not store the key that it is given, nor return the one it stores.
+    fn replaced_keys(&self, target: &Target<'_>, source: &Source<'_>) -> Result<KeySource> {
+        let generated = target.key.iter().all(|part| source.leaves_out(part));
+        // There a trigger can neither change the row that is returned, nor count it.
+        let mute = !self.dialect.has(Behaviour::StatementSnapshot);
+        refuse(mute && source.rows.is_empty(), "a checked `INSERT ... SELECT` into a view")?;
+        Ok(match target.key.as_slice() {
+            _ if target.finding == Finding::Place => KeySource::Stamped,
+            key if is_given(source, key) => KeySource::Given,
+            _ if generated && !mute => KeySource::Returning(Outcomes::AllInserted),
+            [key] if generated && key.ty == ColumnType::Integer => KeySource::Greater,
+            _ => KeySource::Unseen,
+        })
+    }
+}
+
+fn is_given(source: &Source<'_>, key: &[Arc<Column>]) -> bool {
+    let is_null = |cell| matches!(cell, Some(Cell::Given(value)) if value.form == Form::Null);
+    key.iter().all(|part| source.foresees(part) && !source.cells(part).any(is_null))
+}
+
+/// `wanted` says that the rows should be judged beforehand. They can be only if all are found.
+fn in_the_way(Facts { target, source, .. }: Facts<'_, '_>, wanted: bool) -> Option<InTheWay> {
+    let unique = target.table.traits.unique_keys.iter();
+    let mut all: Vec<_> = unique.filter_map(|key| target.table.columns_named(key)).collect();
+    all.extend(all.is_empty().then(|| target.key.clone()));
+    let (keys, others): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|key| key.iter().all(|part| source.foresees(part)));
+    let is_new = |part: &Arc<Column>| {
+        source.leaves_out(part) && (part.auto_increment || part.nullable && !part.computed)
+    };
+    let judged = wanted && others.iter().all(|key| key.iter().any(is_new));
+    (!keys.is_empty()).then_some(InTheWay { keys, judged })
 }

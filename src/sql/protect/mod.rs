@@ -19,19 +19,20 @@ use std::sync::Arc;
 pub(super) use assign::{Assigned, Stored};
 pub(super) use check::{Check, Subject, Verification, shares_rows};
 pub(super) use delete::{DeletePlan, DeleteStrategy};
-pub(super) use insert::{InsertPlan, InsertStrategy, KeySource, Outcomes};
+pub(super) use insert::{InTheWay, InsertPlan, InsertStrategy, KeySource, Outcomes};
 pub(crate) use page::Extent;
 pub(super) use page::{Lead, is_indexed};
 pub(super) use read::{Access, Placement};
 pub(super) use source::{Cell, Source};
+pub(crate) use target::Finding;
 pub(super) use target::Target;
 pub(super) use update::{Order, UpdatePlan, UpdateStrategy};
 pub(super) use upsert::OnConflict;
 
 use super::common::{Result, refuse};
 use super::dialect::{Behaviour, Dialect, Hazards};
-use super::resolve::{Resolved, SelectUse, WriteUse};
-use super::syntax::{Action, Distinct, Item, NameId, RelationId, Statement};
+use super::resolve::{Resolved, Role, SelectUse, WriteUse};
+use super::syntax::{Action, Distinct, Form, Item, NameId, RelationId, Statement};
 use crate::Op;
 use crate::decide::{Decider, Mask};
 use crate::schema::Table;
@@ -144,6 +145,7 @@ impl<'a> Protector<'_, 'a> {
             row_masks: wrapped().any(|access| by_subquery(&access.masks)),
             outer_join: tree.holds.outer_join,
             extreme: tree.holds.extreme,
+            extreme_of_null: tree.holds.extreme && selects.iter().any(may_give_null_constant),
             window: tree.holds.window,
             subquery: tree.holds.subquery,
             grouped: grouped().next().is_some(),
@@ -165,4 +167,10 @@ impl<'a> Protector<'_, 'a> {
         });
         names.any(|ident| !listed.insert(ident.name.to_lowercase()))
     }
+}
+
+fn may_give_null_constant(select: &SelectUse<'_>) -> bool {
+    let mut items = select.select.list.items.iter();
+    select.role == Role::Table
+        && items.any(|item| matches!(item, Item::Value(expr, _) if matches!(expr.form, Form::Null | Form::Typed)))
 }

@@ -40,6 +40,29 @@ impl<'a> Source<'a> {
             Some(more) => self.appended.get(more).copied().map(Cell::Filled),
         })
     }
+
+    /// Whether each row has a value for `column` that another statement can work out too.
+    pub fn foresees(&self, column: &Arc<Column>) -> bool {
+        let is_plain = |value: &Expr| {
+            value.form != Form::Default
+                && value.is_deterministic()
+                && value.names().next().is_none()
+        };
+        !self.rows.is_empty()
+            && self.cells(column).all(|cell| match cell {
+                Some(Cell::Given(value)) => is_plain(value),
+                other => other.is_some(),
+            })
+    }
+
+    /// Whether each row leaves `column` to the database.
+    pub fn leaves_out(&self, column: &Arc<Column>) -> bool {
+        !self.rows.is_empty()
+            && self.cells(column).all(|cell| match cell {
+                Some(Cell::Given(value)) => matches!(value.form, Form::Default | Form::Null),
+                other => other.is_none(),
+            })
+    }
 }
 
 impl<'a> Protector<'_, 'a> {

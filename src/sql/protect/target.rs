@@ -21,12 +21,24 @@ pub(in crate::sql) struct Target<'a> {
     pub table: &'a Arc<Table>,
     /// What its rows can be found again by. Empty where there is nothing.
     pub key: Vec<Arc<Column>>,
+    pub finding: Finding,
     pub links: Links,
     pub returning: Option<&'a Returning>,
     /// The rows that `RETURNING` uses, beside the usual one.
     pub images: Vec<(RelationId, Image)>,
     /// The write is inside a query, and so must be one statement.
     nested: bool,
+}
+
+/// How well a target's key finds a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Finding {
+    /// The database keeps it unique.
+    Unique,
+    /// It is where the row is stored, which changes with each write.
+    Place,
+    /// Nothing keeps it unique, so a write goes on only if it finds one row for each.
+    Loose,
 }
 
 impl Target<'_> {
@@ -52,13 +64,23 @@ impl Target<'_> {
         self.images.iter().any(|(_, used)| *used == image)
     }
 
-    /// Refuses a check that might not run, or could not undo the write.
+    /// Refuses a check that could not undo the write. A delete is checked before it is sent.
     pub(super) fn must_be_checkable(&self) -> Result<()> {
-        let traits = &self.table.traits;
-        refuse(traits.replaced.contains(self.op), "a checked write that a rewrite rule replaces")?;
-        // A delete is checked before it is sent.
-        let lasting = traits.non_transactional && self.op != Op::Delete;
+        let lasting = self.table.traits.non_transactional && self.op != Op::Delete;
         refuse(lasting, "a checked write to a table whose engine cannot roll back")
+    }
+
+    /// Whether something else does the write, in which a check may not run or see the real row.
+    pub fn is_replaced(&self) -> bool {
+        self.table.traits.replaced.contains(self.op)
+    }
+
+    /// Whether a trigger can change the answer by what it does to other rows.
+    pub(super) fn triggers_reach(&self, condition: &Condition) -> bool {
+        let traits = &self.table.traits;
+        traits.triggers_write
+            && (!condition.tables().is_empty()
+                || condition.own_columns().iter().any(|it| traits.derived.contains(&it.name)))
     }
 
     /// Whether SQLite's `_rowid_` or PostgreSQL's `xmax` can be read.
@@ -72,16 +94,7 @@ impl Target<'_> {
 const ROWID: &str = "_rowid_";
 
 pub(super) fn rowid() -> Arc<Column> {
-    Arc::new(Column {
-        name: ROWID.to_owned(),
-        ty: ColumnType::Integer,
-        native: "integer".to_owned(),
-        nullable: false,
-        computed: false,
-        auto_increment: true,
-        loose_collation: false,
-        invisible: false,
-    })
+    Arc::new(Column { auto_increment: true, ..Column::new(ROWID, ColumnType::Integer, "integer") })
 }
 
 impl<'a> Protector<'_, 'a> {
@@ -100,28 +113,42 @@ impl<'a> Protector<'_, 'a> {
             id: write.write.target,
             table: write.table,
             key: Vec::new(),
+            finding: Finding::Loose,
             links: self.decider.links(write.table, write.write.op()),
             returning: write.write.returning.as_ref(),
             images: images.collect(),
             nested: write.nested,
         };
-        target.key = self.row_key(&target);
+        (target.key, target.finding) = self.row_key(&target);
         target
     }
 
-    /// The primary key, or else SQLite's `rowid`. A key that the database does not enforce will not
-    /// do: a hidden row could have the key of a visible one. Links need the key itself.
-    fn row_key(&self, target: &Target<'_>) -> Vec<Arc<Column>> {
-        let table = target.table;
-        let findable = table.key.iter().all(|column| self.dialect.spell.is_findable(column));
-        if !table.key.is_empty() && !table.traits.key_unenforced && findable {
-            return table.key.clone();
+    /// The best of what there is. Links need the primary key itself, and need it unique.
+    fn row_key(&self, target: &Target<'_>) -> (Vec<Arc<Column>>, Finding) {
+        let (table, traits) = (target.table, &target.table.traits);
+        let is_usable = |key: &[Arc<Column>]| {
+            !key.is_empty() && key.iter().all(|column| self.dialect.spell.is_findable(column))
+        };
+        let has_rowid = || {
+            traits.system_columns.iter().any(|column| column.name == ROWID)
+                && (target.has_system_columns() || traits.module.is_some())
+        };
+        if is_usable(&table.key) && !traits.key_unenforced {
+            (table.key.clone(), Finding::Unique)
+        } else if !target.links.held.is_empty() {
+            (Vec::new(), Finding::Loose)
+        } else if has_rowid() {
+            (vec![rowid()], Finding::Unique)
+        } else if table.kind == TableKind::Table && self.dialect.has(Behaviour::RowsHavePlaces) {
+            let part = |(name, ty)| Arc::new(Column::new(name, ColumnType::Other, ty));
+            ([("tableoid", "oid"), ("ctid", "tid")].map(part).into(), Finding::Place)
+        } else {
+            let shown = [&traits.shown_key].into_iter().chain(&traits.unique_keys);
+            let mut keys = [table.key.clone()]
+                .into_iter()
+                .chain(shown.filter_map(|it| table.columns_named(it)));
+            (keys.find(|key| is_usable(key)).unwrap_or_default(), Finding::Loose)
         }
-        let has_rowid = table.traits.system_columns.iter().any(|column| column.name == ROWID);
-        if !has_rowid || !target.has_system_columns() || !target.links.held.is_empty() {
-            return Vec::new();
-        }
-        vec![rowid()]
     }
 
     /// Whether it is SQLite's `rowid`, in a table that has no column for it.
@@ -196,7 +223,7 @@ impl<'a> Protector<'_, 'a> {
     pub(super) fn rechecks(&self, target: &Target<'_>, reads_other_rows: bool) -> bool {
         self.dialect.has(Behaviour::RereadsOnlyLockedRow)
             && reads_other_rows
-            && !target.key.is_empty()
+            && target.finding == Finding::Unique
             && !self.has_nested_writes()
     }
 
@@ -215,10 +242,44 @@ impl<'a> Protector<'_, 'a> {
         self.resolved.writes.iter().any(|write| write.nested)
     }
 
+    /// For a write that is sound as one statement, but would then miss or thwart a trigger.
+    pub(super) fn can_stage(&self, target: &Target<'_>) -> bool {
+        !target.key.is_empty() && !self.has_nested_writes()
+    }
+
+    /// Whether a condition inside the statement could make one of its triggers fail.
+    pub(super) fn thwarts_triggers(&self, target: &Target<'_>) -> bool {
+        target.table.traits.triggers_write && self.dialect.has(Behaviour::TriggersSpareReadTables)
+    }
+
+    /// Whether a condition on a table that is read, or on a hidden field, reads another table.
+    pub(super) fn adds_reads(&self) -> bool {
+        self.out.access.iter().any(|access| {
+            let mut all = access.rows.iter().chain(access.masks.iter().map(|it| &it.visible));
+            all.any(|condition| !condition.tables().is_empty())
+        })
+    }
+
+    /// Whether what `RETURNING` may show of a row depends on what happens after it.
+    pub(super) fn returns_too_soon(&self, write: &WriteUse<'_>, target: &Target<'_>) -> bool {
+        let later = target.table.traits.changed_later.contains(target.op) || target.is_replaced();
+        let mut masks = write.returned.iter().flat_map(|id| &self.out.access(*id).masks);
+        masks.any(|mask| {
+            mask.visible.constant().is_none() && (later || target.triggers_reach(&mask.visible))
+        })
+    }
+
     pub(super) fn must_be_stageable(&self, target: &Target<'_>) -> Result<()> {
         refuse(
             target.key.is_empty(),
-            "this write to a table with no primary key, whose rows could not be checked",
+            match target.table.kind {
+                TableKind::Table => {
+                    "this write to a table with no primary key, whose rows could not be checked"
+                }
+                TableKind::View => {
+                    "this write to a view with no known key, whose rows could not be checked: register its entity"
+                }
+            },
         )?;
         refuse(target.nested, "a write in `WITH` that must be checked in stages")?;
         refuse(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Protector;
 use super::assign::{Assigned, Demands, disturbs, sets};
 use super::check::{Check, Verification};
-use super::target::{Target, may_be_absent};
+use super::target::{Finding, Target, may_be_absent};
 use crate::Op;
 use crate::rule::{Condition, Operand, Predicate, Size};
 use crate::schema::{Column, ColumnType, TableKind};
@@ -66,6 +66,7 @@ struct Facts<'f, 'a> {
     assigned: &'f [Assigned<'a>],
     order: Order,
     demands: &'f Demands,
+    returns_too_soon: bool,
 }
 
 impl<'a> Protector<'_, 'a> {
@@ -83,6 +84,7 @@ impl<'a> Protector<'_, 'a> {
         let order = self.order(&target, selection, &assigned);
         let facts = Facts {
             order,
+            returns_too_soon: self.returns_too_soon(write, &target),
             target: &target,
             selection,
             visible: &visible,
@@ -115,7 +117,7 @@ impl<'a> Protector<'_, 'a> {
     }
 
     fn update_strategy(&self, facts: &Facts<'_, 'a>) -> Result<UpdateStrategy<'a>> {
-        let Facts { target, selection, visible, assigned, order, demands } = *facts;
+        let Facts { target, selection, visible, assigned, order, demands, .. } = *facts;
         let has = |behaviour| self.dialect.has(behaviour);
         let (joined, returns) = (selection.has_other_tables(), target.returning.is_some());
         let before = !demands.row.is_empty() || !demands.fields.is_empty();
@@ -131,7 +133,15 @@ impl<'a> Protector<'_, 'a> {
         let carried =
             has(Behaviour::DefaultIsAValue) || assigned.iter().any(|it| it.value.is_some());
 
+        let traits = &target.table.traits;
+        let for_triggers = target.triggers_reach(&demands.after)
+            || facts.returns_too_soon && !joined && !target.returns(Image::Old)
+            || self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
+
         let staged = rechecked
+            || for_triggers && self.can_stage(target)
+            || (before || after) && target.is_replaced()
+            || after && traits.module.is_some()
             || !target.links.held.is_empty() && target.key.iter().any(|key| sets(assigned, key))
             || selection.is_limited() && !has(Behaviour::LimitsWrites)
             || before && !carried
@@ -139,8 +149,8 @@ impl<'a> Protector<'_, 'a> {
             || target.is_read_by(visible) && !has(Behaviour::SelectsBeforeWriting)
             || target.is_among(&demands.reads) && !has(Behaviour::StatementSnapshot)
             || target.is_read_by(&demands.after)
-                && !(has(Behaviour::StatementSnapshot) && target.key.is_empty())
-            || after && target.table.traits.changed_later.contains(Op::Update)
+                && !(has(Behaviour::StatementSnapshot) && target.finding != Finding::Unique)
+            || after && traits.changed_later.contains(Op::Update)
             || after && reassigned.is_empty() && !has(Behaviour::ReturnsFromUpdate)
             || returns && !reads_back && !has(Behaviour::ReturnsFromUpdate)
             || (before || after) && joined && has(Behaviour::AssignsInOrder);
@@ -156,13 +166,15 @@ impl<'a> Protector<'_, 'a> {
         self.must_be_stageable(target)?;
         let foreseen = |key: &Arc<Column>| match assigned.iter().find(|each| each.column == key) {
             Some(each) => each.repeatable,
-            None => !key.computed,
+            None => !key.computed || target.finding == Finding::Loose,
         };
         let unforeseen = "setting a checked row's key to a value that is not known beforehand";
         refuse(!target.key.iter().all(foreseen), unforeseen)?;
         Ok(UpdateStrategy::Staged {
             rechecked,
-            checks_again: joined && carried && has(Behaviour::StatementSnapshot),
+            checks_again: (joined || target.finding == Finding::Loose)
+                && carried
+                && has(Behaviour::StatementSnapshot),
             returns_itself: returns
                 && has(Behaviour::StatementSnapshot)
                 && (joined || target.returns(Image::Old)),
@@ -193,7 +205,7 @@ impl<'a> Protector<'_, 'a> {
             && !conditions.any(|condition| self.needs_subquery(condition))
             && table.kind == TableKind::Table
             && !table.traits.assigns_at_once
-            && table.traits.triggers.is_empty()
+            && !table.traits.triggered
             && read.iter().all(|column| !column.computed)
             && columns.clone().all(|column| {
                 matches!(column.ty, Boolean | Date | Decimal | Enum(_) | Integer | Text | Uuid)

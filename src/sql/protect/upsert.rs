@@ -73,8 +73,11 @@ impl<'a> Protector<'_, 'a> {
             self.rechecks(target, !part.tables().is_empty()) && !disturbs(target, &assigned, part)
         });
         let after = Condition::all(again.cloned().chain([demands.after.clone()]));
-        let mut values =
-            conflict.assignments.iter().map(|each| &each.value).chain(&conflict.only_if);
+        let mut values = conflict
+            .assignments
+            .iter()
+            .flat_map(|each| each.part.iter().chain([&each.value]))
+            .chain(&conflict.only_if);
         let looks_around = values.any(Expr::has_subquery) || target.is_among(&demands.reads);
         Ok(OnConflict::Update(UpsertPlan {
             assigned,
@@ -92,7 +95,8 @@ impl<'a> Protector<'_, 'a> {
         let to_itself = |each: &Assignment| each.value.name().and_then(named) == named(each.column);
         // MySQL runs the update triggers all the same, and those can change the row.
         let idle = self.dialect.parses(Syntax::OnDuplicateKey)
-            && target.table.traits.triggers.is_empty()
+            && !target.table.traits.triggered
+            && !target.table.traits.versioned
             && assignments.iter().all(to_itself);
         self.resolved.column(named(assignments.first().filter(|_| idle)?.column)?)
     }

@@ -10,12 +10,12 @@ use super::relation::{Field, Kind, Presence, Relation, Usage};
 use super::scope::{Entry, Namespace, Scope};
 use crate::base::error::UNKNOWN_TABLE;
 use crate::base::limits::STATEMENT_TABLES;
-use crate::schema::{RESERVED_PREFIX, SystemKind, Table};
+use crate::schema::{Gives, RESERVED_PREFIX, SystemKind, Table};
 use crate::sql::common::{Result, deeper, refuse};
 use crate::sql::dialect::{Naming, SetColumns, Syntax};
 use crate::sql::syntax::{
-    Body, Constraint, Expr, Factor, Function, Ident, Join, JoinKind, Joined, Named, RelationId,
-    Source,
+    Alias, Body, Constraint, Expr, Factor, Function, Ident, Join, JoinKind, Joined, Named,
+    RelationId, Source,
 };
 use crate::{Denial, Error, Op};
 
@@ -218,7 +218,7 @@ impl<'a> Resolver<'a> {
                     true => later.push(&function.call),
                     false => self.expr(&function.call, place.lateral)?,
                 }
-                self.function(function, factor.alias.as_ref().map(|alias| &alias.name))?
+                self.function(function, factor.alias.as_ref())?
             }
             Source::Derived { lateral, query } => {
                 self.query(
@@ -350,35 +350,46 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn function(&self, function: &'a Function, alias: Option<&'a Ident>) -> Result<Relation<'a>> {
+    fn function(&self, function: &'a Function, alias: Option<&'a Alias>) -> Result<Relation<'a>> {
         // To SQLite, `FROM docs('word')` reads the full-text table of that name.
         let a_table = self.dialect.parses(Syntax::MatchOperator)
             && self.schema.find(None, &function.name).is_some();
         refuse(a_table, "a table with arguments")?;
-        let own = function.name.rsplit('.').next().unwrap_or_default();
-        let lone =
-            alias.filter(|_| function.arguments < 2 || own != "unnest").map_or(own, |it| &it.name);
+        let own = function.name.as_str();
+        let lone = alias
+            .filter(|_| function.arguments < 2 || own != "unnest")
+            .map_or(own, |it| &it.name.name);
+        let typed = alias.is_some_and(|it| !it.types.is_empty());
         let words = |words: &'static str, presence| {
             words.split_whitespace().map(move |it| Field::new(it, presence))
         };
-        let columns = self.dialect.words.set_columns(&function.name);
-        let mut fields: Vec<_> = match columns {
-            Some(SetColumns::Named(listed, others)) => {
-                words(listed, Presence::Listed).chain(words(others, Presence::System)).collect()
+        let routines = &self.language.server.routines;
+        let mut gives = routines.named(function.namespace.as_deref(), own).map(|it| &it.gives);
+        let gives = gives.next().filter(|first| gives.all(|other| other == *first));
+        let columns = self.dialect.words.set_columns(own).filter(|_| function.pure);
+        let (mut fields, open): (Vec<_>, _) = match (columns, gives.filter(|_| function.pure)) {
+            (Some(SetColumns::Named(listed, others)), _) => (
+                words(listed, Presence::Listed).chain(words(others, Presence::System)).collect(),
+                false,
+            ),
+            (Some(SetColumns::Elements), _) => {
+                (vec![Field::new(lone, Presence::Likely); function.arguments], true)
             }
-            Some(SetColumns::Scalar) => vec![Field::new(lone, Presence::Listed)],
-            Some(SetColumns::Elements) => {
-                vec![Field::new(lone, Presence::Likely); function.arguments]
+            (None, Some(Gives::Scalar)) => (vec![Field::new(lone, Presence::Listed)], false),
+            (None, Some(Gives::Columns(names))) => {
+                (names.iter().map(|name| Field::new(&**name, Presence::Listed)).collect(), false)
             }
-            None => vec![Field::new(lone, Presence::Likely)],
+            (None, Some(Gives::Unknown) | None) => {
+                (vec![Field::new(lone, Presence::Likely)], !typed)
+            }
         };
         fields.extend(function.ordinality.then(|| Field::new("ordinality", Presence::Listed)));
         Ok(Relation {
-            kind: if columns.is_some() { Kind::BuiltIn } else { Kind::Function },
+            kind: if function.pure { Kind::BuiltIn } else { Kind::Function },
             name: Some(own),
             sent_as: Some(self.dialect.quote(own).into()),
             fields,
-            open: matches!(columns, None | Some(SetColumns::Elements)),
+            open,
             ..Relation::default()
         })
     }

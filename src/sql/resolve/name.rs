@@ -260,7 +260,8 @@ impl<'a> Resolver<'a> {
     ) -> Result<Binding> {
         refuse(matches!(self.out.relation(relation).kind, Kind::BuiltIn), NOT_A_SETS_COLUMN)?;
         let function = &ident.name;
-        if !self.dialect.words.is_pure(function) && !self.language.functions.contains(function) {
+        let pure = self.dialect.words.is_pure(&self.language.server.routines, None, function);
+        if !pure && !self.language.allowed.functions.contains(function) {
             return Err(unknown(name));
         }
         self.row(relation);

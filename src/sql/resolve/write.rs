@@ -97,8 +97,9 @@ impl<'a> Resolver<'a> {
         target: RelationId,
         scope: &Scope<'_, 'a>,
     ) -> Result<()> {
-        for Assignment { column, value } in all {
+        for Assignment { column, part, value } in all {
             self.assigned(*column, target)?;
+            self.exprs(part, scope)?;
             self.expr(value, scope)?;
         }
         Ok(())

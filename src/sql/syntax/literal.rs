@@ -5,7 +5,7 @@ use sqlparser::ast::{DollarQuotedString, Value};
 use super::expr::{Expr, Piece};
 use crate::Error;
 use crate::sql::common::Result;
-use crate::sql::dialect::{Dialect, Syntax};
+use crate::sql::dialect::{Dialect, Syntax, hexadecimal};
 
 pub(super) fn literal(value: &Value, dialect: &'static Dialect) -> Result<Expr> {
     Ok(match value {
@@ -63,6 +63,12 @@ pub(super) fn mysql_single_quoted(raw: &str, quote: char) -> String {
 
 /// `raw` is the text between the quotes, its own quotes still doubled.
 fn quoted(raw: &str, dialect: &'static Dialect) -> Result<String> {
+    // There a NUL is a backslash that escapes nothing. Before a quote it would, in another session.
+    if dialect.parses(Syntax::BackslashEscapes) && raw.contains('\0') {
+        let raw = raw.replace('\0', "\\");
+        let bytes = || format!("_utf8mb4 {}", hexadecimal(raw.replace("''", "'")));
+        return Ok(quoted(&raw, dialect).unwrap_or_else(|_| bytes()));
+    }
     let mut letters = raw.chars();
     while let Some(letter) = letters.next() {
         let closed = match letter {

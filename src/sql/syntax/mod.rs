@@ -12,10 +12,12 @@ mod ident;
 mod items;
 mod literal;
 mod lower;
+mod operators;
 mod parse;
 mod tokens;
 mod tree;
 mod types;
+mod verbatim;
 
 use std::collections::BTreeSet;
 
@@ -37,13 +39,19 @@ pub(crate) enum Want {
     Models,
 }
 
+/// What the application vouches for, named as statements name it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Allowed {
+    pub functions: BTreeSet<String>,
+    pub operators: BTreeSet<String>,
+}
+
 /// All that the meaning of a text depends on.
 #[derive(Clone, Copy)]
 pub(super) struct Language<'a> {
     pub dialect: &'static Dialect,
     pub server: &'a Server,
-    /// The functions that the application allows.
-    pub functions: &'a BTreeSet<String>,
+    pub allowed: &'a Allowed,
 }
 
 /// Reads one statement and hands its tree to `work`, on a stack that is deep enough for it.

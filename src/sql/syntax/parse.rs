@@ -28,9 +28,16 @@ pub(super) fn with_statement<T>(
     Language { dialect, server, .. }: Language<'_>,
     work: impl FnOnce(&Statement, &Deferred, &ItemTexts<'_>) -> Result<T>,
 ) -> Result<T> {
-    let mut tokens = tokenize(text, dialect)?;
+    refuse(text.contains('\0'), "a NUL character in the statement's text")?;
+    let mut tokens = match server.plain_backslashes {
+        true => tokenize(&text.replace('\\', "\0"), dialect)?,
+        false => tokenize(text, dialect)?,
+    };
     if server.ansi_quotes {
         tokens::quotes_as_names(&mut tokens)?;
+    }
+    if server.plain_backslashes {
+        tokens::restore_backslashes(&mut tokens);
     }
     let texts = match dialect.binds(Naming::ItemsNamedByText) {
         true => ItemTexts::find(text, &tokens),
@@ -91,7 +98,6 @@ fn tokenize(text: &str, dialect: &'static Dialect) -> Result<Vec<TokenWithSpan>>
         let limit = limits::STATEMENT_BYTES >> 20;
         return Err(Error::unsupported(format!("a statement of more than {limit} MiB")));
     }
-    refuse(text.contains('\0'), "a NUL character in the statement's text")?;
     let mut tokenizer = Tokenizer::new(dialect.grammar, text).with_unescape(false);
     let mut tokens = tokenizer.tokenize_with_location().map_err(|error| unparsed(&error.into()))?;
     if dialect.parses(Syntax::ExecutableComments) {

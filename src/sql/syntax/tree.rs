@@ -256,6 +256,8 @@ pub(in crate::sql) struct Factor {
 pub(in crate::sql) struct Alias {
     pub name: Ident,
     pub columns: Vec<Ident>,
+    /// One for each column, where a function's result needs them.
+    pub types: Vec<String>,
 }
 
 pub(in crate::sql) enum Source {
@@ -280,8 +282,10 @@ pub(in crate::sql) struct Named {
 }
 
 pub(in crate::sql) struct Function {
-    /// Without a built-in's prefix.
+    pub namespace: Option<String>,
     pub name: String,
+    /// It is no application's.
+    pub pure: bool,
     /// From `LATERAL` to `WITH ORDINALITY`.
     pub call: Expr,
     pub arguments: usize,
@@ -355,6 +359,8 @@ pub(in crate::sql) struct Update {
 
 pub(in crate::sql) struct Assignment {
     pub column: NameId,
+    /// The subscripts of `SET marks[1] = ...`.
+    pub part: Option<Expr>,
     pub value: Expr,
 }
 

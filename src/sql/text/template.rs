@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use sea_orm::{DbBackend, Statement, Values};
+use sea_orm::{DbBackend, Statement, Value, Values};
 
 use super::fragment::Sql;
 use super::param::{Bindings, Param, Setting};
@@ -17,8 +17,9 @@ pub(crate) struct Template {
     driver: Driver,
     text: String,
     params: Vec<Param>,
-    /// Instead of those, for an insert whose text depends on how many rows it is given.
-    batch: Option<Box<Sql>>,
+    /// Instead of those, where the text depends on the values: for a batch, and for a statement with
+    /// more parameters than the database takes.
+    unfinished: Option<Box<Sql>>,
 }
 
 /// How a statement is handed to sea-orm.
@@ -26,6 +27,9 @@ pub(crate) struct Template {
 pub(in crate::sql) struct Driver {
     pub backend: DbBackend,
     pub placeholders: Placeholders,
+    pub most_params: usize,
+    /// Writes out one of rowguard's own values, with any text in hexadecimal.
+    pub literal: fn(&Value) -> String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,10 +45,30 @@ impl Sql {
         if self.text.len() > limits::REWRITTEN_BYTES {
             return Err(too_large());
         }
-        if self.params.iter().any(|(_, param)| matches!(param, Param::MoreRows { .. })) {
-            let batch = Some(Box::new(self.clone()));
-            return Ok(Template { driver, text: String::new(), params: Vec::new(), batch });
+        let is_batch = self.params.iter().any(|(_, param)| matches!(param, Param::MoreRows { .. }));
+        let template = (!is_batch).then(|| self.template(driver));
+        Ok(template.filter(|it| it.params.len() <= driver.most_params).unwrap_or_else(|| {
+            let unfinished = Some(Box::new(self.clone()));
+            Template { driver, text: String::new(), params: Vec::new(), unfinished }
+        }))
+    }
+
+    /// The same, with rowguard's own values in the text.
+    fn with_literals(&self, driver: Driver, bindings: &Bindings<'_>) -> Result<Sql, Error> {
+        let mut failure = None;
+        let sql = self.replacing(|param| {
+            let value = matches!(param, Param::Own(_)).then(|| param.value(bindings))?;
+            let value = value.map_err(|error| failure = Some(error)).ok()?;
+            Some(sql!["(", (driver.literal)(&value), ")"])
+        });
+        match failure {
+            None if sql.text.len() > limits::REWRITTEN_BYTES => Err(too_large()),
+            None => Ok(sql),
+            Some(error) => Err(error),
         }
+    }
+
+    fn template(&self, driver: Driver) -> Template {
         let mut text = String::with_capacity(self.text.len() + 3 * self.params.len());
         let settings = self.params.iter().filter_map(|(_, param)| match param {
             Param::Setting(setting) => Some(*setting),
@@ -78,7 +102,7 @@ impl Sql {
         text.push_str(rest);
         text.shrink_to_fit();
         params.shrink_to_fit();
-        Ok(Template { driver, text, params, batch: None })
+        Template { driver, text, params, unfinished: None }
     }
 }
 
@@ -89,8 +113,14 @@ pub(in crate::sql) fn too_large() -> Error {
 
 impl Template {
     pub fn bind(&self, bindings: &Bindings<'_>) -> Result<Statement, Error> {
-        if let Some(batch) = &self.batch {
-            return batch.with_all_rows(bindings.given.len()).finish(self.driver)?.bind(bindings);
+        if let Some(unfinished) = &self.unfinished {
+            let whole = unfinished.with_all_rows(bindings.given.len()).finish(self.driver)?;
+            return match &whole.unfinished {
+                None => whole.bind(bindings),
+                Some(sql) => {
+                    sql.with_literals(self.driver, bindings)?.template(self.driver).bind(bindings)
+                }
+            };
         }
         let mut values = Vec::with_capacity(self.params.len());
         for param in &self.params {
@@ -102,7 +132,7 @@ impl Template {
 
     /// About how many bytes it holds.
     pub fn weight(&self) -> usize {
-        self.batch.as_ref().map_or(0, |batch| batch.weight())
+        self.unfinished.as_ref().map_or(0, |sql| sql.weight())
             + self.text.capacity()
             + self.params.iter().map(Param::weight).sum::<usize>()
     }

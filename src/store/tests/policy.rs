@@ -50,7 +50,7 @@ async fn run(db: &DatabaseConnection, sql: &str) {
 }
 
 async fn schema(db: &DatabaseConnection) -> Arc<Schema> {
-    Arc::new(load(db, &[], Known::Everything).await.unwrap())
+    Arc::new(load(db, &[], Known::Everything, crate::schema::Flavor::Own).await.unwrap())
 }
 
 async fn open(db: &DatabaseConnection, settings: Settings) -> Arc<Store> {

@@ -5,7 +5,7 @@ mod cluster;
 mod outages;
 mod pools;
 mod relay;
-mod server;
+pub mod server;
 
 use std::time::Duration;
 

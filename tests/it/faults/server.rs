@@ -28,6 +28,8 @@ pub struct Server {
     pub port: u16,
     folder: TempDir,
     process: Option<Child>,
+    /// More options for MariaDB, each with a space before it.
+    settings: &'static str,
 }
 
 impl Server {
@@ -39,7 +41,12 @@ impl Server {
     }
 
     pub async fn mariadb() -> Server {
+        Server::mariadb_with("").await
+    }
+
+    pub async fn mariadb_with(settings: &'static str) -> Server {
         let mut server = Server::new(Kind::MariaDb);
+        server.settings = settings;
         let options = server.mariadb_options();
         server.run(
             "mariadb-install-db",
@@ -79,7 +86,7 @@ impl Server {
             chown(folder.path(), Some(NOBODY), Some(NOBODY)).unwrap();
         }
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        Server { kind, port, folder, process: None }
+        Server { kind, port, folder, process: None, settings: "" }
     }
 
     pub fn scratch(&self) -> Scratch {
@@ -155,7 +162,8 @@ impl Server {
         let folder = self.folder.path().display();
         format!(
             "--no-defaults --datadir={folder}/data --tmpdir={folder} --innodb-log-file-size=8M \
-             --innodb-buffer-pool-size=32M"
+             --innodb-buffer-pool-size=32M{}",
+            self.settings
         )
     }
 

@@ -3,7 +3,7 @@
 use rowguard::Error;
 use sea_orm::DbBackend;
 
-use super::{ALL, M, MS, P, S};
+use super::{ALL, M, P, S};
 use crate::support::{Scratch, World, on_each_database, per_database, rows, try_rows};
 
 const SCHEMA: &str = "
@@ -146,14 +146,8 @@ async fn a_key_that_compares_loosely_finds_no_hidden_row() {
         let world = with_odd(scratch, &odd, RULE).await;
         let db = world.user("ann");
         let update = "UPDATE odd SET note = 'new' RETURNING owner LIMIT 9";
-        if P.contains(&backend) {
-            assert_stopped(&world, update).await;
-            assert_eq!(rows(&db, "DELETE FROM odd RETURNING owner").await, ["1", "1"]);
-        } else {
-            assert!(MS.contains(&backend));
-            assert_eq!(rows(&db, update).await, ["1", "1"]);
-            assert_eq!(rows(&db, "DELETE FROM odd RETURNING owner LIMIT 9").await, ["1", "1"]);
-        }
+        assert_eq!(rows(&db, update).await, ["1", "1"]);
+        assert_eq!(rows(&db, "DELETE FROM odd RETURNING owner LIMIT 9").await, ["1", "1"]);
         assert_eq!(rows(&world.raw, "SELECT note FROM odd").await, ["hidden"]);
     })
     .await;

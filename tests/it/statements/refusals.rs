@@ -73,7 +73,7 @@ const UNSUPPORTED: &[(&[DbBackend], &str, &str)] = &[
     (ALL, "SELECT 1 FROM doc JOIN flag USING (title)", "`title` in `USING`"),
     (S,   "DELETE FROM person WHERE \"missing\" <> 'kept'", "single quotes"),
     (PS,  "DELETE FROM doc WHERE id IN (SELECT id FROM team, flag WHERE ctid IS NULL OR rowid IS NULL)", "ctid"),
-    (P,   "SELECT d.pg_column_size FROM doc d", "unknown name"),
+    (P,   "SELECT d.pg_sleep FROM doc d", "unknown name"),
     (P,   "UPDATE person SET desk = (SELECT MAX(n) FROM unnest(ARRAY[1]) n WHERE n < salary)", "must be qualified"),
     (M,   "INSERT IGNORE INTO team VALUES (3, 1, 'y') ON DUPLICATE KEY UPDATE org = 1", "`INSERT IGNORE`"),
     (S,   "SELECT * FROM pragma_table_info('vault')", "`pragma_table_info`"),

@@ -51,8 +51,8 @@ pub(super) fn leads_back<'a>(
     related: &'a Related,
 ) -> Option<(&'a Column, &'a Column)> {
     let [(own, other)] = related.on.as_slice() else { return None };
-    let exact =
-        matches!(other.ty, ColumnType::Integer | ColumnType::Uuid) || other.native == EXACT_TEXT;
+    let exact = matches!(other.ty, ColumnType::Integer | ColumnType::Uuid) && !own.is_text()
+        || other.native == EXACT_TEXT;
     (exact && is_indexed(table, own) && is_findable(&related.table, &related.condition))
         .then_some((own, other))
 }

@@ -37,7 +37,7 @@ fn zero(ty: &ColumnType) -> Option<Scalar> {
         ColumnType::Integer => Scalar::Integer(0),
         ColumnType::Float => Scalar::Float(0.0),
         ColumnType::Decimal => Scalar::Decimal(0.into()),
-        ColumnType::Text => Scalar::Text(String::new()),
+        ColumnType::Text | ColumnType::Untyped => Scalar::Text(String::new()),
         ColumnType::Enum(labels) => Scalar::Text(labels.first()?.clone()),
         ColumnType::Json => Scalar::Text("{}".into()),
         ColumnType::Uuid => Scalar::Uuid(uuid::Uuid::nil()),

@@ -12,6 +12,7 @@ pub(super) use page::Paged;
 
 use crate::base::limits;
 use crate::rule::{Condition, Operand, Predicate, Related, Tree};
+use crate::schema::links::EXACT_TEXT;
 use crate::schema::{Column, ColumnType, RESERVED_PREFIX, Table};
 use crate::sql::common::{Result, deeper};
 use crate::sql::dialect::{Behaviour, Dialect};
@@ -157,17 +158,25 @@ impl Conditions {
                     && self.dialect.has(Behaviour::IntegerBooleans)
                     && row.related.negated == wanted =>
             {
-                self.among(&sql!["(", &cell, " <> 0)"], column, operand)?
+                self.among(&self.dialect.spell.truth(&cell), column, operand)?
             }
-            Predicate::Equals(operand) | Predicate::In(operand) => {
-                self.among(&cell, column, operand)?
-            }
+            // Likewise `'ADMIN'` grants nothing as `'admin'`, but is denied if it refers to that row.
+            Predicate::Equals(operand) | Predicate::In(operand) => match &column.loose_key {
+                Some(key) if row.related.negated == wanted => {
+                    self.refers_among(&cell, key, operand)?
+                }
+                _ => self.among(&cell, column, operand)?,
+            },
             Predicate::Compare(how, operand) => self.compare(&cell, column, *how, operand)?,
             Predicate::Matches(how, operand) => {
                 self.dialect.spell.matches(&cell, column, *how, operand)?
             }
             Predicate::Within(tree, roots) => {
-                sql![&cell, " IN (", self.subtree(tree, roots, row.related)?, ")"]
+                let cell = match column.collation == tree.key.collation || !column.is_text() {
+                    true => cell.clone(),
+                    false => self.dialect.spell.as_key(&cell, &tree.key),
+                };
+                sql![cell, " IN (", self.subtree(tree, roots, row.related)?, ")"]
             }
         };
         Ok(match (wanted, column.nullable) {
@@ -182,10 +191,17 @@ impl Conditions {
         let alias = self.alias();
         let inner = Row { name: &alias, replaced: None, related: row.related };
         let joins = related.on.iter().map(|(own, other)| {
-            // SQLite compares by the left side's collation, and a foreign key by its parent's.
-            match own.ty == ColumnType::Text && related.leads_to_children() {
-                true => sql![row.column(own, dialect), " = ", inner.column(other, dialect)],
-                false => sql![inner.column(other, dialect), " = ", row.column(own, dialect)],
+            let (here, there) = (row.column(own, dialect), inner.column(other, dialect));
+            match other.native == EXACT_TEXT {
+                true => sql![there, " = ", dialect.spell.linked(here, own)],
+                // Only text and periods depend on which side is the key.
+                false
+                    if (own.is_text() || other.is_text() || own.period)
+                        && related.leads_to_children() =>
+                {
+                    self.refers((here, own), (there, other))
+                }
+                false => self.refers((there, other), (here, own)),
             }
         });
         let mut conditions: Vec<_> = joins.collect();
@@ -213,6 +229,12 @@ impl Conditions {
         ])
     }
 
+    /// The test that a cell refers to a key's, as a foreign key would have it.
+    fn refers(&self, (key_cell, key): (Sql, &Column), (cell, column): (Sql, &Column)) -> Sql {
+        let operator = if key.period { " && " } else { " = " };
+        sql![key_cell, operator, self.dialect.spell.referring(cell, column, key)]
+    }
+
     /// Selects the keys of the roots and of all rows below them. `UNION` ends a cycle.
     fn subtree(&mut self, tree: &Tree, roots: &Operand, reading: Reading<'_>) -> Result<Sql> {
         let dialect = self.dialect;
@@ -221,7 +243,8 @@ impl Conditions {
         let parent = Row::named(&node).column(&tree.parent, dialect);
         let nodes = sql!["SELECT ", &key, " FROM ", dialect.table_name(&tree.table), " AS ", &node];
         let roots = sql![&nodes, " WHERE ", self.among(&key, &tree.key, roots)?];
-        let below = sql![&nodes, " JOIN ", &found, " ON ", &found, ".id = ", parent];
+        let on = self.refers((sql![&found, ".id"], &tree.key), (parent, &tree.parent));
+        let below = sql![&nodes, " JOIN ", &found, " ON ", on];
         let members = match self.share_lock(reading) {
             Some(lock) => sql!["(", roots, lock, ") UNION (", below, lock, ")"],
             None => sql![roots, " UNION ", below],

@@ -4,6 +4,7 @@ use super::Conditions;
 use crate::rule::{Comparison, Operand, Size};
 use crate::schema::Column;
 use crate::sql::common::Result;
+use crate::sql::dialect::Among;
 use crate::sql::text::{Param, Pick, Sql, unsettled};
 
 impl Conditions {
@@ -24,6 +25,19 @@ impl Conditions {
     }
 
     pub(super) fn among(&self, cell: &Sql, column: &Column, operand: &Operand) -> Result<Sql> {
+        let among = self.values(column, operand)?;
+        Ok(among.map_or_else(|| sql!["1 = 0"], |it| self.dialect.spell.equals(cell, column, &it)))
+    }
+
+    /// The test that the cell refers to the row of `key` that one of the values would.
+    pub(super) fn refers_among(&self, cell: &Sql, key: &Column, operand: &Operand) -> Result<Sql> {
+        let as_key = |text: &Sql| self.dialect.spell.as_key(text, key);
+        let among = self.values(key, operand)?;
+        Ok(among.map_or_else(|| sql!["1 = 0"], |it| sql![as_key(cell), it.map(as_key).test()]))
+    }
+
+    /// `None` where there are none.
+    fn values(&self, column: &Column, operand: &Operand) -> Result<Option<Among>> {
         let spell = self.dialect.spell;
         let size = match operand {
             Operand::Fixed(values) => match self.dialect.list_size(values.len()) {
@@ -34,9 +48,9 @@ impl Conditions {
             Operand::Clock(_) => Size::UpTo(1),
             Operand::Caller(_) => return Err(unsettled()),
         };
-        let test = match size {
-            Size::Empty => return Ok(sql!["1 = 0"]),
-            Size::Packed => sql![" IN (", spell.unpacked(column, operand)?, ")"],
+        Ok(match size {
+            Size::Empty => None,
+            Size::Packed => Some(Among::Selected(spell.unpacked(column, operand)?)),
             Size::UpTo(count) => {
                 let mut values = Vec::new();
                 for n in 0..count {
@@ -45,14 +59,9 @@ impl Conditions {
                         values.push(sql![Param::of(operand, Pick::Nth(n), wire)?]);
                     }
                 }
-                if values.len() == 1 {
-                    sql![" = ", values.pop()]
-                } else {
-                    sql![" IN (", Sql::list(values), ")"]
-                }
+                Some(Among::Listed(values))
             }
-        };
-        Ok(spell.equals(cell, column, test, size == Size::Packed))
+        })
     }
 
     pub(super) fn compare(
@@ -68,10 +77,7 @@ impl Conditions {
             Comparison::Less => " < ",
             Comparison::LessOrEqual => " <= ",
         };
-        Ok(sql![
-            self.dialect.spell.ordered(cell, column),
-            operator,
-            self.compared_value(column, operand, 0)?
-        ])
+        let value = self.compared_value(column, operand, 0)?;
+        Ok(self.dialect.spell.compares(cell, column, operator, value))
     }
 }

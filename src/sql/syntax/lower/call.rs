@@ -8,11 +8,21 @@ use sqlparser::ast::{
 
 use super::Lowering;
 use crate::Error;
+use crate::schema::Origin;
 use crate::sql::common::{Result, refuse};
-use crate::sql::dialect::{Syntax, Vocabulary};
+use crate::sql::dialect::Syntax;
 use crate::sql::syntax::literal::literal;
 use crate::sql::syntax::types::{data_type, keywords};
-use crate::sql::syntax::{Expr, Ident, Part, Piece, Within, ident};
+use crate::sql::syntax::{Expr, Ident, Part, Piece, Within, ident, verbatim};
+
+pub(super) struct Callee {
+    /// As it is sent.
+    pub text: String,
+    pub namespace: Option<String>,
+    pub name: String,
+    /// It is not merely allowed.
+    pub pure: bool,
+}
 
 impl Lowering<'_> {
     pub(super) fn call(&mut self, function: &Function) -> Result<Expr> {
@@ -30,7 +40,9 @@ impl Lowering<'_> {
             *uses_odbc_syntax || *parameters != FunctionArguments::None,
             "this form of function call",
         )?;
-        let (name, key) = self.function_name(name, Vocabulary::is_pure)?;
+        let Callee { text: name, name: key, pure, .. } = self.callee(name)?;
+        // An application's function has none of the ways of a built-in one of its name.
+        let key = if pure { key } else { String::new() };
         let mut text = Expr { volatile: !self.dialect.words.is_repeatable(&key), ..expr![name] };
         self.holds.extreme |= ["min", "max"].contains(&key.as_str());
         self.holds.window |= over.is_some();
@@ -79,31 +91,43 @@ impl Lowering<'_> {
         Ok(text)
     }
 
-    /// The name to write and its lower-case form, if the function is built in or allowed.
-    pub(super) fn function_name(
-        &mut self,
-        name: &ObjectName,
-        built_in: fn(&Vocabulary, &str) -> bool,
-    ) -> Result<(String, String)> {
-        let dialect = self.dialect;
+    /// The function, if it is pure or allowed.
+    pub(super) fn callee(&mut self, name: &ObjectName) -> Result<Callee> {
+        let (dialect, routines) = (self.dialect, &self.server.routines);
         let parts = ident::parts(name)?;
+        if let [word] = parts.as_slice()
+            && let Some(word) = verbatim::text(&word.value)
+        {
+            return Ok(Callee {
+                text: word.into(),
+                name: word.to_lowercase(),
+                namespace: None,
+                pure: true,
+            });
+        }
         let spelt = |part: &&ast::Ident| match part.quote_style {
             Some(_) if dialect.parses(Syntax::FoldedNames) => ident::meaning(part, dialect),
             _ => ident::meaning(part, dialect).to_lowercase(),
         };
-        let key = parts.iter().map(spelt).collect::<Vec<_>>().join(".");
-        let bare = key.strip_prefix(dialect.words.builtin_prefix).unwrap_or(&key);
-        // In quotes, MySQL takes the name of a built-in for that of a stored function.
+        let mut path: Vec<_> = parts.iter().map(spelt).collect();
+        let (key, name) = (path.join("."), path.pop().unwrap_or_default());
+        let namespace = (!path.is_empty()).then(|| path.join("."));
+        // In quotes, a word of the grammar is taken for the name of an application's function.
         let quoted = parts.iter().any(|part| part.quote_style.is_some());
-        let built_in = !quoted && built_in(&dialect.words, bare);
-        self.calls_application |= !built_in;
-        if built_in || self.functions.contains(&key) {
-            Ok((ident::dotted(parts, dialect)?, bare.to_owned()))
-        } else {
-            Err(Error::unsupported(format!(
-                "the function `{key}`: if it reads no table, allow it with `GuardBuilder::function`"
-            )))
+        let listed =
+            || routines.named(namespace.as_deref(), &name).any(|it| it.origin == Origin::Known);
+        let pure =
+            (!quoted || listed()) && dialect.words.is_pure(routines, namespace.as_deref(), &name);
+        self.calls_application |= !pure;
+        if pure || self.allowed.functions.contains(&key) {
+            return Ok(Callee { text: ident::dotted(parts, dialect)?, name, namespace, pure });
         }
+        let own =
+            routines.named(namespace.as_deref(), &name).any(|it| it.origin == Origin::Application);
+        let which = if own { ", which the application has defined" } else { "" };
+        Err(Error::unsupported(format!(
+            "the function `{key}`{which}: if it reads no table, allow it with `GuardBuilder::function`"
+        )))
     }
 
     fn argument_list(&mut self, function: &str, list: &FunctionArgumentList) -> Result<Expr> {
@@ -283,9 +307,6 @@ fn describe(expr: &ast::Expr) -> &'static str {
         ast::Expr::CompoundFieldAccess { .. } | ast::Expr::JsonAccess { .. } => {
             "selecting a field of a composite value"
         }
-        ast::Expr::IsJson { .. } => "`IS JSON`",
-        ast::Expr::IsNormalized { .. } => "`IS NORMALIZED`",
-        ast::Expr::Like { .. } | ast::Expr::ILike { .. } => "`LIKE ANY`",
         ast::Expr::Convert { .. } => "this form of `CONVERT`",
         ast::Expr::TypedString(_) | ast::Expr::Prefixed { .. } => "a name straight before a string",
         ast::Expr::Wildcard(_) => "`*` as a value",

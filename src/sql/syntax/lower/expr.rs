@@ -11,10 +11,16 @@ use crate::sql::common::{Result, deeper, refuse};
 use crate::sql::dialect::Syntax;
 use crate::sql::syntax::literal::literal;
 use crate::sql::syntax::types::{data_type, keywords};
-use crate::sql::syntax::{Expr, Part, Piece, Search, SearchKind, ident};
+use crate::sql::syntax::verbatim::NOTHING;
+use crate::sql::syntax::{Expr, Part, Piece, Search, SearchKind, ident, operators, verbatim};
 
 /// MySQL's ways of naming a string's character set.
 const INTRODUCERS: [&str; 6] = ["_ascii", "_binary", "_latin1", "_utf8", "_utf8mb3", "_utf8mb4"];
+
+fn is_plain_name(name: &str) -> bool {
+    name.starts_with(|first: char| first.is_ascii_lowercase())
+        && name.chars().all(|it| it.is_ascii_lowercase() || it.is_ascii_digit() || it == '_')
+}
 
 fn not(negated: bool) -> &'static str {
     if negated { " NOT" } else { "" }
@@ -24,6 +30,7 @@ impl Lowering<'_> {
     /// Part of an expression. [`Lowering::value`] gives a whole one.
     pub(super) fn expr(&mut self, expr: &ast::Expr) -> Result<Expr> {
         deeper(|| match expr {
+            ast::Expr::Identifier(word) if word.value == NOTHING => Ok(Expr::default()),
             ast::Expr::Identifier(word) if self.is_keyword(word) => {
                 Ok(Expr { volatile: true, ..expr![word.value.as_str()] })
             }
@@ -40,7 +47,9 @@ impl Lowering<'_> {
                 self.search(left, right)
             }
             ast::Expr::BinaryOp { left, op, right } => {
-                Ok(expr![self.expr(left)?, " ", self.operator(op)?, " ", self.expr(right)?])
+                let (left, right) = (self.expr(left)?, self.expr(right)?);
+                let after = (!right.pieces.is_empty()).then_some(" ");
+                Ok(expr![left, " ", self.operator(op)?, after, right])
             }
             ast::Expr::Function(function) => self.call(function),
             other => self.predicate(other),
@@ -134,16 +143,32 @@ impl Lowering<'_> {
             ast::Expr::Exists { subquery, negated } => {
                 expr![negated.then_some("NOT "), "EXISTS (", self.subquery(subquery)?, ")"]
             }
+            ast::Expr::IsNormalized { expr, form, negated } => {
+                let form = form.as_ref().map(|form| format!(" {form}"));
+                expr![self.expr(expr)?, " IS", not(*negated), form, " NORMALIZED"]
+            }
+            ast::Expr::IsJson { expr, kind, unique_keys, negated } => {
+                let words = [
+                    kind.as_ref().map(ToString::to_string),
+                    unique_keys.as_ref().map(ToString::to_string),
+                ];
+                let words = words.map(|it| it.map(|it| format!(" {it}")).unwrap_or_default());
+                expr![self.expr(expr)?, " IS", not(*negated), " JSON", keywords(words.concat())?]
+            }
             ast::Expr::MemberOf(MemberOf { value, array }) => {
                 expr![self.expr(value)?, " MEMBER OF (", self.expr(array)?, ")"]
             }
             ast::Expr::MatchAgainst { columns, match_value, opt_search_modifier } => {
                 let names = columns.iter().map(|column| self.column_name(&ident::parts(column)?));
                 let mut names = names.collect::<Result<Vec<_>>>()?.into_iter();
+                let words = match self.deferred.searched.get(&match_value.span.start) {
+                    Some(words) => self.value(words)?,
+                    None => literal(&match_value.value, self.dialect)?,
+                };
                 expr![Piece::Search(Box::new(Search {
                     first: names.next().ok_or_else(|| Error::unsupported("an empty `MATCH`"))?,
                     others: names.collect(),
-                    words: literal(&match_value.value, self.dialect)?,
+                    words,
                     kind: SearchKind::Against {
                         mode: opt_search_modifier.as_ref().map(ToString::to_string)
                     },
@@ -231,30 +256,45 @@ impl Lowering<'_> {
     }
 
     fn operator(&self, op: &BinaryOperator) -> Result<String> {
-        let known = match op {
-            BinaryOperator::Custom(symbol) => self.dialect.words.is_pure_operator(symbol),
-            BinaryOperator::PGCustomBinaryOperator(_) | BinaryOperator::Assignment => false,
-            // These would be a comment or a placeholder anywhere else.
-            _ => {
-                self.dialect.parses(Syntax::SymbolOperators)
-                    || !op.to_string().contains(['#', '?', '@'])
-            }
+        let (text, defines) = (op.to_string(), self.dialect.parses(Syntax::SymbolOperators));
+        let (namespace, symbol) = match op {
+            BinaryOperator::Custom(symbol) => match verbatim::text(symbol) {
+                Some(words) => return Ok(words.to_owned()),
+                None => (None, symbol.as_str()),
+            },
+            BinaryOperator::PGCustomBinaryOperator(parts) => match parts.as_slice() {
+                [namespace, symbol] if operators::is_symbol(symbol) && is_plain_name(namespace) => {
+                    (Some(namespace.as_str()), symbol.as_str())
+                }
+                _ => return Err(Error::unsupported("this form of `OPERATOR`")),
+            },
+            BinaryOperator::Assignment => return Err(Error::unsupported("the operator `:=`")),
+            // These would be a comment or a placeholder.
+            _ if text.contains(['#', '?', '@']) => (None, text.as_str()),
+            _ => return Ok(text),
         };
-        if known {
-            Ok(op.to_string())
-        } else {
-            Err(Error::unsupported(format!("the operator `{op}`")))
+        refuse(!defines, &format!("the operator `{text}`"))?;
+        self.symbol(namespace, symbol)?;
+        Ok(text)
+    }
+
+    /// Refuses one of PostgreSQL's operators that is neither pure nor allowed.
+    fn symbol(&self, namespace: Option<&str>, symbol: &str) -> Result<()> {
+        if self.dialect.words.is_pure_operator(&self.server.routines, namespace, symbol) {
+            return Ok(());
         }
+        let name = namespace.map_or_else(|| symbol.to_owned(), |it| format!("{it}.{symbol}"));
+        refuse(
+            !self.allowed.operators.contains(&name),
+            &format!(
+                "the operator `{name}`: if it reads no table, allow it with `GuardBuilder::operator`"
+            ),
+        )
     }
 
     fn unary(&mut self, op: UnaryOperator, operand: &ast::Expr) -> Result<Expr> {
-        use UnaryOperator::{
-            BangNot, BitwiseNot, Minus, Not, PGAbs, PGCubeRoot, PGSquareRoot, Plus,
-        };
-        let known = matches!(op, Not | Plus | Minus | BitwiseNot | BangNot)
-            || (self.dialect.parses(Syntax::SymbolOperators)
-                && matches!(op, PGAbs | PGSquareRoot | PGCubeRoot));
-        if !known {
+        use UnaryOperator::{BangNot, BitwiseNot, Minus, Not, Plus};
+        if !matches!(op, Not | Plus | Minus | BitwiseNot | BangNot) {
             return Err(Error::unsupported(format!("the operator `{op}`")));
         }
         let operand = self.expr(operand)?;
@@ -340,8 +380,11 @@ impl Lowering<'_> {
                     parts.push(part);
                     chain.next();
                 }
-                // A stand-in is an expression, which needs brackets before a subscript.
-                expr!["(", Piece::Name(self.column_name(&parts)?), ")"]
+                match first.value == NOTHING {
+                    true => Expr::default(),
+                    // A stand-in is an expression, which needs brackets before a subscript.
+                    false => expr!["(", Piece::Name(self.column_name(&parts)?), ")"],
+                }
             }
             other => self.expr(other)?,
         };

@@ -7,11 +7,13 @@ use sqlparser::ast::{
     TableSampleSeedModifier, TableWithJoins,
 };
 
+use super::call::Callee;
 use super::{Lowering, is_word};
 use crate::Error;
 use crate::sql::common::{Result, deeper, refuse};
 use crate::sql::dialect::Syntax;
 use crate::sql::syntax::literal::literal;
+use crate::sql::syntax::types::data_type;
 use crate::sql::syntax::{
     Alias, Constraint, Expr, Factor, Function, Ident, Join, JoinKind, Joined, Named, Source, ident,
 };
@@ -81,7 +83,8 @@ impl Lowering<'_> {
             } => {
                 refuse(!self.dialect.parses(Syntax::Arrays), "`UNNEST` on this database")?;
                 let call = expr!["UNNEST(", self.exprs(array_exprs)?, ")"];
-                (function("unnest".to_owned(), call, array_exprs.len(), *with_ordinality), alias)
+                let name = ObjectName::from(ast::Ident::new("unnest"));
+                (function(self.callee(&name)?, call, array_exprs.len(), *with_ordinality), alias)
             }
             TableFactor::Derived { lateral, subquery, alias, sample: None } => {
                 let query = Box::new(self.inner_query(subquery)?);
@@ -146,18 +149,26 @@ impl Lowering<'_> {
         args: &[FunctionArg],
         ordinality: bool,
     ) -> Result<Source> {
-        let (text, key) =
-            self.function_name(name, |words, name| words.set_columns(name).is_some())?;
-        let call = expr![lateral, text, "(", self.arguments(&key, args)?, ")"];
-        Ok(function(key, call, args.len(), ordinality))
+        let callee = self.callee(name)?;
+        let gives_rows =
+            self.server.routines.complete || self.dialect.words.set_columns(&callee.name).is_some();
+        refuse(callee.pure && !gives_rows, "a function that gives no rows, in `FROM`")?;
+        let call =
+            expr![lateral, callee.text.as_str(), "(", self.arguments(&callee.name, args)?, ")"];
+        Ok(function(callee, call, args.len(), ordinality))
     }
 
     pub(super) fn alias(&self, alias: &TableAlias) -> Result<Alias> {
         let TableAlias { explicit: _, name, columns, at } = alias;
-        let typed =
-            columns.iter().any(|TableAliasColumnDef { name: _, data_type }| data_type.is_some());
-        refuse(typed || at.is_some(), "this form of alias")?;
+        let types = columns
+            .iter()
+            .filter_map(|TableAliasColumnDef { name: _, data_type }| data_type.as_ref());
+        let types: Vec<_> = types.map(|ty| data_type(ty, self.dialect)).collect::<Result<_>>()?;
+        let typed = !types.is_empty();
+        let whole = types.len() == columns.len() && self.dialect.parses(Syntax::TypedLiterals);
+        refuse(typed && !whole || at.is_some(), "this form of alias")?;
         Ok(Alias {
+            types,
             name: Ident::alias(name, self.dialect)?,
             columns: ident::each(columns.iter().map(|column| &column.name), self.dialect)?,
         })
@@ -213,7 +224,12 @@ impl Lowering<'_> {
     }
 }
 
-fn function(name: String, call: Expr, arguments: usize, ordinality: bool) -> Source {
+fn function(
+    Callee { namespace, name, pure, .. }: Callee,
+    call: Expr,
+    arguments: usize,
+    ordinality: bool,
+) -> Source {
     let call = expr![call, ordinality.then_some(" WITH ORDINALITY")];
-    Source::Function(Function { name, call, arguments, ordinality })
+    Source::Function(Function { namespace, name, pure, call, arguments, ordinality })
 }

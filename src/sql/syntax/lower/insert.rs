@@ -69,7 +69,7 @@ impl Lowering<'_> {
         let alias = alias.map(|name| Ident::alias(name, self.dialect)).transpose()?;
         let table = Factor {
             source: Source::Named(self.bare_name(&ident::parts(name)?)?),
-            alias: alias.map(|name| Alias { name, columns: Vec::new() }),
+            alias: alias.map(|name| Alias { name, columns: Vec::new(), types: Vec::new() }),
             id: self.relation_id(),
         };
         let verb = match (*replace_into && or.is_none(), *ignore) {

@@ -124,7 +124,7 @@ fn string(item: &ast::Expr) -> Option<String> {
     match item {
         ast::Expr::Value(literal) => match &literal.value {
             ast::Value::SingleQuotedString(raw) | ast::Value::NationalStringLiteral(raw) => {
-                Some(raw.replace("''", "'"))
+                Some(raw.replace("''", "'").replace('\0', "\\"))
             }
             _ => None,
         },

@@ -10,23 +10,24 @@ mod query;
 mod select;
 mod write;
 
-use std::collections::BTreeSet;
-
 use sqlparser::ast::{self, ObjectName, SetExpr, Value};
 
 use super::items::ItemTexts;
 use super::tokens::Deferred;
+use super::verbatim::NOTHING;
 use super::{
-    Expr, Form, Holds, Ident, Ids, Language, ListId, Name, NameId, Part, Piece, RelationId,
-    Statement, Tree, Want, Within, ident,
+    Allowed, Expr, Form, Holds, Ident, Ids, Language, ListId, Name, NameId, Part, Piece,
+    RelationId, Statement, Tree, Want, Within, ident,
 };
 use crate::Error;
+use crate::schema::Server;
 use crate::sql::common::Result;
 use crate::sql::dialect::{Dialect, Naming, Syntax};
 
 struct Lowering<'a> {
     dialect: &'static Dialect,
-    functions: &'a BTreeSet<String>,
+    server: &'a Server,
+    allowed: &'a Allowed,
     deferred: &'a Deferred,
     texts: &'a ItemTexts<'a>,
     want: Want,
@@ -43,13 +44,14 @@ pub(super) fn lower(
     statement: &ast::Statement,
     deferred: &Deferred,
     texts: &ItemTexts<'_>,
-    Language { dialect, functions, .. }: Language<'_>,
+    Language { dialect, server, allowed }: Language<'_>,
     want: Want,
 ) -> Result<Tree> {
     let (names, ids, holds, within, calls_application) = Default::default();
     let mut lowering = Lowering {
         dialect,
-        functions,
+        server,
+        allowed,
         deferred,
         texts,
         want,
@@ -114,7 +116,9 @@ impl Lowering<'_> {
         let next = NameId(self.names.len());
         match self.unwrapped(value) {
             ast::Expr::Identifier(word) if is_word(word, "default") => Form::Default,
-            ast::Expr::Identifier(word) if self.is_keyword(word) => Form::Other,
+            ast::Expr::Identifier(word) if self.is_keyword(word) || word.value == NOTHING => {
+                Form::Other
+            }
             ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_) => Form::Name(next),
             ast::Expr::Collate { expr, .. } if !matches!(**expr, ast::Expr::Collate { .. }) => {
                 if self.form(expr) == Form::Name(next) {

@@ -115,7 +115,7 @@ impl Lowering<'_> {
                 (None, _) => return false,
             };
             let mut pairs = name.iter().flatten().rev().zip(own.iter().rev());
-            pairs.all(|(one, other)| one.name == other.name)
+            pairs.all(|(one, other)| self.dialect.same_table(&one.name, &other.name, self.server))
         };
         let mut found = tables.iter().flat_map(Joined::leaves).filter(picked);
         match (found.next(), found.next()) {
@@ -170,7 +170,10 @@ impl Lowering<'_> {
             };
             for (name, value) in pairs {
                 let column = self.assigned_column(name)?;
-                assignments.push(Assignment { column, value: self.value(value)? });
+                let place = ident::parts(name)?.last().map(|it| it.span.start);
+                let part = place.and_then(|it| self.deferred.subscripts.get(&it));
+                let part = part.map(|it| self.value(it)).transpose()?;
+                assignments.push(Assignment { column, part, value: self.value(value)? });
             }
         }
         Ok(assignments)

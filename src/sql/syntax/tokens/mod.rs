@@ -2,6 +2,8 @@
 //!
 //! A clause that it cannot read is parsed here and set aside, and a marker takes its place.
 
+mod phrases;
+
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use sqlparser::ast::{CteAsMaterialized, Expr, Ident};
@@ -9,7 +11,7 @@ use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
 use super::literal::mysql_single_quoted;
-use super::parse;
+use super::{operators, parse};
 use crate::Error;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Dialect, Syntax};
@@ -33,6 +35,10 @@ pub(super) struct Deferred {
     pub traversals: HashMap<Location, Vec<Traversal>>,
     /// SQLite's `MATERIALIZED` and `NOT MATERIALIZED`, under that parenthesis too.
     pub materialized: HashMap<Location, CteAsMaterialized>,
+    /// The words of `AGAINST`, under the string that stands for them.
+    pub searched: HashMap<Location, Expr>,
+    /// What follows a column in `SET marks[1] = ...`, under that column.
+    pub subscripts: HashMap<Location, Expr>,
     /// SQLite's `INSERT INTO t AS alias`.
     pub insert_alias: Option<Ident>,
 }
@@ -69,6 +75,16 @@ pub(super) fn quotes_as_names(tokens: &mut [TokenWithSpan]) -> Result<()> {
     Ok(())
 }
 
+/// MySQL's `NO_BACKSLASH_ESCAPES`, under which each backslash was read as a NUL. Only a string
+/// keeps that, to be told from an escape.
+pub(super) fn restore_backslashes(tokens: &mut [TokenWithSpan]) {
+    for each in tokens {
+        if let Token::Word(word) = &mut each.token {
+            word.value = word.value.replace('\0', "\\");
+        }
+    }
+}
+
 pub(super) fn prepare(
     mut tokens: Vec<TokenWithSpan>,
     dialect: &'static Dialect,
@@ -76,6 +92,9 @@ pub(super) fn prepare(
     let mut placeholders = 0;
     for each in &mut tokens {
         mend(each, dialect, &mut placeholders);
+    }
+    if dialect.parses(Syntax::SymbolOperators) {
+        tokens = operators::recut(tokens);
     }
     if dialect.parses(Syntax::BareJoins) {
         tokens = name_cross_joins(tokens);
@@ -90,7 +109,9 @@ pub(super) fn prepare(
         let place = next.span.start;
         if next.token == Token::LParen {
             pass.parenthesis(place);
-        } else if !(matches!(next.token, Token::Word(_)) && pass.clause(place)?) {
+        } else if !(matches!(next.token, Token::Word(_))
+            && (pass.phrase(place)? || pass.clause(place)?))
+        {
             pass.done.extend(pass.ahead.pop_front());
         }
     }

@@ -2,18 +2,20 @@
 //!
 //! It runs inside a transaction or a savepoint, which any error here undoes.
 
+mod insert;
+mod verify;
+
 use std::collections::{HashMap, HashSet};
 
 use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult, Statement};
 
 use super::Call;
-use super::reply::{Asked, Reply, number, text, texts, unexpected};
-use crate::policy::compiled::{Name, PROJECT_MODEL};
+use super::reply::{Asked, Reply, number, texts, unexpected};
+use crate::policy::compiled::Name;
 use crate::principal::named_tags;
-use crate::schema::Scalar;
-use crate::schema::links::Link;
+use crate::schema::{Scalar, TableKind};
 use crate::sql::{
-    Bindings, Finder, Key, KeyLists, Lock, Outcome, Plan, Sql, Staged, Step, Template, Verify,
+    Bindings, Finding, Key, KeyLists, Lock, Outcome, Plan, Sql, Staged, Step, Template, Verify,
 };
 use crate::store::links;
 use crate::{Denial, Error, Op};
@@ -45,19 +47,33 @@ impl Run<'_> {
             self.bindings.earlier = rows.first().map(|row| number(row, 0)).transpose()?;
         }
         match &self.write.step {
-            Step::Insert { insert, finder, inserted, updated, looks_around } => {
-                let rows = self.inserted_rows(insert, finder).await?;
-                let keys = rows
-                    .iter()
-                    .filter(|(outcome, _)| *outcome != Outcome::Skipped)
-                    .map(|(_, key)| key);
+            Step::Insert {
+                insert,
+                finder,
+                proposed,
+                in_the_way,
+                inserted,
+                updated,
+                looks_around,
+            } => {
+                let verdicts = self.in_the_way(in_the_way.as_ref()).await?;
+                let before = self.imprints(&Vec::from_iter(verdicts.keys().cloned())).await?;
+                let (rows, done) = self.inserted_rows(insert, finder, *proposed).await?;
                 // Only a row's last state is verified, and an earlier one could have opened other rows.
-                if *looks_around && distinct(keys.clone()).len() < keys.count() {
+                if *looks_around && distinct(rows.iter().map(|(_, key)| key)).len() < rows.len() {
                     return Err(Error::unsupported(
                         "an upsert that writes one row twice and reads other rows",
                     ));
                 }
-                self.insert(rows, inserted.as_ref(), updated.as_ref()).await
+                if in_the_way.as_ref().is_some_and(|it| it.judged) {
+                    for (_, key) in rows.iter().filter(|(outcome, _)| *outcome != Outcome::Inserted)
+                    {
+                        self.judge(*verdicts.get(key).ok_or_else(|| self.lost())?)?;
+                    }
+                }
+                let reply =
+                    self.insert(&rows, [inserted.as_ref(), updated.as_ref()], &before).await?;
+                Ok(reply.or(done.map(Reply::Done)).unwrap_or_else(|| self.counted(&rows)))
             }
             Step::Update { lock, update, updated, returns } => {
                 let asked = if *returns { self.asked } else { Asked::Count };
@@ -65,103 +81,6 @@ impl Run<'_> {
             }
             Step::Delete { lock, delete } => self.delete(lock, delete).await,
         }
-    }
-
-    async fn insert(
-        &self,
-        mut rows: Vec<(Outcome, Key)>,
-        inserted: Option<&Verify>,
-        updated: Option<&Verify>,
-    ) -> Result<Reply, Error> {
-        rows.retain(|(outcome, _)| *outcome != Outcome::Skipped);
-        let keys = |wanted: fn(Outcome) -> bool| {
-            distinct(
-                rows.iter().filter(|(outcome, _)| wanted(*outcome)).map(|(_, key)| key.clone()),
-            )
-        };
-        let written = keys(|_| true);
-        let new = keys(|outcome| matches!(outcome, Outcome::Inserted | Outcome::Either));
-        let old = keys(|outcome| outcome != Outcome::Inserted);
-
-        self.link_new_rows(&new).await?;
-        self.verify(inserted, KeyLists { subject: &new, written: &written }).await?;
-        self.verify(updated, KeyLists { subject: &old, written: &written }).await?;
-        if let Some(rows) = self.returned(&written).await? {
-            return Ok(Reply::Rows(rows));
-        }
-
-        // As the drivers count: MySQL counts a changed row twice, and names its first new key.
-        let mysql = self.write.counts_changed_rows_twice();
-        let twice =
-            rows.iter().filter(|(outcome, _)| mysql && *outcome == Outcome::Updated).count();
-        let named = if mysql { new.first().or(old.first()) } else { new.last() };
-        let generated = self
-            .write
-            .key
-            .iter()
-            .zip(named.into_iter().flatten())
-            .find(|(column, _)| column.auto_increment);
-        let last_insert_id = generated.and_then(|(_, text)| text.parse().ok()).unwrap_or(0);
-        Ok(Reply::Counted { rows_affected: (rows.len() + twice) as u64, last_insert_id })
-    }
-
-    async fn inserted_rows(
-        &self,
-        insert: &Template,
-        finder: &Finder,
-    ) -> Result<Vec<(Outcome, Key)>, Error> {
-        let (keys, count): (Vec<Key>, _) = match finder {
-            Finder::Returning => {
-                let outcome = |row| Outcome::parse(&text(row, 0)?).ok_or_else(unexpected);
-                let rows = self.query(insert).await?;
-                return rows.iter().map(|row| Ok((outcome(row)?, self.key(row, 1)?))).collect();
-            }
-            Finder::Generated(step) => {
-                let step: u64 = number(self.query(step).await?.first().ok_or_else(unexpected)?, 0)?;
-                let done = self.db.execute_raw(insert.bind(&self.bindings)?).await?;
-                let key = |n: u64| {
-                    vec![done.last_insert_id().saturating_add(n.saturating_mul(step)).to_string()]
-                };
-                ((0..done.rows_affected()).map(key).collect(), done.rows_affected())
-            }
-            Finder::Listed(listed) => {
-                let before: HashSet<_> =
-                    self.keys(self.query(listed).await?)?.into_iter().collect();
-                let done = self.db.execute_raw(insert.bind(&self.bindings)?).await?;
-                let after = self.keys(self.query(listed).await?)?;
-                (
-                    after.into_iter().filter(|key| !before.contains(key)).collect(),
-                    done.rows_affected(),
-                )
-            }
-        };
-        if keys.len() as u64 != count {
-            return Err(self.lost());
-        }
-        Ok(keys.into_iter().map(|key| (Outcome::Inserted, key)).collect())
-    }
-
-    async fn link_new_rows(&self, keys: &[Key]) -> Result<(), Error> {
-        let owed = &self.write.links;
-        if !owed.concern_new_rows() {
-            return Ok(());
-        }
-        let rows = self.scalars(keys)?;
-        for (link, model) in &owed.stale {
-            links::sweep(self.db, *link, model, &rows).await?;
-        }
-        if let Some(tagging) = &owed.tagging {
-            for tag in self.tags {
-                let values = [("tag", tag.key().into())];
-                links::attach(self.db, Link::Tag, &tagging.table, &rows, &values).await?;
-            }
-        }
-        if let Some((flags, founder)) = owed.founder.as_ref().zip(self.bindings.caller.id()) {
-            let mut values = links::flag_values(flags);
-            values.push(("user_id", founder.to_string().into()));
-            links::attach(self.db, Link::Member, PROJECT_MODEL, &rows, &values).await?;
-        }
-        Ok(())
     }
 
     async fn update(
@@ -178,12 +97,18 @@ impl Run<'_> {
         if old.is_empty() {
             return Ok(Reply::NOTHING);
         }
+        self.must_find_no_others(&old).await?;
+        let mut before = self.imprints(&old).await?;
         // A new key is only a forecast. It is believed if no other row had it before, and one has it after.
         let held: HashSet<_> = old.iter().collect();
         let taken = old != new && self.stored(&new).await?.iter().any(|key| !held.contains(key));
         let (count, done) = self.change(update, &old, asked).await?;
         if old != new {
-            if taken || count != old.len() as u64 || self.stored(&new).await?.len() != new.len() {
+            let uncounted = self.write.table.traits.replaced.contains(Op::Update);
+            if taken
+                || count != old.len() as u64 && !uncounted
+                || self.stored(&new).await?.len() != new.len()
+            {
                 return Err(self.lost());
             }
             for (link, model) in &self.write.links.held {
@@ -192,23 +117,54 @@ impl Run<'_> {
                 links::rekey(self.db, *link, model, &moves).await?;
             }
         }
-        self.verify(updated, KeyLists::of(&new)).await?;
+        let new = self.followed(&new).await?;
+        if self.write.finding == Finding::Place {
+            let moved = old.iter().zip(&new);
+            before =
+                moved.filter_map(|(old, new)| Some((new.clone(), before.remove(old)?))).collect();
+        }
+        let written = self.changed(&new, &before).await?;
+        self.verify(updated, KeyLists { subject: &new, written: &written }).await?;
         Ok(self.returned(&new).await?.map_or(done, Reply::Rows))
     }
 
     async fn delete(&self, lock: &Lock, delete: &Sql) -> Result<Reply, Error> {
         let keys: Result<Vec<_>, Error> =
             self.lock(lock).await?.iter().map(|row| self.key(row, 1)).collect();
-        let keys = distinct(keys?);
+        let mut keys = distinct(keys?);
         if keys.is_empty() {
             return Ok(Reply::NOTHING);
         }
-        let returned = self.returned(&keys).await?;
+        self.must_find_no_others(&keys).await?;
+        let mut returned = self.returned(&keys).await?;
         let (_, done) = self.change(delete, &keys, Asked::Count).await?;
+        // A row that a trigger has kept is not returned, and keeps its links.
+        let traits = &self.write.table.traits;
+        let may_keep = match traits.replaced.contains(Op::Delete) {
+            // What stands in for a view's delete has the last word.
+            true => self.write.table.kind == TableKind::Table,
+            false => traits.intercepted.contains(Op::Delete),
+        };
+        if may_keep {
+            keys = self.followed(&keys).await?;
+            let kept: HashSet<_> = self.stored(&keys).await?.into_iter().collect();
+            let mut order = keys.iter();
+            returned.iter_mut().for_each(|rows| {
+                rows.retain(|_| order.next().is_some_and(|key| !kept.contains(key)))
+            });
+            keys.retain(|key| !kept.contains(key));
+        }
         for (link, model) in &self.write.links.held {
             links::detach(self.db, *link, model, &self.scalars(&keys)?, None).await?;
         }
         Ok(returned.map_or(done, Reply::Rows))
+    }
+
+    /// Where nothing keeps a key unique, a hidden row could have that of a visible one.
+    async fn must_find_no_others(&self, keys: &[Key]) -> Result<(), Error> {
+        let repeats =
+            self.write.finding == Finding::Loose && self.stored(keys).await?.len() != keys.len();
+        if repeats { Err(self.lost()) } else { Ok(()) }
     }
 
     /// Writes the locked rows, and says how many. If their keys find any more, those were never
@@ -243,17 +199,6 @@ impl Run<'_> {
         }
         rows.iter().try_for_each(|row| self.judge(number(row, 0)?))?;
         Ok(rows)
-    }
-
-    async fn verify(&self, verify: Option<&Verify>, lists: KeyLists<'_>) -> Result<(), Error> {
-        let Some(Verify(statement)) = verify.filter(|_| !lists.subject.is_empty()) else {
-            return Ok(());
-        };
-        let row =
-            self.db.query_one_raw(self.keyed(statement, lists)?).await?.ok_or_else(unexpected)?;
-        self.judge(number(&row, 1)?)?;
-        // A row that is not where it was expected has not been checked.
-        if number::<usize>(&row, 0)? == lists.subject.len() { Ok(()) } else { Err(self.lost()) }
     }
 
     fn judge(&self, verdict: usize) -> Result<(), Error> {

@@ -1,0 +1,78 @@
+//! Checks written rows as they are finally stored.
+
+use std::collections::HashMap;
+
+use sea_orm::ConnectionTrait;
+
+use super::Run;
+use crate::Error;
+use crate::guard::reply::{number, texts, unexpected};
+use crate::sql::{Key, KeyLists, Sql, Verify};
+
+/// For each row, what other rows' checks can read of it.
+pub(super) type Imprints = HashMap<Key, Vec<String>>;
+
+const TRY: &str = "SAVEPOINT rowguard_trial";
+const UNDO: &str = "ROLLBACK TO SAVEPOINT rowguard_trial; RELEASE SAVEPOINT rowguard_trial";
+
+impl Run<'_> {
+    pub(super) async fn verify(
+        &self,
+        verify: Option<&Verify>,
+        lists: KeyLists<'_>,
+    ) -> Result<(), Error> {
+        let Some(Verify(statement)) = verify.filter(|_| !lists.subject.is_empty()) else {
+            return Ok(());
+        };
+        self.verify_now(statement, lists).await?;
+        let Some(deferred) = &self.write.deferred else { return Ok(()) };
+
+        // The triggers that wait for the commit are tried and undone, so that they still wait. One
+        // that fails needs the rest of the transaction, and what it will do then cannot be known.
+        self.db.execute_unprepared(TRY).await?;
+        if self.db.execute_unprepared(deferred).await.is_ok() {
+            let (subject, written) =
+                (self.followed(lists.subject).await?, self.followed(lists.written).await?);
+            self.verify_now(statement, KeyLists { subject: &subject, written: &written }).await?;
+        }
+        self.db.execute_unprepared(UNDO).await?;
+        Ok(())
+    }
+
+    async fn verify_now(&self, statement: &Sql, lists: KeyLists<'_>) -> Result<(), Error> {
+        let row =
+            self.db.query_one_raw(self.keyed(statement, lists)?).await?.ok_or_else(unexpected)?;
+        self.judge(number(&row, 1)?)?;
+        // A row that is not where it was expected has not been checked.
+        if number::<usize>(&row, 0)? == lists.subject.len() { Ok(()) } else { Err(self.lost()) }
+    }
+
+    /// The keys that these rows have now.
+    pub(super) async fn followed(&self, keys: &[Key]) -> Result<Vec<Key>, Error> {
+        match self.write.followed(keys) {
+            Some(select) => self.keys(self.query(&select?).await?),
+            None => Ok(keys.to_vec()),
+        }
+    }
+
+    pub(super) async fn imprints(&self, keys: &[Key]) -> Result<Imprints, Error> {
+        let Some(select) = self.write.imprints.as_ref().filter(|_| !keys.is_empty()) else {
+            return Ok(Imprints::new());
+        };
+        let rows = self.db.query_all_raw(self.keyed(select, KeyLists::of(keys))?).await?;
+        let first = self.write.key.len();
+        let width = rows.first().map_or(0, |row| row.column_names().len().saturating_sub(first));
+        rows.iter().map(|row| Ok((self.key(row, 0)?, texts(row, first, width)?))).collect()
+    }
+
+    /// Those of the written rows that are not known to be, to other rows' checks, as they were.
+    pub(super) async fn changed(
+        &self,
+        written: &[Key],
+        before: &Imprints,
+    ) -> Result<Vec<Key>, Error> {
+        let after = self.imprints(if before.is_empty() { &[] } else { written }).await?;
+        let is_same = |key: &Key| before.get(key).is_some_and(|it| after.get(key) == Some(it));
+        Ok(written.iter().filter(|key| !is_same(key)).cloned().collect())
+    }
+}

@@ -1,0 +1,157 @@
+//! Functions, operators and the rarer forms of expressions give what they give with no guard.
+
+use rowguard::Error;
+use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, Statement};
+
+use crate::support::{World, on_each_database, on_server, row_text, rows, try_rows, unsupported};
+
+const SCHEMA: &str = "
+CREATE TABLE doc (id INTEGER PRIMARY KEY, owner INTEGER, title VARCHAR(9));
+INSERT INTO doc VALUES (1, 1, 'alpha');
+";
+const POLICY: &str = "
+- {data_type: Group, identifier: staff, access_rights: {'*': {methods: [GET, POST, PATCH, DELETE]}}}
+- {data_type: User, identifier: ann, id: 1, groups: [staff]}
+- {data_type: RecordRule, identifier: own, model: doc, rule: Q(owner=uid)}
+";
+
+#[rustfmt::skip]
+const POSTGRES: &[&str] = &[
+    "SELECT scale(1.50), trim_scale(1.50)::text, min_scale(1.50), factorial(4)::text, sind(30), tanh(0), width_bucket(1, 0, 5, 5)",
+    "SELECT to_ascii('a', 'LATIN1'), quote_nullable(NULL), parse_ident('a.b')::text, normalize('a', NFC), unistr('a'), 'a' IS NFC NORMALIZED",
+    "SELECT pg_typeof(1)::text, pg_column_size(1), pg_size_pretty(1000::bigint), current_schema(), current_user = session_user",
+    "SELECT regr_slope(id, owner)::text, range_agg(int4range(id, id + 1))::text, bit_count(B'11'), xmlagg('<a/>'::xml)::text FROM doc",
+    "SELECT trim_array(ARRAY[1, 2], 1)::text, array_fill(1, ARRAY[2])::text, lower_inc(int4range(1, 2)), masklen('10.0.0.0/8')",
+    r#"SELECT jsonb_set_lax('{}', '{a}', '1')::text, '{"a": 1}'::jsonb @? '$.a', '{"a": 1}'::jsonb ?& ARRAY['a'], ('{"a": 1}'::jsonb #- '{a}')::text"#,
+    r#"SELECT '{"a":[1]}'::jsonb->'a'->>-1, '{"a":1}'::jsonb?'a', '[1]'::jsonb@>'1', ('{"a":1}'::jsonb)['a']::text"#,
+    "SELECT 2^3, |/ 4, @ -1, ~1, 5#3, 1<<2, - -1, 1+-1, 1=-1, 2*+3, 1<=-1, 1!=1",
+    "SELECT (!! to_tsquery('a'))::text, (@@ box '((0,0),(2,2))')::text, (# path '((0,0),(1,1))'), point '(0,0)' <-> point '(0,1)', 'ab' ^@ 'a'",
+    "SELECT 'a' ~ 'a', 'a' !~* 'B', 'a' ~~ 'a%', to_tsvector('a') @@@ to_tsquery('a'), 'a' ~ ANY (ARRAY['a']), 1 OPERATOR(pg_catalog.=) 1",
+    "SELECT id FROM doc WHERE title NOT LIKE ALL (ARRAY['z%']) AND title LIKE ANY (SELECT 'a%') AND title NOT ILIKE ANY ('{z%}'::text[])",
+    "SELECT id FROM doc WHERE id BETWEEN SYMMETRIC 5 AND 0 AND id NOT BETWEEN SYMMETRIC 9 AND 7",
+    "SELECT (DATE '2020-01-01', DATE '2020-02-01') OVERLAPS (DATE '2020-01-15', DATE '2020-03-01'), 1 NOTNULL",
+    "SELECT q::text, q.q::text FROM plainto_tsquery('simple', 'a') q",
+    "SELECT word, n FROM lower('A') WITH ORDINALITY AS t (word, n)",
+    r#"SELECT key, value::text FROM jsonb_each('{"a": 1}')"#,
+    "SELECT e.value::text, e::text FROM jsonb_array_elements('[1]') e",
+    "SELECT t.lexeme FROM unnest(to_tsvector('simple', 'a')) AS t (lexeme)",
+    "SELECT alias, token FROM ts_debug('simple', 'a')",
+    r#"SELECT x.a, b FROM doc, LATERAL json_to_record('{"a": 1, "b": "c"}') AS x (a int, b varchar(3))"#,
+    r#"SELECT r.title FROM json_populate_recordset(NULL::doc, '[{"title": "t"}]') AS r (id, owner, title)"#,
+    r#"SELECT title FROM jsonb_populate_record(NULL::doc, '{"title": "t"}')"#,
+    "SELECT n FROM generate_series(1, 2) n, pg_catalog.generate_series(1, 1) m",
+    "SELECT (INTERVAL '1' DAY + INTERVAL '1:30' HOUR TO MINUTE)::text, date_trunc('year', DATE '2020-05-01')::date::text, timeofday() IS NULL",
+    "SELECT similarity('abc', 'abd')::text, 'abc' % 'abd', 'abc' <% 'abcd', ('a' <<-> 'b')::text, word_similarity('a', 'a')::text, show_trgm('a')::text",
+    "SELECT nlevel('a.b'), subpath('a.b', 1)::text, 'a.b'::ltree ~ 'a.*'::lquery, 'a.b'::ltree <@ 'a', (ARRAY['a.b'::ltree] ?~ 'a.*')::text",
+    "SELECT akeys('a=>1')::text, exist('a=>1', 'a'), (%% 'a=>1'::hstore)::text, 'a=>1'::hstore ? 'a', hstore_to_json('a=>1')::text",
+    "SELECT key, value FROM each('a=>1'::hstore)",
+    "SELECT encode(digest('a', 'sha1'), 'hex'), crypt('a', gen_salt('md5')) IS NULL, pgp_sym_decrypt(pgp_sym_encrypt('a', 'k'), 'k'), length(gen_random_bytes(2))",
+    "SELECT util.unaccent('é'), public.levenshtein('a', 'b'), cube_dim(cube(1)), max('A'::citext)::text",
+];
+
+#[rustfmt::skip]
+const MARIADB: &[&str] = &[
+    "SELECT make_set(1, 'a'), export_set(1, 'y', 'n', '', 2), oct(8), period_diff(202002, 202001), to_seconds('2020-01-01'), nvl(NULL, 1)",
+    "SELECT inet6_ntoa(inet6_aton('::1')), is_ipv4('1.1.1.1'), sha('a'), CHAR_LENGTH(HEX(aes_encrypt('a', 'k'))), natural_sort_key('a1'), charset('a')",
+    r#"SELECT json_query('{"a": [1]}', '$.a'), json_exists('{}', '$.a'), json_compact('[ 1 ]'), json_equals('1', '1'), extractvalue('<a>b</a>', '/a')"#,
+    "SELECT st_astext(st_centroid(st_geomfromtext('POINT(1 2)'))), st_distance(point(0, 0), point(0, 1)), st_x(point(1, 2))",
+    "SELECT date_format('2020-01-02', get_format(DATE, 'EUR')), to_char(DATE '2020-01-02', 'YYYY'), CAST(add_months('2020-01-31', 1) AS CHAR)",
+    "SELECT CAST(DATE '2020-01-01' + INTERVAL '1-2' YEAR_MONTH AS CHAR), CAST(DATE_SUB('2020-01-02 00:00', INTERVAL CONCAT(id, ' 1') DAY_HOUR) AS CHAR) FROM doc",
+    "SELECT EXTRACT(YEAR_MONTH FROM '2020-05-01'), EXTRACT(MINUTE_SECOND FROM '10:11:12')",
+    "SELECT id MOD 2, (id) MOD (2), MOD(id, 2), 1 + MOD (5, 2), id DIV 1, title SOUNDS LIKE 'alfa', 1 XOR 0, 1 <=> NULL, id>-1 FROM doc",
+    "SELECT id FROM doc WHERE MATCH (title) AGAINST (LOWER('ALPHA')) AND MATCH (title) AGAINST ('alpha' WITH QUERY EXPANSION)",
+    "SELECT median(id) OVER (PARTITION BY owner) FROM doc",
+    "SELECT 0x41, X'41', b'1' + 0, 1e1, .5, 'a' 'b'",
+];
+
+#[rustfmt::skip]
+const SQLITE: &[&str] = &[
+    "SELECT 0X1F, 0x1f, 1e1, 1_000, 1 NOTNULL, id>-1, title NOT GLOB 'z*', title GLOB 'a*', 1 IS NOT 2 FROM doc",
+    r#"SELECT json_pretty('[]'), json_error_position('['), json(jsonb_array(1)), '{"a": 1}' ->> 'a', unistr('a'), octet_length('é')"#,
+    "SELECT highlight(search, 0, '[', ']'), snippet(search, 0, '[', ']', '', 2), bm25(search) < 0 FROM search WHERE search MATCH 'alpha'",
+];
+
+/// The names of a statement's columns, and its rows.
+async fn answer(db: &impl ConnectionTrait, sql: &str) -> Result<Vec<String>, String> {
+    let rows = db.query_all_raw(Statement::from_string(db.get_database_backend(), sql)).await;
+    let rows = rows.map_err(|error| error.to_string())?;
+    Ok(rows.iter().map(|row| format!("{:?} {}", row.column_names(), row_text(row))).collect())
+}
+
+#[tokio::test]
+async fn everyday_expressions_give_the_bare_result() {
+    on_each_database(async |scratch| {
+        let (statements, more) = match scratch.connect().await.get_database_backend() {
+            DbBackend::Postgres => {
+                let names = ["pg_trgm", "ltree", "hstore", "pgcrypto", "fuzzystrmatch", "cube", "citext"];
+                let extensions = names.map(|name| format!("CREATE EXTENSION {name};")).concat();
+                (POSTGRES, extensions + "CREATE SCHEMA util; CREATE EXTENSION unaccent SCHEMA util")
+            }
+            DbBackend::MySql => (MARIADB, "CREATE FULLTEXT INDEX words ON doc (title)".into()),
+            _ => (SQLITE, "CREATE VIRTUAL TABLE search USING fts5(body); INSERT INTO search VALUES ('alpha beta')".into()),
+        };
+        let world = World::new(scratch, &format!("{SCHEMA}{more}"), POLICY).await;
+        let mut wrong = Vec::new();
+        for sql in statements {
+            let (bare, guarded) = (answer(&world.raw, sql).await, answer(&world.user("ann"), sql).await);
+            if bare != guarded || !bare.as_ref().is_ok_and(|rows| !rows.is_empty()) {
+                wrong.push(format!("{sql}\n  bare: {bare:?}\n  guarded: {guarded:?}"));
+            }
+        }
+        assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+    })
+    .await;
+}
+
+/// Installs those of the extensions that the server has.
+async fn install(db: &DatabaseConnection, names: &str) {
+    let available =
+        format!("SELECT name::text FROM pg_available_extensions WHERE name = ANY ('{{{names}}}')");
+    for name in rows(db, &available).await {
+        db.execute_unprepared(&format!("CREATE EXTENSION \"{name}\"")).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn what_postgres_and_its_extensions_call_immutable_is_accepted() {
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+        let raw = scratch.connect().await;
+        install(&raw, "pg_trgm,ltree,hstore,pgcrypto,uuid-ossp,unaccent,vector,postgis").await;
+        let world = World::with(raw, SCHEMA, POLICY, |builder| builder).await;
+        let db = world.user("ann");
+        let is_refused = |name: &str| {
+            let call = Statement::from_string(DbBackend::Postgres, format!("SELECT \"{name}\"(NULL)"));
+            matches!(db.rewrite(&call).map_err(Error::from), Err(Error::Unsupported(_)))
+        };
+        let callable = "SELECT proname::text FROM pg_proc WHERE pg_function_is_visible(oid) \
+            AND NOT 'internal'::regtype = ANY (proargtypes) GROUP BY proname HAVING bool_and(provolatile = 'i')";
+        let names = rows(&world.raw, callable).await;
+        assert!(names.len() > 1500);
+        assert_eq!(Vec::from_iter(names.iter().filter(|name| is_refused(name))), [""; 0]);
+        for name in ["table_to_xml", "ts_stat", "ts_rewrite", "set_limit", "st_estimatedextent", "st_findextent"] {
+            assert!(is_refused(name), "{name}");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_application_can_allow_an_operator() {
+    const OPERATORS: &str = "CREATE SCHEMA util; \
+        CREATE FUNCTION near(int, int) RETURNS bool LANGUAGE sql AS 'SELECT abs($1 - $2) < 2'; \
+        CREATE OPERATOR ?~ (LEFTARG = int, RIGHTARG = int, FUNCTION = near); \
+        CREATE OPERATOR @@@ (LEFTARG = int, RIGHTARG = int, FUNCTION = near); \
+        CREATE OPERATOR util.## (LEFTARG = int, RIGHTARG = int, FUNCTION = near)";
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+        let (raw, schema) = (scratch.connect().await, format!("{SCHEMA}{OPERATORS}"));
+        let world =
+            World::with(raw, &schema, POLICY, |it| it.operator("?~").operator("util.##")).await;
+        let db = world.user("ann");
+        assert_eq!(
+            rows(&db, "SELECT id?~2, id ?~ 3, id OPERATOR(util.##) 2 FROM doc").await,
+            ["1|0|1"]
+        );
+        assert!(unsupported(try_rows(&db, "SELECT id @@@ 2 FROM doc").await).contains("`@@@`"));
+    })
+    .await;
+}

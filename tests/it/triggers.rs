@@ -1,0 +1,69 @@
+//! Triggers that take more than one statement to show. `database_cases` has the others.
+
+use sea_orm::{ConnectionTrait, TransactionTrait};
+
+use crate::support::{World, denied, on_server, rows, write};
+
+const POLICY: &str = "
+- {data_type: Group, identifier: staff, access_rights: {'*': {methods: [GET, POST, PATCH, DELETE]}}}
+- {data_type: User, identifier: ann, id: 1, groups: [staff]}
+- {data_type: RecordRule, identifier: own, model: doc, rule: Q(owner=uid)}
+";
+
+#[tokio::test]
+async fn a_deferred_trigger_still_waits_for_the_commit() {
+    const SCHEMA: &str = "
+CREATE TABLE doc (id int PRIMARY KEY, owner int, amount int);
+CREATE TABLE fired (id int);
+CREATE FUNCTION balance() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN INSERT INTO fired VALUES (NEW.id); \
+IF (SELECT sum(amount) FROM doc) <> 0 THEN RAISE 'unbalanced'; END IF; RETURN NULL; END$$;
+CREATE CONSTRAINT TRIGGER balance AFTER INSERT ON doc INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION balance();
+";
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+        let world = World::new(scratch, SCHEMA, POLICY).await;
+        let transaction = world.user("ann").begin().await.unwrap();
+        for row in ["1, 1, 5", "2, 1, -5", "3, 1, 2", "4, 1, -2"] {
+            assert_eq!(
+                write(&transaction, &format!("INSERT INTO doc VALUES ({row})")).await,
+                Ok(1)
+            );
+        }
+        denied(write(&transaction, "INSERT INTO doc VALUES (5, 2, 0)").await);
+        transaction.commit().await.unwrap();
+        assert_eq!(rows(&world.raw, "SELECT id FROM fired").await, ["1", "2", "3", "4"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_routed_row_is_told_from_those_that_others_wrote() {
+    const SCHEMA: &str = "
+CREATE TABLE doc (id int, owner int);
+CREATE TABLE doc_2026 () INHERITS (doc);
+CREATE FUNCTION route() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN PERFORM pg_advisory_xact_lock_shared(txid_current() * 0); \
+INSERT INTO doc_2026 VALUES (NEW.*); RETURN NULL; EXCEPTION WHEN division_by_zero THEN RETURN NULL; END$$;
+CREATE TRIGGER route BEFORE INSERT ON doc FOR EACH ROW EXECUTE FUNCTION route();
+";
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+        let (world, other) = (World::new(scratch, SCHEMA, POLICY).await, scratch.connect().await);
+        let transaction = world.user("ann").begin().await.unwrap();
+        rowguard::elevate(write(&transaction, "INSERT INTO doc_2026 VALUES (1, 2)")).await.unwrap();
+
+        // Another transaction commits a row while this insert waits in its trigger.
+        other.execute_unprepared("SELECT pg_advisory_lock(0)").await.unwrap();
+        let meanwhile = async {
+            let waiting = "SELECT 1 FROM pg_locks l JOIN pg_database d ON d.oid = l.database \
+                WHERE NOT granted AND datname = current_database()";
+            while rows(&other, waiting).await.is_empty() {}
+            other.execute_unprepared("INSERT INTO doc_2026 VALUES (2, 2)").await.unwrap();
+            other.execute_unprepared("SELECT pg_advisory_unlock(0)").await.unwrap();
+        };
+        let (own, ()) =
+            tokio::join!(write(&transaction, "INSERT INTO doc VALUES (3, 1)"), meanwhile);
+        assert_eq!(own, Ok(0));
+        denied(write(&transaction, "INSERT INTO doc VALUES (4, 1), (5, 2)").await);
+        transaction.commit().await.unwrap();
+        assert_eq!(rows(&world.raw, "SELECT id FROM doc").await, ["1", "2", "3"]);
+    })
+    .await;
+}
