@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use rowguard::{GuardedConnection, elevate, with_tags};
-use sea_orm::{ConnectionTrait, TransactionTrait};
+use sea_orm::{ConnectionTrait, DbBackend, TransactionTrait};
 
 use crate::expect;
 use crate::model::access::Access;
@@ -106,6 +106,15 @@ impl Checker<'_> {
         if is_refused_on_purpose(&outcome) {
             self.tally.add(Count::RefusedOnPurpose);
             return Ok(Err(outcome.sort()));
+        }
+        let outer_join = ["LEFT", "RIGHT"].iter().any(|word| statement.text.contains(word));
+        if outcome != expected && outer_join && self.stage.backend == DbBackend::MySql {
+            let mut unmerged = sql();
+            unmerged.sql.insert_str(0, "SET STATEMENT optimizer_switch = 'derived_merge=off' FOR ");
+            if outcome.succeeded() && outcome::read(&pruned.db, unmerged, ordered).await == outcome
+            {
+                return Ok(Err("the database gives another result when it merges".into()));
+            }
         }
         self.tally.add(Count::Reads);
         if expect::reads_unreadable(self.access, statement) {

@@ -12,6 +12,7 @@ mod scratch;
 mod check;
 mod dice;
 mod expect;
+mod lived;
 mod model;
 mod native;
 mod outcome;

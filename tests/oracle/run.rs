@@ -8,6 +8,7 @@ use futures_util::FutureExt;
 
 use crate::check::{Checker, Difference};
 use crate::dice::{Dice, Muted};
+use crate::lived;
 use crate::model::access::Access;
 use crate::model::twin;
 use crate::stage::{Stage, Venue, script};
@@ -24,6 +25,8 @@ struct Settings {
     /// No world is begun after this long.
     seconds: u64,
     first_world: u64,
+    /// From one world to the next. Every second one is [lived in](crate::lived).
+    step: u64,
     /// How many sorts of difference to find before stopping.
     reports: u64,
     /// How many smaller worlds to try for each.
@@ -56,9 +59,10 @@ impl Settings {
         };
         Settings {
             seed: number("SEED", 1),
-            statements: number("STATEMENTS", 1200),
+            statements: number("STATEMENTS", 2400),
             seconds: number("SECONDS", u64::MAX),
             first_world: number("WORLD", 0),
+            step: number("STEP", 1),
             reports: number("REPORTS", 1),
             shrinks: number("SHRINKS", 150),
         }
@@ -66,6 +70,17 @@ impl Settings {
 }
 
 impl Case {
+    fn is_lived_in(self) -> bool {
+        self.world % 2 == 1
+    }
+
+    fn variables(self) -> String {
+        let Case { seed, world, .. } = self;
+        format!(
+            "to repeat: ROWGUARD_ORACLE_SEED={seed} ROWGUARD_ORACLE_WORLD={world} ROWGUARD_ORACLE_STATEMENTS=1"
+        )
+    }
+
     fn world_dice(self, muted: &Muted) -> Dice {
         Dice::new(&[self.seed, self.world], muted)
     }
@@ -123,6 +138,14 @@ async fn check_world(
     tally: &mut Tally,
     findings: &mut Vec<Finding>,
 ) {
+    if case.is_lived_in() {
+        let found = lived::check(venue.real, &case.world_dice(&Muted::new()), tally).await;
+        return findings.extend(found.into_iter().map(|(sort, report)| Finding {
+            case,
+            sort,
+            report: report + &case.variables(),
+        }));
+    }
     let stage = Stage::set(venue, World::generate(&case.world_dice(&Muted::new()))).await;
     for caller in 0..CALLERS {
         let at = |index| Case { caller, index, ..case };
@@ -166,14 +189,14 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
         for Finding { case, sort, mut report } in findings {
             if !found.contains_key(&sort) && (found.len() as u64) < settings.reports {
                 println!("{name}: {sort}, in world {}", case.world);
-                if !lost {
+                if !lost && !case.is_lived_in() {
                     report = shrink(venue, case, &sort, settings.shrinks).await.unwrap_or(report);
                 }
                 println!("\n=== {name}: {sort}\n{report}\n");
             }
             found.entry(sort).or_default().push(case.world);
         }
-        case.world += 1;
+        case.world += settings.step;
         let wasted = tally.get(Count::Skipped) + 100 * tally.get(Count::WorldsLost);
         assert!(
             wasted < 1000 + tally.statements(),
@@ -183,7 +206,7 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
     println!("{name}, seed {}:\n{tally}", settings.seed);
     assert!(found.is_empty(), "{name} differs from an oracle, in these worlds: {found:?}");
     // A few worlds can all be unusual.
-    if tally.get(Count::Worlds) >= 8 {
+    if tally.get(Count::Worlds) >= 16 && settings.step == 1 {
         tally.assert_substance(venue.role.is_some());
     }
 }
@@ -287,15 +310,13 @@ fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Differe
         "",
     );
     format!(
-        "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\n{sent}expected: {}\ngot: {}\n\
-         to repeat: ROWGUARD_ORACLE_SEED={} ROWGUARD_ORACLE_WORLD={} ROWGUARD_ORACLE_STATEMENTS=1",
+        "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\n{sent}expected: {}\ngot: {}\n{}",
         script(&stage.world, stage.backend),
         stage.world.policy_file(stage.backend),
         sql.sql,
         sql.values.map(|values| values.0).unwrap_or_default(),
         difference.expected,
         difference.got,
-        case.seed,
-        case.world,
+        case.variables(),
     )
 }

@@ -26,6 +26,13 @@ pub enum Count {
     NativeWrites,
     TwinReads,
     TwinWrites,
+    /// In the worlds that have triggers and views.
+    LivedReads,
+    LivedWrites,
+    LivedChanging,
+    LivedDenied,
+    /// A rule reads the rows that the write changes, so it may be denied though they meet it.
+    LivedOpen,
     /// Generated but not counted.
     Skipped,
     /// Of those, the valid ones that rowguard is known to refuse.
@@ -54,7 +61,10 @@ impl Tally {
     }
 
     pub fn statements(&self) -> u64 {
-        self.get(Count::Reads) + self.get(Count::Writes)
+        [Count::Reads, Count::Writes, Count::LivedReads, Count::LivedWrites]
+            .map(|it| self.get(it))
+            .iter()
+            .sum()
     }
 
     /// Records whether a statement succeeded, or why it does not count.
@@ -78,7 +88,8 @@ impl Tally {
     fn share(&self, count: Count) -> Option<f64> {
         use Count::*;
         let whole = match count {
-            Worlds | Reads | Writes => return None,
+            Worlds | Reads | Writes | LivedReads | LivedWrites => return None,
+            LivedChanging | LivedDenied | LivedOpen => self.get(LivedWrites),
             WorldsLost => self.get(Worlds),
             ReadsWithRows | ReadsNarrowed | ReadsDenied | NativeReads | TwinReads => {
                 self.get(Reads)
@@ -99,6 +110,8 @@ impl Tally {
             (WritesDenied, 15.0),
             (TwinReads, 50.0),
             (TwinWrites, 50.0),
+            (LivedChanging, 25.0),
+            (LivedDenied, 10.0),
         ];
         let native = [(NativeReads, 15.0), (NativeWrites, 10.0)].into_iter().filter(|_| native);
         for (count, floor) in floors.into_iter().chain(native) {

@@ -336,7 +336,9 @@ impl Author<'_> {
             }
         });
         // After `IN`, MariaDB 10.11 can lose a NULL constant that has to pass a `HAVING`.
-        let broken = self.on(MySql) && place == Place::List && (list.contains("NULL") || list.contains("⟦0"));
+        let broken = self.on(MySql)
+            && place == Place::List
+            && (list.contains("NULL") || list.contains("⟦0"));
         let having = dice.maybe(if broken { 0 } else { 35 }, |dice| {
             let bound = self.expr(dice, &Scope { local: keys.clone(), ..scope.clone() }, Type::Int);
             let comparison = dice.pick(&[">=", "<=", "<>"]);

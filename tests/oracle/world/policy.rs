@@ -14,7 +14,7 @@ pub const OPS: [Op; 4] = [Op::Read, Op::Create, Op::Update, Op::Delete];
 /// The tenants of the one partner. Tenant 3 has none.
 pub const PARTNER_TENANTS: [i64; 2] = [1, 2];
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
     Read,
     Create,
