@@ -60,7 +60,11 @@ pub(super) fn texts(row: &QueryResult, first: usize, count: usize) -> Result<Vec
 
 pub(super) fn text(row: &QueryResult, position: usize) -> Result<String, Error> {
     let text: Option<String> = row.try_get_by_index(position)?;
-    text.ok_or_else(|| Error::unsupported("a checked write to a row whose key is NULL"))
+    text.ok_or_else(|| {
+        Error::unsupported(
+            "a checked write to a row whose key is NULL, or is not returned by its trigger",
+        )
+    })
 }
 
 pub(super) fn number<T: std::str::FromStr>(row: &QueryResult, position: usize) -> Result<T, Error> {

@@ -34,10 +34,14 @@ impl Dialect {
     }
 
     pub fn quote(self, name: &str) -> String {
-        if self.is_mysql() {
-            format!("`{}`", name.replace('`', "``"))
-        } else {
-            format!("\"{}\"", name.replace('"', "\"\""))
+        let mark = if self.is_mysql() { '`' } else { '"' };
+        let mut quoted = String::with_capacity(name.len() + 2);
+        quoted.push(mark);
+        for letter in name.chars() {
+            quoted.extend((letter == mark).then_some(mark));
+            quoted.push(letter);
         }
+        quoted.push(mark);
+        quoted
     }
 }

@@ -100,10 +100,11 @@ fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
         .collect();
 
     for (child, draft) in &catalog.tables {
-        let known = draft.ancestors.iter().filter_map(|ancestor| Some(tables.get(ancestor)?.id));
-        let ancestors = known.collect();
+        let known =
+            |all: &[Address]| all.iter().filter_map(|it| Some(tables.get(it)?.id)).collect();
+        let related = (known(&draft.ancestors), known(&draft.bases));
         if let Some(table) = tables.get_mut(child) {
-            table.traits.ancestors = ancestors;
+            (table.traits.ancestors, table.traits.bases) = related;
         }
         for reference in draft.foreign_keys.values() {
             add_key(&mut tables, child, reference, dialect);

@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
 #[derive(Debug, Default)]
 pub(crate) struct Routines {
     /// The built-in ones are listed too, so a name that is missing is not one of them.
@@ -21,6 +24,8 @@ pub(crate) struct Routine {
     pub origin: Origin,
     /// Each is declared to depend on nothing but its arguments.
     pub immutable: bool,
+    /// One of them can take a single argument.
+    pub unary: bool,
     pub gives: Gives,
 }
 
@@ -58,9 +63,21 @@ impl Routines {
             visible: true,
             origin: Origin::Application,
             immutable: false,
+            unary: true,
             gives: Gives::Unknown,
         };
-        let by_name = names.into_iter().map(|name| (name.to_lowercase(), vec![routine()]));
+        // MySQL finds `trünc` for `trunc`.
+        let spellings = names.into_iter().flat_map(|name| {
+            let name = name.to_lowercase();
+            [
+                name.nfd()
+                    .filter(|it| !is_combining_mark(*it))
+                    .collect::<String>()
+                    .replace('ß', "s"),
+                name,
+            ]
+        });
+        let by_name = spellings.map(|name| (name, vec![routine()]));
         Routines { by_name: by_name.collect(), ..Routines::default() }
     }
 }

@@ -48,14 +48,21 @@ pub(crate) struct Traits {
     /// The writes that a rule or a trigger does in the statement's place, so that `RETURNING` may
     /// show another row than is stored, or none.
     pub replaced: Ops,
-    /// Its triggers that wait for the commit, as `SET CONSTRAINTS` names them.
-    pub deferred_triggers: Vec<String>,
+    /// The writes to which a rule forbids a `RETURNING`.
+    pub mute: Ops,
+    /// Present if a write may lead to a trigger that waits for the commit. These are its own, as
+    /// `SET CONSTRAINTS` names them.
+    pub deferred_triggers: Option<Vec<String>>,
     /// The columns of each unique index that is over whole columns.
     pub unique_keys: Vec<Vec<String>>,
     /// The columns in which a view shows the key of its first table. A join can repeat them.
     pub shown_key: Vec<String>,
     /// The columns of a view that are no column of a table.
     pub derived: Vec<String>,
+    /// The columns of a view that depend on nothing but the one row behind it.
+    pub local: Vec<String>,
+    /// The first table of a view, that table's if it is a view too, and so on.
+    pub bases: Vec<TableId>,
     /// Each generated column's name, with that of a column which its expression names.
     pub generated_from: Vec<(String, String)>,
     /// MariaDB's system versioning: each update, even one that changes nothing, adds to its history.
@@ -114,6 +121,8 @@ pub(crate) struct Column {
     /// The type as the database names it. On PostgreSQL it is quoted as needed, has no length or
     /// precision, and can follow `CAST(x AS`. Elsewhere it is the declared type in lower case.
     pub native: String,
+    /// On PostgreSQL, what the type has in brackets: `3`, or `Point,4326`.
+    pub modifiers: String,
     pub nullable: bool,
     /// The database computes it: `GENERATED ALWAYS AS (...)`, MySQL's `ON UPDATE`, or a column
     /// of a view that is not known to be a stored one.
@@ -192,6 +201,7 @@ impl Column {
             name: name.into(),
             ty,
             native: native.into(),
+            modifiers: String::new(),
             nullable: false,
             computed: false,
             auto_increment: false,

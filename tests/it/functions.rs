@@ -39,6 +39,8 @@ const POSTGRES: &[&str] = &[
     r#"SELECT x.a, b FROM doc, LATERAL json_to_record('{"a": 1, "b": "c"}') AS x (a int, b varchar(3))"#,
     r#"SELECT r.title FROM json_populate_recordset(NULL::doc, '[{"title": "t"}]') AS r (id, owner, title)"#,
     r#"SELECT title FROM jsonb_populate_record(NULL::doc, '{"title": "t"}')"#,
+    r#"SELECT r.title, u.id FROM json_populate_recordset(NULL::doc, '[{"title": "t"}]') r, unnest(ARRAY[(1, 2, 'a')::doc]) u"#,
+    "SELECT concat_ws(',', VARIADIC ARRAY['a', 'b']), floor(1.5), substring('abc', 2), 'a' SIMILAR TO 'a'",
     "SELECT n FROM generate_series(1, 2) n, pg_catalog.generate_series(1, 1) m",
     "SELECT (INTERVAL '1' DAY + INTERVAL '1:30' HOUR TO MINUTE)::text, date_trunc('year', DATE '2020-05-01')::date::text, timeofday() IS NULL",
     "SELECT similarity('abc', 'abd')::text, 'abc' % 'abd', 'abc' <% 'abcd', ('a' <<-> 'b')::text, word_similarity('a', 'a')::text, show_trgm('a')::text",
@@ -60,6 +62,7 @@ const MARIADB: &[&str] = &[
     "SELECT EXTRACT(YEAR_MONTH FROM '2020-05-01'), EXTRACT(MINUTE_SECOND FROM '10:11:12')",
     "SELECT id MOD 2, (id) MOD (2), MOD(id, 2), 1 + MOD (5, 2), id DIV 1, title SOUNDS LIKE 'alfa', 1 XOR 0, 1 <=> NULL, id>-1 FROM doc",
     "SELECT id FROM doc WHERE MATCH (title) AGAINST (LOWER('ALPHA')) AND MATCH (title) AGAINST ('alpha' WITH QUERY EXPANSION)",
+    "SELECT !id, !(id = 2), id MOD(2), 1 DIV MOD (id, 2), ! ! id FROM doc WHERE !(id = 2)",
     "SELECT median(id) OVER (PARTITION BY owner) FROM doc",
     "SELECT 0x41, X'41', b'1' + 0, 1e1, .5, 'a' 'b'",
 ];
@@ -103,13 +106,15 @@ async fn everyday_expressions_give_the_bare_result() {
     .await;
 }
 
-/// Installs those of the extensions that the server has.
-async fn install(db: &DatabaseConnection, names: &str) {
+/// Installs those of the extensions that the server has, and says whether it has any.
+async fn install(db: &DatabaseConnection, names: &str) -> bool {
     let available =
         format!("SELECT name::text FROM pg_available_extensions WHERE name = ANY ('{{{names}}}')");
-    for name in rows(db, &available).await {
-        db.execute_unprepared(&format!("CREATE EXTENSION \"{name}\"")).await.unwrap();
+    let available = rows(db, &available).await;
+    for name in &available {
+        db.execute_unprepared(&format!("CREATE EXTENSION IF NOT EXISTS \"{name}\"")).await.unwrap();
     }
+    !available.is_empty()
 }
 
 #[tokio::test]
@@ -121,18 +126,55 @@ async fn what_postgres_and_its_extensions_call_immutable_is_accepted() {
         let db = world.user("ann");
         let is_refused = |name: &str| {
             let call = Statement::from_string(DbBackend::Postgres, format!("SELECT \"{name}\"(NULL)"));
-            matches!(db.rewrite(&call).map_err(Error::from), Err(Error::Unsupported(_)))
+            matches!(db.rewrite(&call), Err(Error::Unsupported(_)))
         };
         let callable = "SELECT proname::text FROM pg_proc WHERE pg_function_is_visible(oid) \
-            AND NOT 'internal'::regtype = ANY (proargtypes) GROUP BY proname HAVING bool_and(provolatile = 'i')";
+            AND NOT 'internal'::regtype = ANY (proargtypes) GROUP BY proname HAVING bool_and(provolatile = 'i' AND prorettype <> 'void'::regtype)";
         let names = rows(&world.raw, callable).await;
         assert!(names.len() > 1500);
         assert_eq!(Vec::from_iter(names.iter().filter(|name| is_refused(name))), [""; 0]);
-        for name in ["table_to_xml", "ts_stat", "ts_rewrite", "set_limit", "st_estimatedextent", "st_findextent"] {
+        for name in ["table_to_xml", "ts_stat", "ts_rewrite", "set_limit", "st_estimatedextent", "st_findextent", "st_fromflatgeobuftotable"] {
             assert!(is_refused(name), "{name}");
         }
     })
     .await;
+}
+
+#[tokio::test]
+async fn a_hidden_vector_or_shape_can_still_be_measured() {
+    let kinds = [
+        ("vector", "vector(3)", "'[3,4,0]'", "(v <-> '[3,4,0]')::text", "5"),
+        (
+            "postgis",
+            "geometry(Point, 4326)",
+            "'POINT(3 4)'",
+            "ST_Distance(v, 'SRID=4326;POINT(3 4)')::text",
+            "5",
+        ),
+        (
+            "postgis",
+            "geometry(Polygon, 4326)",
+            "'POLYGON((0 0,0 1,1 1,0 0))'",
+            "ST_Area(v) || ST_AsEWKT(v)",
+            "0SRID=4326;POLYGON EMPTY",
+        ),
+        ("plpgsql", "bit(3)", "'101'", "(v | B'001')::text", "001"),
+    ];
+    for (extension, ty, value, measure, stand_in) in kinds {
+        on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+            let raw = scratch.connect().await;
+            if !install(&raw, extension).await {
+                return;
+            }
+            let schema = format!(
+                "CREATE TABLE doc (owner int, v {ty} NOT NULL); INSERT INTO doc VALUES (1, {value})"
+            );
+            let policy = POLICY.replace("'*': {", "doc: {attribute_access: {v: none}, ");
+            let db = World::with(raw, &schema, &policy, |builder| builder).await.user("ann");
+            assert_eq!(rows(&db, &format!("SELECT {measure} FROM doc")).await, [stand_in]);
+        })
+        .await;
+    }
 }
 
 #[tokio::test]

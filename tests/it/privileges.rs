@@ -128,3 +128,22 @@ async fn mysql_is_taken_to_have_triggers_unless_the_user_could_see_them() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_trigger_that_the_user_cannot_see_is_checked_under_a_view() {
+    const MORE: &str = "
+CREATE VIEW shown AS SELECT * FROM doc;
+CREATE TRIGGER give BEFORE UPDATE ON doc FOR EACH ROW SET NEW.team_id = IF(NEW.n = 9, 2, 1);
+";
+    with_user("ROWGUARD_TEST_MYSQL", async |user| {
+        run_script(&user.owner, MORE).await;
+        user.grant("SELECT ON doc").await;
+        user.grant("SELECT, UPDATE, SHOW VIEW ON shown").await;
+        let policy =
+            POLICY.replace("team__boss=uid", "team_id=1").replace("model: doc", "model: shown");
+        let db = user.connect(&policy, |builder| builder).await;
+        denied(write(&db, "UPDATE shown SET n = 9").await);
+        assert_eq!(write(&db, "UPDATE shown SET n = 1").await, Ok(1));
+    })
+    .await;
+}

@@ -2,7 +2,7 @@
 
 use sea_orm::{ConnectionTrait, TransactionTrait};
 
-use crate::support::{World, denied, on_server, rows, write};
+use crate::support::{World, denied, on_each_database, on_server, rows, write};
 
 const POLICY: &str = "
 - {data_type: Group, identifier: staff, access_rights: {'*': {methods: [GET, POST, PATCH, DELETE]}}}
@@ -64,6 +64,78 @@ CREATE TRIGGER route BEFORE INSERT ON doc FOR EACH ROW EXECUTE FUNCTION route();
         denied(write(&transaction, "INSERT INTO doc VALUES (4, 1), (5, 2)").await);
         transaction.commit().await.unwrap();
         assert_eq!(rows(&world.raw, "SELECT id FROM doc").await, ["1", "2", "3"]);
+    })
+    .await;
+}
+
+/// A view of `member`, whose relation only an entity can state.
+mod roster {
+    use sea_orm::entity::prelude::*;
+
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel)]
+    #[sea_orm(table_name = "roster")]
+    pub struct Model {
+        #[sea_orm(primary_key)]
+        pub id: i32,
+        pub team_id: i32,
+    }
+
+    #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+    pub enum Relation {
+        #[sea_orm(
+            belongs_to = "super::team::Entity",
+            from = "Column::TeamId",
+            to = "super::team::Column::Id"
+        )]
+        Team,
+    }
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
+mod team {
+    use sea_orm::entity::prelude::*;
+
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel)]
+    #[sea_orm(table_name = "team")]
+    pub struct Model {
+        #[sea_orm(primary_key)]
+        pub id: i32,
+    }
+
+    #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+    pub enum Relation {}
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
+#[tokio::test]
+async fn a_row_cannot_vouch_for_itself_through_a_view() {
+    const SCHEMA: &str = "
+CREATE TABLE team (id INTEGER PRIMARY KEY);
+CREATE TABLE member (id INTEGER PRIMARY KEY, team_id INTEGER, user_id INTEGER, FOREIGN KEY (team_id) REFERENCES team (id));
+INSERT INTO team VALUES (1), (2);
+INSERT INTO member VALUES (1, 1, 1), (2, 1, 1);
+CREATE VIEW roster AS SELECT * FROM member;
+";
+    const SQLITE: &str = "CREATE TRIGGER add_member INSTEAD OF INSERT ON roster \
+        BEGIN INSERT INTO member VALUES (NEW.id, NEW.team_id, NEW.user_id); END; \
+        CREATE TRIGGER move_member INSTEAD OF UPDATE ON roster \
+        BEGIN UPDATE member SET team_id = NEW.team_id WHERE id = OLD.id; END";
+    on_each_database(async |scratch| {
+        let raw = scratch.connect().await;
+        let more =
+            if raw.get_database_backend() == sea_orm::DbBackend::Sqlite { SQLITE } else { "" };
+        let policy =
+            POLICY.replace("doc, rule: Q(owner=uid)", "roster, rule: Q(team__member__user_id=uid)");
+        let world =
+            World::with(raw, &format!("{SCHEMA}{more}"), &policy, |it| it.entity(roster::Entity))
+                .await;
+        let db = world.user("ann");
+        denied(write(&db, "INSERT INTO roster VALUES (3, 2, 1)").await);
+        denied(write(&db, "UPDATE roster SET team_id = 2 WHERE id = 2").await);
+        write(&db, "INSERT INTO roster VALUES (3, 1, 9)").await.unwrap();
+        assert_eq!(rows(&world.raw, "SELECT team_id FROM member").await, ["1", "1", "1"]);
     })
     .await;
 }

@@ -31,7 +31,7 @@ pub enum Count {
     LivedWrites,
     LivedChanging,
     LivedDenied,
-    /// A rule reads the rows that the write changes, so it may be denied though they meet it.
+    /// The rows end up meeting their conditions, and the write may still be denied.
     LivedOpen,
     /// Generated but not counted.
     Skipped,

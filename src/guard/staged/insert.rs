@@ -7,7 +7,7 @@ use sea_orm::{ConnectionTrait, ExecResult};
 use super::verify::Imprints;
 use super::{Run, distinct};
 use crate::Error;
-use crate::guard::reply::{Reply, number, text, unexpected};
+use crate::guard::reply::{Asked, Reply, number, text, unexpected};
 use crate::policy::compiled::PROJECT_MODEL;
 use crate::schema::links::Link;
 use crate::sql::{Finder, Key, KeyLists, Obstacles, Outcome, Proposed, Template, Verify};
@@ -35,18 +35,19 @@ impl Run<'_> {
         rows.iter().map(|row| Ok((self.key(row, 1)?, number(row, 0)?))).collect()
     }
 
-    /// Sends the insert. It gives the driver's own count too, unless it has returned the keys.
+    /// Sends the insert. It gives the statement's count too, unless that is the count of its rows.
     pub(super) async fn inserted_rows(
         &self,
         insert: &Template,
         finder: &Finder,
         proposed: Option<Proposed>,
-    ) -> Result<(Written, Option<ExecResult>), Error> {
+    ) -> Result<(Written, Option<Reply>), Error> {
         let least = proposed.map(|it| it.rows(self.bindings.given.len()));
         let send =
             async || Ok::<_, Error>(self.db.execute_raw(insert.bind(&self.bindings)?).await?);
         let list = async |listed: &Template| self.keys(self.query(listed).await?);
-        let (keys, done): (Vec<Key>, _) = match finder {
+        let counted = |done: ExecResult| (done.rows_affected(), Reply::Done(done));
+        let (keys, (count, done)): (Vec<Key>, _) = match finder {
             Finder::Returning => {
                 let outcome = |row| Outcome::parse(&text(row, 0)?).ok_or_else(unexpected);
                 let rows = self.query(insert).await?;
@@ -63,24 +64,38 @@ impl Run<'_> {
                 let key = |n: u64| {
                     vec![done.last_insert_id().saturating_add(n.saturating_mul(step)).to_string()]
                 };
-                ((0..done.rows_affected()).map(key).collect(), done)
+                ((0..done.rows_affected()).map(key).collect(), counted(done))
             }
             Finder::Listed(listed) => {
                 let before: HashSet<_> = list(listed).await?.into_iter().collect();
                 let done = send().await?;
                 (
                     list(listed).await?.into_iter().filter(|key| !before.contains(key)).collect(),
-                    done,
+                    counted(done),
                 )
             }
             Finder::Afterwards(listed) => {
                 let done = send().await?;
-                (list(listed).await?, done)
+                (list(listed).await?, counted(done))
+            }
+            Finder::ReturningOr(listed) => {
+                let returned = self.followed(&list(insert).await?).await?;
+                let count = returned.len();
+                let whole = count > 0
+                    && least == Some(count)
+                    && self.stored(&returned).await?.len() == count;
+                let done = Reply::Counted { rows_affected: count as u64, last_insert_id: 0 };
+                (if whole { returned } else { list(listed).await? }, (count as u64, done))
             }
         };
+        // More rows than were inserted are a trigger's own, or another writer's. Since they cannot be
+        // told apart, all are checked, and none may be returned or tagged.
+        let (found, inserted) = (keys.len() as u64, count.max(least.unwrap_or(0) as u64));
+        let returns = self.asked == Asked::Rows && self.write.returning.is_some();
         let whole = match least {
-            None => keys.len() as u64 == done.rows_affected(),
-            Some(least) => keys.len() >= least && keys.len() as u64 >= done.rows_affected(),
+            Some(_) if self.write.links.concern_new_rows() => found == inserted && found == count,
+            Some(_) if !returns => found >= inserted,
+            _ => found == inserted,
         };
         let rows = keys.into_iter().map(|key| (Outcome::Inserted, key)).collect();
         if whole { Ok((rows, Some(done))) } else { Err(self.lost()) }

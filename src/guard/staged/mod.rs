@@ -15,7 +15,8 @@ use crate::policy::compiled::Name;
 use crate::principal::named_tags;
 use crate::schema::{Scalar, TableKind};
 use crate::sql::{
-    Bindings, Finding, Key, KeyLists, Lock, Outcome, Plan, Sql, Staged, Step, Template, Verify,
+    Bindings, Finding, Key, KeyLists, Lock, Outcome, Plan, Returns, Sql, Staged, Step, Template,
+    Verify,
 };
 use crate::store::links;
 use crate::{Denial, Error, Op};
@@ -73,11 +74,10 @@ impl Run<'_> {
                 }
                 let reply =
                     self.insert(&rows, [inserted.as_ref(), updated.as_ref()], &before).await?;
-                Ok(reply.or(done.map(Reply::Done)).unwrap_or_else(|| self.counted(&rows)))
+                Ok(reply.or(done).unwrap_or_else(|| self.counted(&rows)))
             }
             Step::Update { lock, update, updated, returns } => {
-                let asked = if *returns { self.asked } else { Asked::Count };
-                self.update(lock, (update, asked), updated.as_ref()).await
+                self.update(lock, (update, *returns), updated.as_ref()).await
             }
             Step::Delete { lock, delete } => self.delete(lock, delete).await,
         }
@@ -86,7 +86,7 @@ impl Run<'_> {
     async fn update(
         &self,
         lock: &Lock,
-        (update, asked): (&Sql, Asked),
+        (update, returns): (&Sql, Returns),
         updated: Option<&Verify>,
     ) -> Result<Reply, Error> {
         let width = self.write.key.len();
@@ -95,13 +95,14 @@ impl Run<'_> {
             rows.iter().map(|row| Ok((self.key(row, 1)?, self.key(row, 1 + width)?))).collect();
         let (old, new): (Vec<_>, Vec<_>) = distinct(moves?).into_iter().unzip();
         if old.is_empty() {
-            return Ok(Reply::NOTHING);
+            return self.change_nothing(update).await;
         }
         self.must_find_no_others(&old).await?;
         let mut before = self.imprints(&old).await?;
         // A new key is only a forecast. It is believed if no other row had it before, and one has it after.
         let held: HashSet<_> = old.iter().collect();
         let taken = old != new && self.stored(&new).await?.iter().any(|key| !held.contains(key));
+        let asked = if returns == Returns::Count { Asked::Count } else { self.asked };
         let (count, done) = self.change(update, &old, asked).await?;
         if old != new {
             let uncounted = self.write.table.traits.replaced.contains(Op::Update);
@@ -125,7 +126,21 @@ impl Run<'_> {
         }
         let written = self.changed(&new, &before).await?;
         self.verify(updated, KeyLists { subject: &new, written: &written }).await?;
-        Ok(self.returned(&new).await?.map_or(done, Reply::Rows))
+        match (returns, done) {
+            (Returns::Keys, Reply::Rows(rows)) => {
+                let changed = self.followed(&self.keys(rows)?).await?;
+                Ok(Reply::Rows(self.returned(&changed).await?.unwrap_or_default()))
+            }
+            (_, done) => Ok(self.returned(&new).await?.map_or(done, Reply::Rows)),
+        }
+    }
+
+    /// A write that finds no row still fires the triggers of its statement.
+    async fn change_nothing(&self, statement: &Sql) -> Result<Reply, Error> {
+        if self.write.table.traits.triggered {
+            self.change(statement, &[], Asked::Count).await?;
+        }
+        Ok(Reply::NOTHING)
     }
 
     async fn delete(&self, lock: &Lock, delete: &Sql) -> Result<Reply, Error> {
@@ -133,7 +148,7 @@ impl Run<'_> {
             self.lock(lock).await?.iter().map(|row| self.key(row, 1)).collect();
         let mut keys = distinct(keys?);
         if keys.is_empty() {
-            return Ok(Reply::NOTHING);
+            return self.change_nothing(delete).await;
         }
         self.must_find_no_others(&keys).await?;
         let mut returned = self.returned(&keys).await?;

@@ -25,17 +25,23 @@ impl Run<'_> {
             return Ok(());
         };
         self.verify_now(statement, lists).await?;
-        let Some(deferred) = &self.write.deferred else { return Ok(()) };
 
         // The triggers that wait for the commit are tried and undone, so that they still wait. One
         // that fails needs the rest of the transaction, and what it will do then cannot be known.
-        self.db.execute_unprepared(TRY).await?;
-        if self.db.execute_unprepared(deferred).await.is_ok() {
-            let (subject, written) =
-                (self.followed(lists.subject).await?, self.followed(lists.written).await?);
-            self.verify_now(statement, KeyLists { subject: &subject, written: &written }).await?;
+        for deferred in &self.write.deferred {
+            self.db.execute_unprepared(TRY).await?;
+            let ran = self.db.execute_unprepared(deferred).await.is_ok();
+            if ran {
+                let (subject, written) =
+                    (self.followed(lists.subject).await?, self.followed(lists.written).await?);
+                self.verify_now(statement, KeyLists { subject: &subject, written: &written })
+                    .await?;
+            }
+            self.db.execute_unprepared(UNDO).await?;
+            if ran {
+                break;
+            }
         }
-        self.db.execute_unprepared(UNDO).await?;
         Ok(())
     }
 

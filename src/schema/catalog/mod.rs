@@ -15,7 +15,7 @@ use std::sync::Arc;
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, QueryResult, Statement, Value};
 
 use super::server::Address;
-use super::{Column, Dialect, OnChange, Server, TableKind, Traits};
+use super::{Column, ColumnType, Dialect, OnChange, Server, TableKind, Traits};
 use crate::Error;
 
 pub(crate) use settings::check_settings;
@@ -49,6 +49,9 @@ pub(super) struct Draft {
     /// Those of them that are unique.
     pub unique: BTreeSet<String>,
     pub ancestors: Vec<Address>,
+    pub bases: Vec<Address>,
+    /// The collations that SQLite's primary key gives its columns, where those have none.
+    pub key_collations: BTreeMap<String, String>,
     pub traits: Traits,
 }
 
@@ -85,23 +88,23 @@ impl Catalog {
         self.server.address(self.dialect, &self.namespace, namespace, name)
     }
 
-    /// Tells each column that refers to a key which ignores case or padding about that key.
+    /// Tells each column that refers to a key by more than one spelling about that key.
     pub fn note_loose_keys(&mut self) {
         let mut found = Vec::new();
         for (address, table) in &self.tables {
             for reference in table.foreign_keys.values() {
                 let Some(parent) = self.tables.get(&reference.parent) else { continue };
                 for (at, (own, theirs)) in reference.columns.iter().enumerate() {
-                    let theirs = parent.key.get(at).filter(|_| theirs.is_empty()).unwrap_or(theirs);
-                    let key = parent.position(theirs, self.dialect).map(|at| &parent.columns[at]);
-                    let own = table.position(own, self.dialect);
-                    let key = own.and_then(|own| {
-                        let pads = |key: &Column| {
-                            key.native == "bpchar" && table.columns[own].native != key.native
-                        };
-                        key.filter(|key| key.is_text() && (key.loose_collation || pads(key)))
-                    });
-                    found.extend(own.zip(key).map(|(at, key)| (address.clone(), at, key.clone())));
+                    let named = parent.key.get(at).filter(|_| theirs.is_empty()).unwrap_or(theirs);
+                    let both =
+                        table.position(own, self.dialect).zip(parent.position(named, self.dialect));
+                    let Some((own, key)) = both else { continue };
+                    let mut key = parent.columns[key].clone();
+                    key.collation =
+                        key.collation.or_else(|| parent.key_collations.get(&key.name).cloned());
+                    if refers_loosely(&table.columns[own], &key) {
+                        found.push((address.clone(), own, key));
+                    }
                 }
             }
         }
@@ -109,7 +112,7 @@ impl Catalog {
             if let Some(column) =
                 self.tables.get_mut(&address).and_then(|it| it.columns.get_mut(at))
             {
-                column.loose_key = column.is_text().then(|| Arc::new(key));
+                column.loose_key = Some(Arc::new(key));
             }
         }
     }
@@ -136,6 +139,8 @@ impl Draft {
             indexes: BTreeMap::new(),
             unique: BTreeSet::new(),
             ancestors: Vec::new(),
+            bases: Vec::new(),
+            key_collations: BTreeMap::new(),
             traits: Traits::default(),
         }
     }
@@ -170,6 +175,16 @@ impl Draft {
 impl Reference {
     pub fn new(parent: Address, columns: Vec<(String, String)>) -> Reference {
         Reference { parent, columns, on_delete: OnChange::Nothing, on_update: OnChange::Nothing }
+    }
+}
+
+/// The key ignores case or padding, or SQLite converts what refers to it.
+fn refers_loosely(column: &Column, key: &Column) -> bool {
+    let pads = key.native == "bpchar" && column.native != key.native;
+    match (&column.ty, &key.ty) {
+        (ColumnType::Untyped, ColumnType::Text | ColumnType::Integer)
+        | (ColumnType::Text, ColumnType::Integer) => true,
+        _ => column.is_text() && key.is_text() && (key.loose_collation || pads),
     }
 }
 

@@ -1,5 +1,7 @@
 //! MariaDB's and MySQL's triggers, and what a write to a view reaches.
 
+use std::collections::BTreeSet;
+
 use sea_orm::DatabaseConnection;
 
 use super::mysql::about;
@@ -22,9 +24,9 @@ const VIEWS: &str = "
     FROM information_schema.views
     WHERE table_schema IN (?)";
 
-/// Where the user holds `TRIGGER` in their own name. An empty name stands for all.
+/// What the user holds in their own name, and where. An empty name stands for all.
 const PRIVILEGES: &str = "
-    SELECT place, name FROM (
+    SELECT privilege_type, place, name FROM (
         SELECT grantee, privilege_type, '' AS place, '' AS name
         FROM information_schema.user_privileges
         UNION ALL
@@ -32,8 +34,7 @@ const PRIVILEGES: &str = "
         UNION ALL
         SELECT grantee, privilege_type, table_schema, table_name
         FROM information_schema.table_privileges) AS held
-    WHERE privilege_type = 'TRIGGER'
-        AND CAST(REPLACE(grantee, '''', SPACE(0)) AS BINARY) = CAST(CURRENT_USER() AS BINARY)";
+    WHERE CAST(REPLACE(grantee, '''', SPACE(0)) AS BINARY) = CAST(CURRENT_USER() AS BINARY)";
 
 /// With these, a privilege on every database can have exceptions.
 const PARTIAL_REVOKES: &str = "SHOW GLOBAL VARIABLES LIKE 'partial_revokes'";
@@ -51,8 +52,14 @@ pub(super) async fn read(
         table.traits.triggered = true;
         table.traits.triggers_write |= writes;
     }
-    if !shows_triggers_to_writers(catalog.dialect, version) {
-        assume_unseen_triggers(db, catalog).await?;
+    let shows_writers = shows_triggers_to_writers(catalog.dialect, version);
+    let showing =
+        if shows_writers { &["TRIGGER", "INSERT", "UPDATE", "DELETE"][..] } else { &["TRIGGER"] };
+    let unproven = tables_without(db, catalog, showing).await?;
+    // A user who may write to a table sees its triggers, but one who writes through a view may not.
+    for address in unproven.iter().filter(|_| !shows_writers) {
+        let Some(table) = catalog.tables.get_mut(address) else { continue };
+        (table.traits.triggered, table.traits.triggers_write) = (true, true);
     }
 
     // Until its definition shows otherwise, a view may write to any table.
@@ -65,7 +72,9 @@ pub(super) async fn read(
     let definitions =
         definitions.map(|[database, view, text]| (catalog.address(Some(&database), &view), text));
     let definitions: Vec<_> = definitions.collect();
-    views::trace(catalog, definitions, follow_view);
+    views::trace(catalog, definitions, |catalog, view, projection| {
+        follow_view(catalog, view, projection, &unproven)
+    });
     Ok(())
 }
 
@@ -85,32 +94,41 @@ fn shows_triggers_to_writers(dialect: Dialect, version: &str) -> bool {
     dialect == Dialect::MariaDb && numbers.as_slice() >= [10, 11].as_slice()
 }
 
-/// Seeing no trigger proves nothing about a table on which the user lacks the privilege.
-async fn assume_unseen_triggers(
+/// The tables on which the user is not seen to hold any of these privileges.
+async fn tables_without(
     db: &DatabaseConnection,
-    catalog: &mut Catalog,
-) -> Result<(), Error> {
+    catalog: &Catalog,
+    privileges: &[&str],
+) -> Result<BTreeSet<Address>, Error> {
     let revokes = rows(db, PARTIAL_REVOKES, &[]).await?.iter().any(|[_, value]| value != "OFF");
-    let held = rows(db, PRIVILEGES, &[]).await?;
-    for ((namespace, _), table) in &mut catalog.tables {
+    let mut held = rows(db, PRIVILEGES, &[]).await?;
+    held.retain(|[privilege, _, _]| privileges.contains(&privilege.as_str()));
+    let lacking = catalog.tables.iter().filter(|((namespace, _), table)| {
         let database = namespace.as_ref().unwrap_or(&catalog.namespace);
-        let unseen = !held.iter().any(|[place, name]| match place.as_str() {
-            "" => !revokes,
-            _ => place.replace('\\', "") == *database && (name.is_empty() || *name == table.name),
-        });
-        table.traits.triggered |= unseen;
-        table.traits.triggers_write |= unseen;
-    }
-    Ok(())
+        table.kind == TableKind::Table
+            && !held.iter().any(|[_, place, name]| match place.as_str() {
+                "" => !revokes,
+                _ => {
+                    place.replace('\\', "") == *database && (name.is_empty() || *name == table.name)
+                }
+            })
+    });
+    Ok(lacking.map(|(address, _)| address.clone()).collect())
 }
 
 /// An update through a view can change, without naming it, any column but one that is stored in
 /// the view's only table and shown once.
-fn follow_view(catalog: &mut Catalog, view: &Address, projection: &Projection) {
+fn follow_view(
+    catalog: &mut Catalog,
+    view: &Address,
+    projection: &Projection,
+    unproven: &BTreeSet<Address>,
+) {
     let tables = projection.tables.iter().map(|table| catalog.tables.get(table.as_ref()?));
     let Some(tables) = tables.collect::<Option<Vec<_>>>() else { return };
-    let triggered = tables.iter().any(|table| table.traits.triggered);
-    let writes = tables.iter().any(|table| table.traits.triggers_write);
+    let unseen = projection.tables.iter().flatten().any(|table| unproven.contains(table));
+    let triggered = unseen || tables.iter().any(|table| table.traits.triggered);
+    let writes = unseen || tables.iter().any(|table| table.traits.triggers_write);
     let versioned = tables.iter().any(|table| table.traits.versioned);
     let lasting = tables.iter().any(|table| table.traits.non_transactional);
     let is_stored = |at: usize| {

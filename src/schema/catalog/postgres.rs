@@ -50,7 +50,8 @@ const COLUMNS: &str = ",
         (a.attgenerated <> '')::text,
         (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text,
         l.collisdeterministic::text,
-        pg_catalog.quote_ident(ln.nspname) || '.' || pg_catalog.quote_ident(nullif(l.collname, 'default'))
+        pg_catalog.quote_ident(ln.nspname) || '.' || pg_catalog.quote_ident(nullif(l.collname, 'default')),
+        substring(pg_catalog.format_type(a.atttypid, a.atttypmod) FROM '[(]([A-Za-z0-9,]+)[)]$')
     FROM t
     JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
     LEFT JOIN bases b ON b.oid = a.atttypid
@@ -169,11 +170,13 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         serial,
         deterministic,
         collation,
+        modifiers,
     ] in about_tables(db, COLUMNS).await?
     {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
         let labels = labels.get(&oid).map_or(&[][..], Vec::as_slice);
         table.columns.push(Column {
+            modifiers,
             nullable: not_null != "true",
             computed: generated == "true" || table.kind == TableKind::View,
             auto_increment: serial == "true",

@@ -12,7 +12,8 @@ const EXTENSIONS: &str = "btree_gist citext cube earthdistance fuzzystrmatch hst
 
 /// One row for each name, namespace and origin. An object below 16384 came with the server.
 ///
-/// An aggregate is always marked immutable, so an application's is judged by its parts.
+/// A function that returns nothing is there for its effect, whatever it is declared as. An aggregate
+/// is always marked immutable, so an application's is judged by its parts.
 /// `gives` is a JSON list of columns, empty for a scalar, or `?`.
 const ROUTINES: &str = "
     WITH callable AS (
@@ -28,7 +29,8 @@ const ROUTINES: &str = "
                 JOIN pg_catalog.pg_extension e ON e.oid = d.refobjid
                 WHERE d.classid = c.class AND d.objid = c.oid AND d.deptype = 'e'
                     AND e.extname::text = ANY (pg_catalog.string_to_array($1, ' '))) END AS known,
-            p.provolatile = 'i' AS immutable,
+            p.provolatile = 'i' AND y.typname <> 'void' AS immutable,
+            p.pronargs > 0 AND p.pronargs - p.pronargdefaults < 2 AS unary,
             p.prokind = 'a' AND EXISTS (
                 SELECT FROM pg_catalog.pg_aggregate a
                 JOIN pg_catalog.pg_proc s ON s.oid IN (a.aggtransfn, a.aggfinalfn, a.aggcombinefn,
@@ -45,13 +47,14 @@ const ROUTINES: &str = "
         JOIN pg_catalog.pg_type y ON y.oid = p.prorettype)
     SELECT name::text, namespace::text, (namespace = ANY (pg_catalog.current_schemas(true)))::text,
         known::text, pg_catalog.bool_and(immutable AND (known OR NOT has_other_parts))::text,
+        pg_catalog.bool_or(unary)::text,
         CASE WHEN pg_catalog.min(gives) = pg_catalog.max(gives) THEN pg_catalog.min(gives) END
     FROM described
     GROUP BY name, namespace, known";
 
 pub(super) async fn read(db: &DatabaseConnection, version: u32) -> Result<Routines, Error> {
     let mut routines = Routines { complete: true, version, ..Routines::default() };
-    for [name, namespace, visible, known, immutable, gives] in
+    for [name, namespace, visible, known, immutable, unary, gives] in
         rows(db, ROUTINES, &[EXTENSIONS]).await?
     {
         routines.by_name.entry(name).or_default().push(Routine {
@@ -59,6 +62,7 @@ pub(super) async fn read(db: &DatabaseConnection, version: u32) -> Result<Routin
             visible: visible == "true",
             origin: if known == "true" { Origin::Known } else { Origin::Application },
             immutable: immutable == "true",
+            unary: unary == "true",
             gives: match serde_json::from_str::<Vec<String>>(&gives) {
                 Ok(columns) if columns.is_empty() => Gives::Scalar,
                 Ok(columns) => Gives::Columns(columns),

@@ -3,7 +3,7 @@
 use sea_orm::DatabaseConnection;
 
 use super::postgres::about_tables;
-use super::{Catalog, Draft};
+use super::{Catalog, Draft, rows};
 use crate::{Error, Op, Ops};
 
 /// Pairs each table with those that a write to it may reach: itself, its partitions and heirs, and
@@ -34,16 +34,20 @@ const TRIGGERS: &str = "
             SELECT pg_catalog.format('%I.%I', n.nspname, c.conname)
             FROM pg_catalog.pg_constraint c
             JOIN pg_catalog.pg_namespace n ON n.oid = c.connamespace
-            WHERE c.oid = g.tgconstraint) END
+            WHERE c.oid = g.tgconstraint AND pg_catalog.has_schema_privilege(n.oid, 'USAGE')) END
     FROM t JOIN reached r USING (oid)
     JOIN pg_catalog.pg_trigger g ON g.tgrelid = r.under AND (NOT g.tgisinternal OR g.tgconstraint = 0)
     ORDER BY g.tgname";
 
 /// A table's rules apply to writes through a view of it, but not to those through its parent.
 const RULES: &str = "
-    SELECT t.namespace, t.name, w.ev_type::text, w.is_instead::text
+    SELECT t.namespace, t.name, w.ev_type::text, w.is_instead::text,
+        (w.is_instead AND w.ev_action::text !~ ':returningList [(]')::text
     FROM t JOIN reached r ON r.oid = t.oid AND (t.relkind = 'v' OR r.under = t.oid)
     JOIN pg_catalog.pg_rewrite w ON w.ev_class = r.under AND w.ev_enabled <> 'D'";
+
+/// Any trigger or rule may lead to one of these, on whichever table.
+const ANY_DEFERRED: &str = "SELECT tgname::text FROM pg_catalog.pg_trigger WHERE tginitdeferred AND NOT tgisinternal LIMIT 1";
 
 /// The bits of `tgtype`.
 const EACH_ROW: u16 = 1;
@@ -74,11 +78,11 @@ pub(super) async fn read(db: &DatabaseConnection, catalog: &mut Catalog) -> Resu
         if own == "true" && traits.triggers.last() != Some(&name) {
             traits.triggers.push(name);
         }
-        if !deferred.is_empty() && !traits.deferred_triggers.contains(&deferred) {
-            traits.deferred_triggers.push(deferred);
+        if !deferred.is_empty() {
+            traits.deferred_triggers.get_or_insert_default().push(deferred);
         }
     }
-    for [namespace, table, event, instead] in
+    for [namespace, table, event, instead, mute] in
         about_tables(db, &format!("{REACHED} {RULES}")).await?
     {
         let Some(Draft { traits, .. }) = catalog.table(&namespace, &table) else { continue };
@@ -91,6 +95,13 @@ pub(super) async fn read(db: &DatabaseConnection, catalog: &mut Catalog) -> Resu
             false => &mut traits.changed_later,
         };
         *ops = *ops | [op].into_iter().collect();
+        traits.mute = traits.mute | (mute == "true").then_some(op).into_iter().collect();
+    }
+    if !rows::<1>(db, ANY_DEFERRED, &[]).await?.is_empty() {
+        for Draft { traits, .. } in catalog.tables.values_mut().filter(|it| it.traits.triggered) {
+            traits.deferred_triggers.get_or_insert_default().dedup();
+            traits.changed_later = Op::ALL.into_iter().collect();
+        }
     }
     Ok(())
 }

@@ -110,6 +110,9 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         for indexed in table.columns.iter_mut().filter(|each| each.name == column) {
             indexed.loose_collation |= !collation.eq_ignore_ascii_case("binary");
         }
+        if origin == "pk" && !collation.eq_ignore_ascii_case("binary") {
+            table.key_collations.insert(column.clone(), Dialect::Sqlite.quote(&collation));
+        }
         let index = if origin == "pk" { KEY_INDEX.to_owned() } else { format!("index {index}") };
         table.unique.extend((unique == "1").then(|| index.clone()));
         table.indexes.entry(index).or_default().push(column);

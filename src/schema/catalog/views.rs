@@ -11,7 +11,7 @@ use sqlparser::parser::Parser;
 
 use super::{Catalog, Draft};
 use crate::schema::server::Address;
-use crate::schema::{Dialect, TableKind};
+use crate::schema::{Column, Dialect, Origin, TableKind};
 
 /// Views are read this many deep.
 const DEPTH: usize = 16;
@@ -22,6 +22,8 @@ pub(super) struct Projection {
     pub tables: Vec<Option<Address>>,
     /// For each of its columns that is no more than a table's: the positions of both.
     origins: Vec<Option<(usize, usize)>>,
+    /// The positions of those that can read other rows, by a subquery or an application's function.
+    far: Vec<usize>,
 }
 
 /// Reads the definitions, and calls `each` for a view after those that it is made from.
@@ -66,10 +68,11 @@ impl Projection {
             |at: usize, name: &str| Some((at, draft(at)?.position(name, catalog.dialect)?));
         let all = |at: usize| Some((0..draft(at)?.columns.len()).map(move |it| Some((at, it))));
 
-        let mut origins = Vec::new();
+        let (mut origins, mut far) = (Vec::new(), Vec::new());
         for item in &select.projection {
             match item {
                 SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
+                    far.extend(reaches_far(catalog, expr).then_some(origins.len()));
                     origins.push(match expr {
                         Expr::Identifier(name) => {
                             (0..tables.len()).find_map(|at| column(at, &name.value))
@@ -97,7 +100,7 @@ impl Projection {
                 _ => return None,
             }
         }
-        Some(Projection { tables, origins })
+        Some(Projection { tables, origins, far })
     }
 
     /// The table and the column behind the view's column at this position.
@@ -149,6 +152,19 @@ impl Projection {
             }
         }
         let first = self.tables.first().and_then(|it| catalog.tables.get(it.as_ref()?));
+        if let Some(table) = first.filter(|_| self.tables.len() == 1) {
+            let is_local = |column: &Column| {
+                table.kind == TableKind::Table || table.traits.local.contains(&column.name)
+            };
+            let local = (0..columns.len()).filter(|at| match self.origins[*at] {
+                Some((_, source)) => is_local(&table.columns[source]),
+                None => !self.far.contains(at) && table.columns.iter().all(is_local),
+            });
+            traits.local = local.map(name).collect();
+        }
+        let bases =
+            self.tables.first().into_iter().flatten().chain(first.iter().flat_map(|it| &it.bases));
+        let bases = bases.cloned().collect();
         let key = first.and_then(|table| {
             let key = if table.key.is_empty() { &table.traits.shown_key } else { &table.key };
             let shown = |part: &String| {
@@ -159,9 +175,27 @@ impl Projection {
         });
         traits.shown_key = key.unwrap_or_default();
         if let Some(view) = catalog.tables.get_mut(address) {
-            (view.traits, view.columns) = (traits, columns);
+            (view.traits, view.columns, view.bases) = (traits, columns, bases);
         }
     }
+}
+
+/// A word that only looks like such a thing counts too, which can only lead to more checks.
+fn reaches_far(catalog: &Catalog, expr: &Expr) -> bool {
+    let text = expr.to_string().to_lowercase();
+    let mut words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    // A function in another namespace may not be listed.
+    let calls = text
+        .split('(')
+        .rev()
+        .skip(1)
+        .any(|before| before.rsplit(' ').next().is_some_and(|name| name.contains('.')));
+    calls
+        || words.any(|word| {
+            let mut routines = catalog.server.routines.named(None, word);
+            ["select", "over"].contains(&word)
+                || routines.any(|it| it.origin == Origin::Application && !it.immutable)
+        })
 }
 
 fn parse(dialect: Dialect, definition: &str) -> Option<Box<Select>> {

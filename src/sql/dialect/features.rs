@@ -34,8 +34,8 @@ pub(in crate::sql) enum Syntax {
     /// A name without quotes is folded to lower case.
     FoldedNames,
     Intervals,
-    /// `HOUR_MINUTE` and the like, infix `MOD`, and `SOUNDS LIKE`.
-    JoinedUnits,
+    /// `HOUR_MINUTE` and the like, `!x`, infix `MOD`, `SOUNDS LIKE` and `VALUE(x)`.
+    WordOperators,
     /// `x ISNULL`.
     IsNullSuffix,
     /// `UPDATE a JOIN b`, `DELETE a FROM a JOIN b`, and `SET a.x = 1`.

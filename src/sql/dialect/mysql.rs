@@ -34,7 +34,7 @@ pub(super) const FAMILY: Dialect = Dialect {
         Syntax::Dual,
         Syntax::ExecutableComments,
         Syntax::Intervals,
-        Syntax::JoinedUnits,
+        Syntax::WordOperators,
         Syntax::JoinedWrites,
         Syntax::OnDuplicateKey,
     ],
@@ -286,7 +286,7 @@ impl Spelling for MySql {
         Ok(sql!["CAST(", one(value, Wire::Text)?, " AS ", ty, ")"])
     }
 
-    fn empty_value(&self, column: &Column) -> &'static str {
+    fn empty_value(&self, column: &Column) -> String {
         match column.ty {
             ColumnType::Bytes => "X''",
             _ if column.native.starts_with("bit") => "0",
@@ -295,6 +295,7 @@ impl Spelling for MySql {
             _ if SHAPES.iter().any(|it| column.native.contains(it)) => "POINT(0, 0)",
             _ => "''",
         }
+        .to_owned()
     }
 
     fn raise(&self, marker: &str) -> String {

@@ -88,6 +88,15 @@ fn plain_text(cell: &Sql, column: &Column) -> Sql {
     sql!["CAST(", cell, " AS text)", column.loose_collation.then_some(" COLLATE \"default\"")]
 }
 
+/// `modifiers` are the kind of shape and its reference system, which a function may insist on.
+fn empty_shape(modifiers: &str) -> String {
+    let (kind, system) = modifiers.split_once(',').unwrap_or((modifiers, "0"));
+    let kind = kind.trim_end_matches(['Z', 'M']);
+    let is_any = ["", "Geometry", "Point"].contains(&kind);
+    let shape = if is_any { "POINT(0 0)".to_owned() } else { format!("{kind} EMPTY") };
+    format!("'SRID={system};{shape}'")
+}
+
 fn literal(value: &Value) -> String {
     match value {
         Value::String(Some(text)) => {
@@ -211,12 +220,13 @@ impl Spelling for Postgres {
         Ok(sql!["CAST(", text, " AS ", &column.native, ")"])
     }
 
-    fn empty_value(&self, column: &Column) -> &'static str {
+    fn empty_value(&self, column: &Column) -> String {
+        let length = column.modifiers.parse().unwrap_or(1_usize);
         // An extension's type may be in a schema of its own.
         match column.native.rsplit('.').next().unwrap_or_default().trim_matches('"') {
             array if array.ends_with("[]") || array.ends_with("multirange") => "'{}'",
             range if range.ends_with("range") => "'empty'",
-            "interval" | "money" | "bit" | "oid" | "cube" | "seg" | "xid8" => "'0'",
+            "interval" | "money" | "oid" | "cube" | "seg" | "xid8" => "'0'",
             "inet" | "cidr" => "'0.0.0.0'",
             "macaddr" | "macaddr8" => "'00:00:00:00:00:00'",
             "point" => "'(0,0)'",
@@ -224,13 +234,15 @@ impl Spelling for Postgres {
             "circle" => "'<(0,0),0>'",
             "line" => "'{1,0,0}'",
             "timetz" | "time with time zone" => "'00:00+00'",
-            "vector" | "halfvec" => "'[0]'",
-            "sparsevec" => "'{}/1'",
-            "geometry" | "geography" => "'POINT(0 0)'",
+            "bit" => return format!("'{}'", "0".repeat(length)),
+            "vector" | "halfvec" => return format!("'[{}]'", vec!["0"; length].join(",")),
+            "sparsevec" => return format!("'{{}}/{length}'"),
+            "geometry" | "geography" => return empty_shape(&column.modifiers),
             "bit varying" | "bytea" | "char" | "hstore" | "ltree" | "name" | "tsquery"
             | "tsvector" | "xml" => "''",
             _ => "NULL",
         }
+        .to_owned()
     }
 
     fn groupable(&self, cell: Sql, column: &Column) -> Option<Sql> {

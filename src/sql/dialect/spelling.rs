@@ -69,6 +69,11 @@ pub(in crate::sql) trait Spelling: Sync {
     /// The test that the cell is greater or less than `value`.
     fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql;
 
+    /// The test that the cell has an order among its column's values, where it may hold any.
+    fn is_orderly(&self, _cell: &Sql, _column: &Column) -> Option<Sql> {
+        None
+    }
+
     /// A text, in the form in which the database compares what refers to `key`.
     fn as_key(&self, text: &Sql, key: &Column) -> Sql;
 
@@ -104,8 +109,8 @@ pub(in crate::sql) trait Spelling: Sync {
     fn stand_in(&self, column: &Column, value: &Scalar) -> Result<Sql>;
 
     /// The stand-in for bytes, and for the types that rowguard has no values of.
-    fn empty_value(&self, column: &Column) -> &'static str {
-        if column.ty == ColumnType::Bytes { "X''" } else { "''" }
+    fn empty_value(&self, column: &Column) -> String {
+        if column.ty == ColumnType::Bytes { "X''" } else { "''" }.to_owned()
     }
 
     /// A `CASE` that stands for the column, so that it compares as the column does.

@@ -144,13 +144,36 @@ impl Spelling for Sqlite {
         sql!["CASE WHEN ", kind(cell), " = ", kind(&value), " THEN ", test, " END"]
     }
 
-    fn as_key(&self, text: &Sql, key: &Column) -> Sql {
-        sql![text, " COLLATE ", key.collation.as_deref().unwrap_or("BINARY")]
+    /// A text that is no number, such as the `''` of an import, stays text and is greater than any.
+    fn is_orderly(&self, cell: &Sql, column: &Column) -> Option<Sql> {
+        let numeric =
+            matches!(column.ty, ColumnType::Integer | ColumnType::Float | ColumnType::Decimal);
+        let converts = ["int", "real", "floa", "doub", "num", "dec"]
+            .iter()
+            .any(|it| column.native.contains(it));
+        (numeric && converts && !column.auto_increment).then(|| sql![cell, " < ''"])
     }
 
-    /// The key stands on the left, and so gives its collation. The `+` lets it give its affinity.
+    fn as_key(&self, text: &Sql, key: &Column) -> Sql {
+        let affinity = if key.ty == ColumnType::Integer { "NUMERIC" } else { "TEXT" };
+        sql![
+            "CAST(",
+            text,
+            " AS ",
+            affinity,
+            ") COLLATE ",
+            key.collation.as_deref().unwrap_or("BINARY")
+        ]
+    }
+
+    /// The key stands on the left, and so gives its collation, unless only its index has that.
+    /// The `+` lets it give its affinity.
     fn referring(&self, cell: Sql, column: &Column, key: &Column) -> Sql {
-        sql![(key.is_text() && !column.is_text()).then_some("+"), cell]
+        let own =
+            column.loose_key.as_ref().filter(|it| it.name == key.name && key.collation.is_none());
+        let collate =
+            own.and_then(|it| it.collation.as_ref()).map(|name| format!(" COLLATE {name}"));
+        sql![(key.is_text() && !column.is_text()).then_some("+"), cell, collate]
     }
 
     /// A text such as `'f'` is neither.

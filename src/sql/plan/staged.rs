@@ -8,7 +8,7 @@ use crate::decide::Links;
 use crate::schema::{Column, Table};
 use crate::sql::common::Result;
 use crate::sql::dialect::{Behaviour, Dialect, Key};
-use crate::sql::protect::Finding;
+use crate::sql::protect::{Finding, Returns};
 use crate::sql::text::{KeyList, Param, Sql, Template};
 
 #[derive(Debug)]
@@ -28,8 +28,8 @@ pub(crate) struct Staged {
     pub sorted_keys: Sql,
     /// Gives each row's key and then texts, which change if what it can vouch by does.
     pub imprints: Option<Sql>,
-    /// Runs the triggers that would wait for the commit.
-    pub deferred: Option<String>,
+    /// Each runs triggers that would wait for the commit, the first the most.
+    pub deferred: Vec<String>,
 }
 
 /// Every value that these statements return is text.
@@ -47,13 +47,7 @@ pub(crate) enum Step {
         looks_around: bool,
     },
     /// `lock` returns each row's verdict, its key and its new key.
-    Update {
-        lock: Lock,
-        update: Sql,
-        updated: Option<Verify>,
-        /// `update` has the caller's `RETURNING`.
-        returns: bool,
-    },
+    Update { lock: Lock, update: Sql, updated: Option<Verify>, returns: Returns },
     /// `lock` returns each row's verdict and its key.
     Delete { lock: Lock, delete: Sql },
 }
@@ -83,6 +77,8 @@ pub(crate) enum Finder {
     Listed(Template),
     /// They are what this statement returns after it.
     Afterwards(Template),
+    /// As [`Finder::Returning`] if all its rows come back and stay, and else as [`Finder::Afterwards`].
+    ReturningOr(Template),
 }
 
 /// How many rows an insert lists.
@@ -177,7 +173,7 @@ impl Staged {
     /// The statement that gives what the caller asked to have returned.
     pub fn giving_rows(&self) -> Option<&Sql> {
         match &self.step {
-            Step::Update { update, returns: true, .. } => Some(update),
+            Step::Update { update, returns: Returns::Rows, .. } => Some(update),
             _ => self.returning.as_ref(),
         }
     }
@@ -224,7 +220,8 @@ impl Staged {
                     Finder::Returning => 0,
                     Finder::Generated(statement)
                     | Finder::Listed(statement)
-                    | Finder::Afterwards(statement) => statement.weight(),
+                    | Finder::Afterwards(statement)
+                    | Finder::ReturningOr(statement) => statement.weight(),
                 };
                 let in_the_way = in_the_way.as_ref().map_or(0, |it| it.statement.weight());
                 insert.weight() + finder + in_the_way + verify(inserted) + verify(updated)

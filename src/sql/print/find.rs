@@ -31,8 +31,11 @@ impl Printer<'_> {
             }
             KeySource::Given => Finder::Listed(those(self.among_proposed(plan, key)?)?),
             KeySource::Unseen => Finder::Listed(dialect.finish(&all)?),
-            KeySource::Stamped => {
-                Finder::Afterwards(those(dialect.spell.just_written(name).ok_or_else(unsettled)?)?)
+            KeySource::Stamped { returns, given } => {
+                let among = given.then(|| self.among_proposed(plan, key)).transpose()?;
+                let stamped = dialect.spell.just_written(name).ok_or_else(unsettled)?;
+                let select = those(Sql::join(among.into_iter().chain([stamped]), " AND "))?;
+                if returns { Finder::ReturningOr(select) } else { Finder::Afterwards(select) }
             }
             KeySource::Greater => {
                 let greatest = sql![&all, " ORDER BY ", &cells, " DESC LIMIT 1"];

@@ -148,7 +148,10 @@ impl Printer<'_> {
             _ => {
                 let sql = self.conflict_clause(plan, Reporting::Silent)?;
                 let (finder, first) = self.finder(plan, keys)?;
-                return Ok(Ending { sql, finder, first });
+                let returns = matches!(finder, Finder::ReturningOr(_));
+                let keys = returns
+                    .then(|| sql![" RETURNING ", key_texts(&plan.target.key, &name, dialect)]);
+                return Ok(Ending { sql: sql![sql, keys], finder, first });
             }
         };
         let [inserted, updated, either] =

@@ -9,7 +9,7 @@ use crate::schema::TableKind;
 use crate::sql::common::Result;
 use crate::sql::dialect::{Behaviour, Dialect, Naming};
 use crate::sql::plan::{Lock, Staged, Step, Steps, Verify};
-use crate::sql::protect::{Finding, Target, Verification};
+use crate::sql::protect::{Finding, Returns, Target, Verification};
 use crate::sql::resolve::Image;
 use crate::sql::syntax::{Factor, Named, Selection, Source};
 use crate::sql::text::{Sql, Template, unsettled};
@@ -185,7 +185,7 @@ impl<'a> Printer<'a> {
         let from = sql![" FROM ", &source, " AS ", &name];
         let rows = sql![" WHERE ", among_keys(&name), " ORDER BY ", &key, dialect.spell.latest()];
         let returning = match step {
-            Step::Update { returns: true, .. } => None,
+            Step::Update { returns: Returns::Rows, .. } => None,
             _ => self.returned_list(target, None)?,
         };
         // A deleted row has no `new`, and an inserted one no `old`.
@@ -214,11 +214,16 @@ impl<'a> Printer<'a> {
                 dialect.spell.latest()
             ]
         });
-        let deferred = &target.table.traits.deferred_triggers;
+        let deferred = target
+            .table
+            .traits
+            .deferred_triggers
+            .iter()
+            .flat_map(|own| ["ALL".to_owned(), own.join(", ")]);
+        let deferred = deferred.filter(|names| !names.is_empty());
         Ok(Written::Several(Steps::Staged(Box::new(Staged {
             imprints,
-            deferred: (!deferred.is_empty())
-                .then(|| format!("SET CONSTRAINTS {} IMMEDIATE", deferred.join(", "))),
+            deferred: deferred.map(|names| format!("SET CONSTRAINTS {names} IMMEDIATE")).collect(),
             finding: target.finding,
             dialect,
             returning: returning

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use super::check::Checks;
 use super::condition::Row;
 use super::insert::resolution;
+use super::keys::key_texts;
 use super::stage::Locking;
 use super::{Printer, Written};
 use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::plan::{Step, Steps};
-use crate::sql::protect::{Order, Stored, UpdatePlan, UpdateStrategy};
+use crate::sql::protect::{Order, Returns, Stored, UpdatePlan, UpdateStrategy};
 use crate::sql::text::{Param, Setting, Sql, unsettled};
 
 impl Printer<'_> {
@@ -55,7 +56,7 @@ impl Printer<'_> {
             &UpdateStrategy::Staged {
                 rechecked,
                 checks_again,
-                returns_itself,
+                returns,
                 may_be_absent,
                 ref after,
             } => {
@@ -82,14 +83,19 @@ impl Printer<'_> {
                     others,
                     rows.locked_rows(name, visible.filter(|_| rows.asks_again(target, dialect)))
                 ];
-                if returns_itself {
-                    update.push(self.returning_clause(target, &Checks::default())?.0);
-                }
+                update.push(match returns {
+                    Returns::Count => Sql::default(),
+                    Returns::Keys => sql![
+                        " RETURNING ",
+                        key_texts(&target.key, &self.returned_name(target), dialect)
+                    ],
+                    Returns::Rows => self.returning_clause(target, &Checks::default())?.0,
+                });
                 let updated = self.verify(target, after.as_ref())?;
                 self.staged(
                     target,
                     with,
-                    Step::Update { lock, update, updated, returns: returns_itself },
+                    Step::Update { lock, update, updated, returns },
                     None,
                     &[after],
                 )

@@ -208,7 +208,8 @@ pub(super) fn disturbs(
 ) -> bool {
     let changes = |column: &Arc<Column>| column.computed || sets(assigned, column);
     let traits = &target.table.traits;
-    if traits.triggered || condition.own_columns().into_iter().any(changes) {
+    let reads_base = || condition.tables().iter().any(|it| traits.bases.contains(&it.id));
+    if traits.triggered || reads_base() || condition.own_columns().into_iter().any(changes) {
         return true;
     }
     let mut found = false;

@@ -70,7 +70,10 @@ impl Checked<'_> {
             found
         });
         let mut watched = Vec::new();
-        vouched.clone().for_each(|part| watch(part, self.table, false, &mut watched));
+        // A view need not show what is read of the table under it, so its rows always count as changed.
+        if condition.tables().iter().all(|it| !self.table.traits.bases.contains(&it.id)) {
+            vouched.clone().for_each(|part| watch(part, self.table, false, &mut watched));
+        }
         (!condition.is_true()).then(|| Verification {
             watched,
             checks: self.checks(condition),
@@ -132,5 +135,6 @@ fn watch(condition: &Condition, written: &Table, inside: bool, all: &mut Vec<Arc
 
 /// Whether reading `read` shows the rows of `written`.
 pub(in crate::sql) fn shares_rows(read: &Table, written: &Table) -> bool {
-    read == written || written.traits.ancestors.contains(&read.id)
+    let traits = &written.traits;
+    read == written || traits.ancestors.contains(&read.id) || traits.bases.contains(&read.id)
 }

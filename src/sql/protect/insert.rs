@@ -4,16 +4,18 @@ use std::sync::Arc;
 
 use super::Protector;
 use super::check::{Check, Verification};
+use super::key::Finding;
+use super::new_rows::{InTheWay, KeySource, in_the_way};
 use super::source::{Cell, Source};
-use super::target::{Finding, Target};
+use super::target::Target;
 use super::upsert::OnConflict;
+use crate::Op;
 use crate::rule::Condition;
-use crate::schema::{Column, ColumnType, TableKind};
+use crate::schema::{Column, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
 use crate::sql::resolve::{Binding, Image, Kind, WriteUse};
-use crate::sql::syntax::{Form, Insert, Item, Resolution, Verb};
-use crate::{Error, Op};
+use crate::sql::syntax::{Insert, Item, Verb};
 
 pub(in crate::sql) struct InsertPlan<'a> {
     pub target: Target<'a>,
@@ -46,40 +48,6 @@ pub(in crate::sql) enum InsertStrategy {
         updated: Option<Verification>,
         in_the_way: Option<InTheWay>,
     },
-}
-
-/// The rows that an upsert may update, which are found and locked before it.
-pub(in crate::sql) struct InTheWay {
-    /// The unique keys for which its rows give values.
-    pub keys: Vec<Vec<Arc<Column>>>,
-    /// They are checked there too, since a check in the statement would make a trigger fail.
-    pub judged: bool,
-}
-
-/// How the keys of a staged insert's rows are learnt.
-#[derive(Clone, Copy)]
-pub(in crate::sql) enum KeySource {
-    Returning(Outcomes),
-    /// They run on from the first generated key.
-    Generated,
-    /// Each row gives its own.
-    Given,
-    /// They are above the greatest that there was.
-    Greater,
-    /// They are those that were not there before.
-    Unseen,
-    /// The database marks each row with what wrote it.
-    Stamped,
-}
-
-/// What is known of whether each row was inserted or updated.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::sql) enum Outcomes {
-    AllInserted,
-    /// The database can tell.
-    Reported,
-    /// It cannot, so each must pass as both.
-    Unknown,
 }
 
 /// What the choice of a strategy goes by.
@@ -143,6 +111,7 @@ impl<'a> Protector<'_, 'a> {
         let by_image = mixed
             && target.returns(Image::Old)
             && after.tables().is_empty()
+            && !target.is_shown_stale(after)
             && !changed_later(Op::Update);
 
         let thwarts = self.thwarts_triggers(target)
@@ -153,6 +122,7 @@ impl<'a> Protector<'_, 'a> {
         let staged = target.links.concern_new_rows()
             || for_triggers && self.can_stage(target)
             || checked && target.is_replaced()
+            || target.is_shown_stale(demanded)
             || mixed && checked && !by_image
             || mixed && target.returning.is_some() && has(Behaviour::ReturningShowsSkippedRows)
             || target.is_read_by(demanded) && !(has(Behaviour::StatementSnapshot) && target.finding != Finding::Unique)
@@ -164,6 +134,7 @@ impl<'a> Protector<'_, 'a> {
         let (inserted, updated) = (target.new_row(Op::Create), target.new_row(Op::Update));
         Ok(if staged {
             self.must_be_stageable(target)?;
+            [demanded, after].into_iter().try_for_each(|it| target.must_be_told_apart(it))?;
             refuse(
                 mixed && target.returns(Image::Old),
                 "`old` in an upsert that is checked in stages",
@@ -171,10 +142,11 @@ impl<'a> Protector<'_, 'a> {
             let updated = update.and_then(|it| updated.verification_of(after, &it.disturbed));
             let vouches = updated.as_ref().is_some_and(|it| !it.watched.is_empty());
             InsertStrategy::Staged {
-                keys: self.key_source(facts, mixed)?,
+                keys: self.key_source(target, verb, facts.source, mixed)?,
                 inserted: inserted.verification(demanded),
                 updated,
-                in_the_way: in_the_way(facts, thwarts).filter(|it| vouches || it.judged),
+                in_the_way: in_the_way(target, facts.source, thwarts)
+                    .filter(|it| vouches || it.judged),
             }
         } else if by_image {
             InsertStrategy::InlineUpsert {
@@ -229,74 +201,4 @@ impl<'a> Protector<'_, 'a> {
         };
         possible.then(|| columns.map(class).collect())?
     }
-
-    fn key_source(&self, facts: Facts<'_, 'a>, mixed: bool) -> Result<KeySource> {
-        let Facts { target, verb, source, .. } = facts;
-        if target.is_replaced() {
-            refuse(mixed, "a checked upsert that a trigger or a rule replaces")?;
-            return self.replaced_keys(target, source);
-        }
-        if self.dialect.has(Behaviour::ReturnsFromInsert) {
-            let replaces = (verb == Verb::Insert(Some(Resolution::Replace))
-                || target.table.traits.replaces_on_conflict)
-                && self.may_replace(target).is_ok();
-            let untold = !self.dialect.has(Behaviour::ReturningShowsSkippedRows)
-                && !target.has_system_columns();
-            return Ok(KeySource::Returning(match mixed {
-                false => Outcomes::AllInserted,
-                // A new row can take over the rowid by which an old one would be told.
-                true if replaces => Outcomes::Unknown,
-                true if untold => {
-                    refuse(
-                        target.links.concern_new_rows(),
-                        "an upsert into a partitioned or `WITHOUT ROWID` table with tags, shares or members",
-                    )?;
-                    Outcomes::Unknown
-                }
-                true => Outcomes::Reported,
-            }));
-        }
-        refuse(mixed, "a checked `ON DUPLICATE KEY` on MySQL, which has no `RETURNING`")?;
-        match target.key.as_slice() {
-            [key] if key.auto_increment && source.leaves_out(key) => Ok(KeySource::Generated),
-            key if is_given(source, key) => Ok(KeySource::Given),
-            _ => Err(Error::unsupported(
-                "a checked insert on MySQL whose keys are neither all given nor all generated",
-            )),
-        }
-    }
-
-    /// A trigger or a rule need not store the key that it is given, nor return the one it stores.
-    fn replaced_keys(&self, target: &Target<'_>, source: &Source<'_>) -> Result<KeySource> {
-        let generated = target.key.iter().all(|part| source.leaves_out(part));
-        // There a trigger can neither change the row that is returned, nor count it.
-        let mute = !self.dialect.has(Behaviour::StatementSnapshot);
-        refuse(mute && source.rows.is_empty(), "a checked `INSERT ... SELECT` into a view")?;
-        Ok(match target.key.as_slice() {
-            _ if target.finding == Finding::Place => KeySource::Stamped,
-            key if is_given(source, key) => KeySource::Given,
-            _ if generated && !mute => KeySource::Returning(Outcomes::AllInserted),
-            [key] if generated && key.ty == ColumnType::Integer => KeySource::Greater,
-            _ => KeySource::Unseen,
-        })
-    }
-}
-
-fn is_given(source: &Source<'_>, key: &[Arc<Column>]) -> bool {
-    let is_null = |cell| matches!(cell, Some(Cell::Given(value)) if value.form == Form::Null);
-    key.iter().all(|part| source.foresees(part) && !source.cells(part).any(is_null))
-}
-
-/// `wanted` says that the rows should be judged beforehand. They can be only if all are found.
-fn in_the_way(Facts { target, source, .. }: Facts<'_, '_>, wanted: bool) -> Option<InTheWay> {
-    let unique = target.table.traits.unique_keys.iter();
-    let mut all: Vec<_> = unique.filter_map(|key| target.table.columns_named(key)).collect();
-    all.extend(all.is_empty().then(|| target.key.clone()));
-    let (keys, others): (Vec<_>, Vec<_>) =
-        all.into_iter().partition(|key| key.iter().all(|part| source.foresees(part)));
-    let is_new = |part: &Arc<Column>| {
-        source.leaves_out(part) && (part.auto_increment || part.nullable && !part.computed)
-    };
-    let judged = wanted && others.iter().all(|key| key.iter().any(is_new));
-    (!keys.is_empty()).then_some(InTheWay { keys, judged })
 }

@@ -5,11 +5,14 @@ mod assign;
 mod check;
 mod delete;
 mod insert;
+mod key;
+mod new_rows;
 mod page;
 mod read;
 mod search;
 mod source;
 mod target;
+mod triggers;
 mod update;
 mod upsert;
 
@@ -19,20 +22,22 @@ use std::sync::Arc;
 pub(super) use assign::{Assigned, Stored};
 pub(super) use check::{Check, Subject, Verification, shares_rows};
 pub(super) use delete::{DeletePlan, DeleteStrategy};
-pub(super) use insert::{InTheWay, InsertPlan, InsertStrategy, KeySource, Outcomes};
+pub(super) use insert::{InsertPlan, InsertStrategy};
+pub(crate) use key::Finding;
+pub(super) use new_rows::{InTheWay, KeySource, Outcomes};
 pub(crate) use page::Extent;
 pub(super) use page::{Lead, is_indexed};
 pub(super) use read::{Access, Placement};
 pub(super) use source::{Cell, Source};
-pub(crate) use target::Finding;
 pub(super) use target::Target;
+pub(crate) use update::Returns;
 pub(super) use update::{Order, UpdatePlan, UpdateStrategy};
 pub(super) use upsert::OnConflict;
 
 use super::common::{Result, refuse};
 use super::dialect::{Behaviour, Dialect, Hazards};
 use super::resolve::{Resolved, Role, SelectUse, WriteUse};
-use super::syntax::{Action, Distinct, Form, Item, NameId, RelationId, Statement};
+use super::syntax::{Action, Distinct, Form, Item, NameId, Piece, RelationId, Statement, Within};
 use crate::Op;
 use crate::decide::{Decider, Mask};
 use crate::schema::Table;
@@ -145,7 +150,9 @@ impl<'a> Protector<'_, 'a> {
             row_masks: wrapped().any(|access| by_subquery(&access.masks)),
             outer_join: tree.holds.outer_join,
             extreme: tree.holds.extreme,
-            extreme_of_null: tree.holds.extreme && selects.iter().any(may_give_null_constant),
+            extreme_of_null: tree.holds.extreme
+                && selects.iter().any(may_give_null_constant)
+                && self.aggregates_a_subquery(),
             window: tree.holds.window,
             subquery: tree.holds.subquery,
             grouped: grouped().next().is_some(),
@@ -157,6 +164,13 @@ impl<'a> Protector<'_, 'a> {
             && tree.holds.row_in_subquery
             && self.out.access.iter().any(|access| by_subquery(&access.masks));
         refuse(fragile, "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row")
+    }
+
+    fn aggregates_a_subquery(&self) -> bool {
+        let names = self.resolved.tree.names.iter().enumerate();
+        let aggregated = names.filter(|(_, name)| name.within == Within::Aggregate);
+        let mut columns = aggregated.filter_map(|(id, _)| self.resolved.column_named(NameId(id)));
+        columns.any(|column| self.resolved.relation(column.relation).table().is_none())
     }
 
     fn repeats_a_column(&self, select: &SelectUse<'_>) -> bool {
@@ -172,5 +186,5 @@ impl<'a> Protector<'_, 'a> {
 fn may_give_null_constant(select: &SelectUse<'_>) -> bool {
     let mut items = select.select.list.items.iter();
     select.role == Role::Table
-        && items.any(|item| matches!(item, Item::Value(expr, _) if matches!(expr.form, Form::Null | Form::Typed)))
+        && items.any(|item| matches!(item, Item::Value(expr, _) if expr.form == Form::Null || matches!(expr.pieces[..], [Piece::Param(_)])))
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Protector;
-use super::target::{Target, rowid};
+use super::key::rowid;
+use super::target::Target;
 use crate::decide::Fill;
 use crate::schema::Column;
 use crate::sql::common::{Result, refuse};

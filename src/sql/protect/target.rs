@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use super::Protector;
 use super::check::{Checked, shares_rows};
+use super::key::Finding;
 use crate::decide::{Links, Mask};
 use crate::rule::Condition;
-use crate::schema::{Column, ColumnType, SystemKind, Table, TableKind};
+use crate::schema::{Column, Table, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Behaviour, Syntax};
-use crate::sql::resolve::{ColumnId, Image, Kind, Usage, WriteUse};
+use crate::sql::resolve::{Image, Kind, Usage, WriteUse};
 use crate::sql::syntax::{JoinKind, RelationId, Resolution, Returning, Selection};
 use crate::{Error, Op};
 
@@ -28,17 +29,6 @@ pub(in crate::sql) struct Target<'a> {
     pub images: Vec<(RelationId, Image)>,
     /// The write is inside a query, and so must be one statement.
     nested: bool,
-}
-
-/// How well a target's key finds a row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Finding {
-    /// The database keeps it unique.
-    Unique,
-    /// It is where the row is stored, which changes with each write.
-    Place,
-    /// Nothing keeps it unique, so a write goes on only if it finds one row for each.
-    Loose,
 }
 
 impl Target<'_> {
@@ -69,32 +59,6 @@ impl Target<'_> {
         let lasting = self.table.traits.non_transactional && self.op != Op::Delete;
         refuse(lasting, "a checked write to a table whose engine cannot roll back")
     }
-
-    /// Whether something else does the write, in which a check may not run or see the real row.
-    pub fn is_replaced(&self) -> bool {
-        self.table.traits.replaced.contains(self.op)
-    }
-
-    /// Whether a trigger can change the answer by what it does to other rows.
-    pub(super) fn triggers_reach(&self, condition: &Condition) -> bool {
-        let traits = &self.table.traits;
-        traits.triggers_write
-            && (!condition.tables().is_empty()
-                || condition.own_columns().iter().any(|it| traits.derived.contains(&it.name)))
-    }
-
-    /// Whether SQLite's `_rowid_` or PostgreSQL's `xmax` can be read.
-    pub(super) fn has_system_columns(&self) -> bool {
-        self.table.kind == TableKind::Table
-            && !self.table.traits.no_system_columns
-            && !self.table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(ROWID))
-    }
-}
-
-const ROWID: &str = "_rowid_";
-
-pub(super) fn rowid() -> Arc<Column> {
-    Arc::new(Column { auto_increment: true, ..Column::new(ROWID, ColumnType::Integer, "integer") })
 }
 
 impl<'a> Protector<'_, 'a> {
@@ -121,42 +85,6 @@ impl<'a> Protector<'_, 'a> {
         };
         (target.key, target.finding) = self.row_key(&target);
         target
-    }
-
-    /// The best of what there is. Links need the primary key itself, and need it unique.
-    fn row_key(&self, target: &Target<'_>) -> (Vec<Arc<Column>>, Finding) {
-        let (table, traits) = (target.table, &target.table.traits);
-        let is_usable = |key: &[Arc<Column>]| {
-            !key.is_empty() && key.iter().all(|column| self.dialect.spell.is_findable(column))
-        };
-        let has_rowid = || {
-            traits.system_columns.iter().any(|column| column.name == ROWID)
-                && (target.has_system_columns() || traits.module.is_some())
-        };
-        if is_usable(&table.key) && !traits.key_unenforced {
-            (table.key.clone(), Finding::Unique)
-        } else if !target.links.held.is_empty() {
-            (Vec::new(), Finding::Loose)
-        } else if has_rowid() {
-            (vec![rowid()], Finding::Unique)
-        } else if table.kind == TableKind::Table && self.dialect.has(Behaviour::RowsHavePlaces) {
-            let part = |(name, ty)| Arc::new(Column::new(name, ColumnType::Other, ty));
-            ([("tableoid", "oid"), ("ctid", "tid")].map(part).into(), Finding::Place)
-        } else {
-            let shown = [&traits.shown_key].into_iter().chain(&traits.unique_keys);
-            let mut keys = [table.key.clone()]
-                .into_iter()
-                .chain(shown.filter_map(|it| table.columns_named(it)));
-            (keys.find(|key| is_usable(key)).unwrap_or_default(), Finding::Loose)
-        }
-    }
-
-    /// Whether it is SQLite's `rowid`, in a table that has no column for it.
-    pub(super) fn is_rowid(&self, id: ColumnId) -> bool {
-        let relation = self.resolved.relation(id.relation);
-        let mut system = relation.table().into_iter().flat_map(|it| &it.traits.system_columns);
-        relation.system_kind(id.position) == Some(&SystemKind::Storage)
-            && system.any(|column| column.name == ROWID)
     }
 
     /// Narrows the tables beside the target of an update or a delete, and hides the target's fields.
@@ -245,28 +173,6 @@ impl<'a> Protector<'_, 'a> {
     /// For a write that is sound as one statement, but would then miss or thwart a trigger.
     pub(super) fn can_stage(&self, target: &Target<'_>) -> bool {
         !target.key.is_empty() && !self.has_nested_writes()
-    }
-
-    /// Whether a condition inside the statement could make one of its triggers fail.
-    pub(super) fn thwarts_triggers(&self, target: &Target<'_>) -> bool {
-        target.table.traits.triggers_write && self.dialect.has(Behaviour::TriggersSpareReadTables)
-    }
-
-    /// Whether a condition on a table that is read, or on a hidden field, reads another table.
-    pub(super) fn adds_reads(&self) -> bool {
-        self.out.access.iter().any(|access| {
-            let mut all = access.rows.iter().chain(access.masks.iter().map(|it| &it.visible));
-            all.any(|condition| !condition.tables().is_empty())
-        })
-    }
-
-    /// Whether what `RETURNING` may show of a row depends on what happens after it.
-    pub(super) fn returns_too_soon(&self, write: &WriteUse<'_>, target: &Target<'_>) -> bool {
-        let later = target.table.traits.changed_later.contains(target.op) || target.is_replaced();
-        let mut masks = write.returned.iter().flat_map(|id| &self.out.access(*id).masks);
-        masks.any(|mask| {
-            mask.visible.constant().is_none() && (later || target.triggers_reach(&mask.visible))
-        })
     }
 
     pub(super) fn must_be_stageable(&self, target: &Target<'_>) -> Result<()> {

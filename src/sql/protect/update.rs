@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::Protector;
 use super::assign::{Assigned, Demands, disturbs, sets};
 use super::check::{Check, Verification};
-use super::target::{Finding, Target, may_be_absent};
+use super::key::Finding;
+use super::target::{Target, may_be_absent};
 use crate::Op;
 use crate::rule::{Condition, Operand, Predicate, Size};
 use crate::schema::{Column, ColumnType, TableKind};
@@ -50,12 +51,21 @@ pub(in crate::sql) enum UpdateStrategy<'a> {
         rechecked: bool,
         /// The rows of other tables are not locked, so the update itself checks again.
         checks_again: bool,
-        /// The update returns its rows itself, since a later select could not.
-        returns_itself: bool,
+        returns: Returns,
         /// A join can give rows that the target is not in.
         may_be_absent: bool,
         after: Option<Verification>,
     },
+}
+
+/// What a staged update's own statement gives back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Returns {
+    Count,
+    /// The keys of its rows, since a trigger may skip some.
+    Keys,
+    /// What the caller asked for, since a later select could not.
+    Rows,
 }
 
 /// What the choice of a strategy goes by.
@@ -142,6 +152,7 @@ impl<'a> Protector<'_, 'a> {
             || for_triggers && self.can_stage(target)
             || (before || after) && target.is_replaced()
             || after && traits.module.is_some()
+            || target.is_shown_stale(&demands.after)
             || !target.links.held.is_empty() && target.key.iter().any(|key| sets(assigned, key))
             || selection.is_limited() && !has(Behaviour::LimitsWrites)
             || before && !carried
@@ -164,6 +175,7 @@ impl<'a> Protector<'_, 'a> {
         }
 
         self.must_be_stageable(target)?;
+        target.must_be_told_apart(&demands.after)?;
         let foreseen = |key: &Arc<Column>| match assigned.iter().find(|each| each.column == key) {
             Some(each) => each.repeatable,
             None => !key.computed || target.finding == Finding::Loose,
@@ -175,9 +187,20 @@ impl<'a> Protector<'_, 'a> {
             checks_again: (joined || target.finding == Finding::Loose)
                 && carried
                 && has(Behaviour::StatementSnapshot),
-            returns_itself: returns
-                && has(Behaviour::StatementSnapshot)
-                && (joined || target.returns(Image::Old)),
+            returns: match returns {
+                true if has(Behaviour::StatementSnapshot)
+                    && (joined || target.returns(Image::Old)) =>
+                {
+                    Returns::Rows
+                }
+                true if traits.intercepted.contains(Op::Update)
+                    && !traits.mute.contains(Op::Update)
+                    && !(target.is_replaced() && target.table.kind == TableKind::View) =>
+                {
+                    Returns::Keys
+                }
+                _ => Returns::Count,
+            },
             may_be_absent: may_be_absent(selection, target.id),
             after: new_row.verification(&demands.after),
         })

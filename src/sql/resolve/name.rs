@@ -5,7 +5,7 @@
 
 use super::Resolver;
 use super::bound::{Binding, ColumnId, Star};
-use super::relation::{Kind, Presence, Usage};
+use super::relation::{Kind, Presence, Relation, Usage};
 use super::scope::{Clause, Entry, Frame, Namespace, Scope};
 use crate::Error;
 use crate::schema::SystemKind;
@@ -57,6 +57,7 @@ impl<'a> Resolver<'a> {
                 }
             }
         };
+        self.refuse_hidden_call(name, &binding)?;
         if let Binding::Column(column) = binding {
             self.mark(column, usage);
         }
@@ -234,7 +235,7 @@ impl<'a> Resolver<'a> {
                 ([only], _) => return Ok(Binding::Column(self.unaliased(*only))),
                 ([_, ..], _) => return Err(ambiguous(name)),
                 ([], Some(relation)) if self.out.relation(*relation).open => {
-                    return self.unlisted(*relation);
+                    return Ok(Binding::Unlisted(*relation));
                 }
                 ([], Some(relation)) if !self.dialect.binds(Naming::LooksPastQualifier) => {
                     return self.row_function(*relation, name, ident);
@@ -245,10 +246,28 @@ impl<'a> Resolver<'a> {
         Err(unknown(name))
     }
 
-    fn unlisted(&self, relation: RelationId) -> Result<Binding> {
-        // Its row can be a plain text, and `rows.f` then calls any function `f` on that text.
-        refuse(matches!(self.out.relation(relation).kind, Kind::BuiltIn), NOT_A_SETS_COLUMN)?;
-        Ok(Binding::Unlisted(relation))
+    /// Where a relation may lack the column, PostgreSQL would take `rows.f` for `f(rows)`.
+    fn refuse_hidden_call(&self, name: &Name, binding: &Binding) -> Result<()> {
+        let unsure = match *binding {
+            Binding::Unlisted(_) => true,
+            Binding::Column(column) => match self.out.relation(column.relation) {
+                Relation { kind: Kind::BuiltIn | Kind::Function, .. } => {
+                    self.out.field(column).presence == Presence::Likely
+                }
+                other => other.open,
+            },
+            _ => false,
+        };
+        let routines = &self.language.server.routines;
+        let calls = name
+            .ident()
+            .filter(|_| unsure && self.dialect.binds(Naming::WholeRows))
+            .is_some_and(|it| {
+                routines.named(None, &it.name).any(|routine| routine.unary)
+                    && !self.dialect.words.is_pure(routines, None, &it.name)
+                    && !self.language.allowed.functions.contains(&*it.name)
+            });
+        refuse(calls, NOT_A_SETS_COLUMN)
     }
 
     /// PostgreSQL's `t.f`, for `f(t)`.

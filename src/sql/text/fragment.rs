@@ -23,7 +23,7 @@ impl Sql {
     fn push_text(&mut self, text: &str) {
         // Most fragments then never grow.
         if self.text.capacity() == 0 && !text.is_empty() {
-            self.text.reserve(text.len() + 48);
+            self.text.reserve(text.len() + 112);
         }
         self.text.push_str(text);
     }
@@ -153,7 +153,9 @@ impl Part for Sql {
         if sql.is_empty() {
             *sql = self;
         } else {
-            sql.push(&self);
+            let shift = sql.text.len();
+            sql.params.extend(self.params.into_iter().map(|(at, param)| (at + shift, param)));
+            sql.push_text(&self.text);
         }
     }
 }

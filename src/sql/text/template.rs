@@ -113,21 +113,23 @@ pub(in crate::sql) fn too_large() -> Error {
 
 impl Template {
     pub fn bind(&self, bindings: &Bindings<'_>) -> Result<Statement, Error> {
-        if let Some(unfinished) = &self.unfinished {
-            let whole = unfinished.with_all_rows(bindings.given.len()).finish(self.driver)?;
-            return match &whole.unfinished {
-                None => whole.bind(bindings),
-                Some(sql) => {
-                    sql.with_literals(self.driver, bindings)?.template(self.driver).bind(bindings)
-                }
-            };
+        let Some(unfinished) = &self.unfinished else {
+            return self.statement(self.text.clone(), bindings);
+        };
+        let mut whole = unfinished.with_all_rows(bindings.given.len()).finish(self.driver)?;
+        if let Some(sql) = &whole.unfinished {
+            whole = sql.with_literals(self.driver, bindings)?.template(self.driver);
         }
+        let text = std::mem::take(&mut whole.text);
+        whole.statement(text, bindings)
+    }
+
+    fn statement(&self, sql: String, bindings: &Bindings<'_>) -> Result<Statement, Error> {
         let mut values = Vec::with_capacity(self.params.len());
         for param in &self.params {
             values.push(param.value(bindings)?);
         }
-        let (sql, db_backend) = (self.text.clone(), self.driver.backend);
-        Ok(Statement { sql, values: Some(Values(values)), db_backend })
+        Ok(Statement { sql, values: Some(Values(values)), db_backend: self.driver.backend })
     }
 
     /// About how many bytes it holds.

@@ -24,6 +24,7 @@ use policy::Policy;
 use schema::{Schema, Storage};
 use state::State;
 use statement::{Author, Statement};
+use triggers::Trigger;
 
 const SCHEMAS: usize = 3;
 const STATEMENTS: usize = 50;
@@ -120,8 +121,16 @@ impl Trial<'_> {
         let filter = format!("no IN (0{})", join(reached.iter().map(|no| format!(", {no}")), ""));
         let bare_text =
             statement.text(&statement.bare_head, statement.filter.as_ref().map(|_| &*filter));
-        let (mut expected, tried) = self.attempt(statement, &bare_text).await;
-        let verdict = tried.as_ref().map(|after| self.verdict(statement, mark, &reached, after));
+        let (mut expected, mut stages) = self.attempt(statement, &bare_text).await;
+        // A row must pass before the deferred triggers too, since the transaction may go on.
+        let early =
+            stages.iter().any(|it| self.verdict(statement, mark, &reached, it) != Verdict::Allowed);
+        let tried = stages.pop();
+        let verdict =
+            tried.as_ref().map(|after| match self.verdict(statement, mark, &reached, after) {
+                Verdict::Allowed if early => Verdict::Either,
+                other => other,
+            });
         if let (Outcome::Rows(rows), Some(after), Op::Create) =
             (&mut expected, &tried, statement.op)
         {
@@ -192,18 +201,20 @@ impl Trial<'_> {
         numbers.filter(|no| self.state.rows[no].meets(Op::Read)).collect()
     }
 
-    /// What the bare statement gives, and what it would leave if it succeeds.
-    async fn attempt(&self, statement: &Statement, sql: &str) -> (Outcome, Option<State>) {
+    /// What the bare statement gives. If it succeeds, what it leaves before any deferred trigger, and
+    /// what it would leave at the commit.
+    async fn attempt(&self, statement: &Statement, sql: &str) -> (Outcome, Vec<State>) {
         let transaction = self.bare.begin().await.unwrap();
-        let (outcome, mut after) = (send(&transaction, statement, sql).await, None);
+        let (outcome, mut stages) = (send(&transaction, statement, sql).await, Vec::new());
         if outcome.succeeded() {
-            if self.schema.backend == DbBackend::Postgres {
+            stages.push(State::read(&transaction, &self.select).await);
+            if self.schema.triggers.contains(&Trigger::Late) {
                 transaction.execute_unprepared("SET CONSTRAINTS ALL IMMEDIATE").await.unwrap();
+                stages.push(State::read(&transaction, &self.select).await);
             }
-            after = Some(State::read(&transaction, &self.select).await);
         }
         transaction.rollback().await.unwrap();
-        (outcome, after)
+        (outcome, stages)
     }
 
     fn verdict(

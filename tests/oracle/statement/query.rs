@@ -339,6 +339,10 @@ impl Author<'_> {
         let broken = self.on(MySql)
             && place == Place::List
             && (list.contains("NULL") || list.contains("⟦0"));
+        // Nor does its `HAVING` always find a key that has the name of another.
+        let broken = broken
+            || self.on(MySql)
+                && matches!(&keys[..], [a, b] if a.name == b.name && a.qualifier != b.qualifier);
         let having = dice.maybe(if broken { 0 } else { 35 }, |dice| {
             let bound = self.expr(dice, &Scope { local: keys.clone(), ..scope.clone() }, Type::Int);
             let comparison = dice.pick(&[">=", "<=", "<>"]);

@@ -167,7 +167,16 @@ impl Conditions {
                 }
                 _ => self.among(&cell, column, operand)?,
             },
-            Predicate::Compare(how, operand) => self.compare(&cell, column, *how, operand)?,
+            Predicate::Compare(how, operand) => {
+                let test = self.compare(&cell, column, *how, operand)?;
+                match self.dialect.spell.is_orderly(&cell, column) {
+                    Some(orderly) if row.related.negated == wanted => {
+                        sql![test, " OR NOT ", orderly]
+                    }
+                    Some(orderly) => sql![test, " AND ", orderly],
+                    None => test,
+                }
+            }
             Predicate::Matches(how, operand) => {
                 self.dialect.spell.matches(&cell, column, *how, operand)?
             }

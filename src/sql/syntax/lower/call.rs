@@ -296,6 +296,10 @@ impl Lowering<'_> {
             }
             other => return Err(Error::unsupported(describe(other))),
         };
+        // These can be ordinary calls too, of which the application may have its own.
+        if ["CEIL", "FLOOR", "OVERLAY", "SUBSTR", "SUBSTRING"].contains(&name) {
+            self.callee(&ObjectName::from(ast::Ident::new(name)))?;
+        }
         Ok(expr![name, "(", arguments, ")"])
     }
 }

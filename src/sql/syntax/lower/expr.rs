@@ -326,6 +326,14 @@ impl Lowering<'_> {
         pattern: &ast::Expr,
         escape: Option<&ast::Expr>,
     ) -> Result<Expr> {
+        if self.dialect.parses(Syntax::SymbolOperators) {
+            let symbol = match keyword {
+                " LIKE " => "!~~",
+                " ILIKE " => "!~~*",
+                _ => "!~",
+            };
+            self.symbol(None, if negated { symbol } else { symbol.trim_start_matches('!') })?;
+        }
         Ok(expr![
             self.expr(text)?,
             not(negated),

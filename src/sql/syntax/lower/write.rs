@@ -166,7 +166,11 @@ impl Lowering<'_> {
                 {
                     names.iter().zip(values).collect()
                 }
-                _ => return Err(Error::unsupported("setting several columns from one subquery")),
+                _ => {
+                    return Err(Error::unsupported(
+                        "setting several columns from one subquery or `ROW`",
+                    ));
+                }
             };
             for (name, value) in pairs {
                 let column = self.assigned_column(name)?;

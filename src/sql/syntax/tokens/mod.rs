@@ -11,7 +11,7 @@ use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
 use super::literal::mysql_single_quoted;
-use super::{operators, parse};
+use super::{operators, parse, verbatim};
 use crate::Error;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Dialect, Syntax};
@@ -109,6 +109,9 @@ pub(super) fn prepare(
         let place = next.span.start;
         if next.token == Token::LParen {
             pass.parenthesis(place);
+        } else if next.token == Token::ExclamationMark && dialect.parses(Syntax::WordOperators) {
+            pass.ahead.pop_front();
+            pass.done.extend([verbatim::nothing(place), verbatim::operator("!", place)]);
         } else if !(matches!(next.token, Token::Word(_))
             && (pass.phrase(place)? || pass.clause(place)?))
         {
@@ -339,7 +342,15 @@ impl Pass {
         self.ahead.get(at).is_some_and(|found| found.token == *token)
     }
 
+    #[inline]
     fn peek(&self, phrase: &str) -> bool {
+        // Most words are held against most phrases, and differ in their first letter.
+        let starts = matches!(self.ahead.front(), Some(TokenWithSpan { token: Token::Word(word), .. })
+            if word.value.bytes().next().map(|it| it.to_ascii_uppercase()) == phrase.bytes().next());
+        starts && self.continues(phrase)
+    }
+
+    fn continues(&self, phrase: &str) -> bool {
         let mut rest = phrase;
         for each in &self.ahead {
             let Token::Word(found) = &each.token else { break };

@@ -44,17 +44,22 @@ impl Pass {
         if self.hexadecimal() {
             return Ok(true);
         }
-        let infixes: &[&'static str] = if self.dialect.parses(Syntax::JoinedUnits) {
+        let infixes: &[&'static str] = if self.dialect.parses(Syntax::WordOperators) {
             if self.peek("AGAINST") && self.token_is(1, &Token::LParen) {
                 return self.against(place);
             }
             if self.joined_unit(place) {
                 return Ok(true);
             }
-            let (word, next) = (self.ahead.front(), self.ahead.get(1));
-            let is_call =
-                word.zip(next).is_some_and(|(word, next)| word.span.end == next.span.start);
-            if is_call { &[] } else { &["SOUNDS LIKE", "MOD"] }
+            if self.peek("VALUE") && self.token_is(1, &Token::LParen) && expects_value(&self.done) {
+                self.eat("VALUE");
+                self.put(place, &["VALUES"]);
+                return Ok(true);
+            }
+            let operators = ["BINARY", "DISTINCTROW", "DIV", "REGEXP", "RLIKE", "XOR"];
+            let starts =
+                self.done.last().is_some_and(|last| operators.iter().any(|it| is_word(last, it)));
+            if starts { &[] } else { &["SOUNDS LIKE", "MOD"] }
         } else if self.dialect.parses(Syntax::MatchOperator) {
             &["NOT GLOB"]
         } else {
@@ -64,6 +69,9 @@ impl Pass {
                 self.put(place, &["BETWEEN"]);
                 self.done
                     .extend([verbatim::nothing(place), verbatim::operator("SYMMETRIC", place)]);
+                return Ok(true);
+            } else if expects_value(&self.done) && self.eat("VARIADIC") {
+                self.done.extend([verbatim::nothing(place), verbatim::operator("VARIADIC", place)]);
                 return Ok(true);
             } else if self.quantifier(place) {
                 return Ok(true);
