@@ -1,3 +1,4 @@
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::{Op, Ops};
@@ -48,7 +49,7 @@ pub(crate) struct Traits {
     /// The writes that a rule or a trigger does in the statement's place, so that `RETURNING` may
     /// show another row than is stored, or none.
     pub replaced: Ops,
-    /// The writes to which a rule forbids a `RETURNING`.
+    /// The writes whose `RETURNING` a rule forbids, or on a table may fill from another.
     pub mute: Ops,
     /// Present if a write may lead to a trigger that waits for the commit. These are its own, as
     /// `SET CONSTRAINTS` names them.
@@ -59,8 +60,9 @@ pub(crate) struct Traits {
     pub shown_key: Vec<String>,
     /// The columns of a view that are no column of a table.
     pub derived: Vec<String>,
-    /// The columns of a view that depend on nothing but the one row behind it.
-    pub local: Vec<String>,
+    /// The columns of a view that depend on nothing but one row behind it. Each has the position of
+    /// that row's table, if the view has several.
+    pub local: HashMap<String, Option<usize>>,
     /// The first table of a view, that table's if it is a view too, and so on.
     pub bases: Vec<TableId>,
     /// Each generated column's name, with that of a column which its expression names.

@@ -62,7 +62,7 @@ const MARIADB: &[&str] = &[
     "SELECT EXTRACT(YEAR_MONTH FROM '2020-05-01'), EXTRACT(MINUTE_SECOND FROM '10:11:12')",
     "SELECT id MOD 2, (id) MOD (2), MOD(id, 2), 1 + MOD (5, 2), id DIV 1, title SOUNDS LIKE 'alfa', 1 XOR 0, 1 <=> NULL, id>-1 FROM doc",
     "SELECT id FROM doc WHERE MATCH (title) AGAINST (LOWER('ALPHA')) AND MATCH (title) AGAINST ('alpha' WITH QUERY EXPANSION)",
-    "SELECT !id, !(id = 2), id MOD(2), 1 DIV MOD (id, 2), ! ! id FROM doc WHERE !(id = 2)",
+    "SELECT !id, !(id = 2), substring('abc' FROM 1 FOR mod(7, 5)), 1 DIV MOD (id, 2), ! ! id FROM doc WHERE !(id = 2)",
     "SELECT median(id) OVER (PARTITION BY owner) FROM doc",
     "SELECT 0x41, X'41', b'1' + 0, 1e1, .5, 'a' 'b'",
 ];
@@ -102,6 +102,42 @@ async fn everyday_expressions_give_the_bare_result() {
             }
         }
         assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn no_mangled_expression_sends_a_marker_or_loses_its_condition() {
+    on_each_database(async |scratch| {
+        let world = World::new(scratch, SCHEMA, POLICY).await;
+        let (db, backend) = (world.user("ann"), world.backend());
+        let all = [POSTGRES, MARIADB, SQLITE, &["UPDATE doc SET title [ 1 ] = 'a' , id [ : ] = 1"]]
+            .concat();
+        let words =
+            |at: usize| Vec::from_iter(all[at % all.len()].split_inclusive([' ', '(', ')']));
+        let (mut dice, mut planned) = (1_usize, 0);
+        let mut roll = || {
+            dice = dice.wrapping_mul(1_103_515_245).wrapping_add(12_345);
+            dice >> 8
+        };
+        for _ in 0..5000 {
+            let (mut own, other) = (words(roll()), words(roll()));
+            let (at, from) = (1 + roll() % (own.len() - 1), roll() % other.len());
+            let taken = other[from..].iter().take(roll() % 4).copied();
+            own.splice(at..(at + roll() % 3).min(own.len()), taken);
+            let sql = own.concat();
+            let Ok(sent) = db.rewrite(&Statement::from_string(backend, &sql)) else { continue };
+            for Statement { sql: sent, .. } in sent {
+                assert!(!sent.contains(['\0', ';']) && !sent.contains("--"), "{sql}: {sent}");
+                let reads = ["FROM \"doc\"", "FROM `doc`"].iter().any(|it| sent.contains(it));
+                assert!(
+                    !reads || sent.contains("owner\" = ") || sent.contains("owner` = "),
+                    "{sql}: {sent}"
+                );
+            }
+            planned += 1;
+        }
+        assert!(planned > 50, "{planned}");
     })
     .await;
 }

@@ -84,14 +84,20 @@ impl Run<'_> {
                 let whole = count > 0
                     && least == Some(count)
                     && self.stored(&returned).await?.len() == count;
-                let done = Reply::Counted { rows_affected: count as u64, last_insert_id: 0 };
+                let done = match count {
+                    // A row that a trigger has routed is not returned.
+                    0 => Reply::Rows(Vec::new()),
+                    _ => Reply::Counted { rows_affected: count as u64, last_insert_id: 0 },
+                };
                 (if whole { returned } else { list(listed).await? }, (count as u64, done))
             }
         };
         // More rows than were inserted are a trigger's own, or another writer's. Since they cannot be
         // told apart, all are checked, and none may be returned or tagged.
         let (found, inserted) = (keys.len() as u64, count.max(least.unwrap_or(0) as u64));
-        let returns = self.asked == Asked::Rows && self.write.returning.is_some();
+        let returns = self.asked == Asked::Rows
+            && self.write.returning.is_some()
+            && !matches!(done, Reply::Rows(_));
         let whole = match least {
             Some(_) if self.write.links.concern_new_rows() => found == inserted && found == count,
             Some(_) if !returns => found >= inserted,

@@ -74,7 +74,10 @@ impl Run<'_> {
                 }
                 let reply =
                     self.insert(&rows, [inserted.as_ref(), updated.as_ref()], &before).await?;
-                Ok(reply.or(done).unwrap_or_else(|| self.counted(&rows)))
+                Ok(match done {
+                    Some(none @ Reply::Rows(_)) => none,
+                    done => reply.or(done).unwrap_or_else(|| self.counted(&rows)),
+                })
             }
             Step::Update { lock, update, updated, returns } => {
                 self.update(lock, (update, *returns), updated.as_ref()).await
@@ -128,7 +131,9 @@ impl Run<'_> {
         self.verify(updated, KeyLists { subject: &new, written: &written }).await?;
         match (returns, done) {
             (Returns::Keys, Reply::Rows(rows)) => {
-                let changed = self.followed(&self.keys(rows)?).await?;
+                let mut changed = self.followed(&self.keys(rows)?).await?;
+                let judged: HashSet<_> = new.iter().collect();
+                changed.retain(|key| judged.contains(key));
                 Ok(Reply::Rows(self.returned(&changed).await?.unwrap_or_default()))
             }
             (_, done) => Ok(self.returned(&new).await?.map_or(done, Reply::Rows)),

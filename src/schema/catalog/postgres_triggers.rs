@@ -42,7 +42,7 @@ const TRIGGERS: &str = "
 /// A table's rules apply to writes through a view of it, but not to those through its parent.
 const RULES: &str = "
     SELECT t.namespace, t.name, w.ev_type::text, w.is_instead::text,
-        (w.is_instead AND w.ev_action::text !~ ':returningList [(]')::text
+        (w.is_instead AND (t.relkind <> 'v' OR w.ev_action::text !~ ':returningList [(]'))::text
     FROM t JOIN reached r ON r.oid = t.oid AND (t.relkind = 'v' OR r.under = t.oid)
     JOIN pg_catalog.pg_rewrite w ON w.ev_class = r.under AND w.ev_enabled <> 'D'";
 
@@ -100,7 +100,6 @@ pub(super) async fn read(db: &DatabaseConnection, catalog: &mut Catalog) -> Resu
     if !rows::<1>(db, ANY_DEFERRED, &[]).await?.is_empty() {
         for Draft { traits, .. } in catalog.tables.values_mut().filter(|it| it.traits.triggered) {
             traits.deferred_triggers.get_or_insert_default().dedup();
-            traits.changed_later = Op::ALL.into_iter().collect();
         }
     }
     Ok(())

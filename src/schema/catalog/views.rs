@@ -68,11 +68,15 @@ impl Projection {
             |at: usize, name: &str| Some((at, draft(at)?.position(name, catalog.dialect)?));
         let all = |at: usize| Some((0..draft(at)?.columns.len()).map(move |it| Some((at, it))));
 
+        // The parser can take an operator that it does not know for two that it does.
+        let mut symbols = definition.split(|letter: char| !"+-*/<>=~!@#%^&|?`".contains(letter));
+        let has_own_operator = symbols.any(|symbol| is_applications(catalog, symbol));
         let (mut origins, mut far) = (Vec::new(), Vec::new());
         for item in &select.projection {
             match item {
                 SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
-                    far.extend(reaches_far(catalog, expr).then_some(origins.len()));
+                    let is_far = has_own_operator || reaches_far(catalog, expr);
+                    far.extend(is_far.then_some(origins.len()));
                     origins.push(match expr {
                         Expr::Identifier(name) => {
                             (0..tables.len()).find_map(|at| column(at, &name.value))
@@ -152,16 +156,19 @@ impl Projection {
             }
         }
         let first = self.tables.first().and_then(|it| catalog.tables.get(it.as_ref()?));
-        if let Some(table) = first.filter(|_| self.tables.len() == 1) {
-            let is_local = |column: &Column| {
-                table.kind == TableKind::Table || table.traits.local.contains(&column.name)
-            };
-            let local = (0..columns.len()).filter(|at| match self.origins[*at] {
-                Some((_, source)) => is_local(&table.columns[source]),
-                None => !self.far.contains(at) && table.columns.iter().all(is_local),
-            });
-            traits.local = local.map(name).collect();
-        }
+        let is_local = |table: &Draft, column: &Column| {
+            table.kind == TableKind::Table || table.traits.local.get(&column.name) == Some(&None)
+        };
+        let only = first.filter(|_| self.tables.len() == 1);
+        let local = (0..columns.len()).filter(|at| match self.origin(catalog, *at) {
+            Some((table, source)) => is_local(table, &table.columns[source]),
+            None => {
+                !self.far.contains(at)
+                    && only.is_some_and(|table| table.columns.iter().all(|it| is_local(table, it)))
+            }
+        });
+        let side = |at: usize| self.origins[at].map(|(table, _)| table).filter(|_| only.is_none());
+        traits.local = local.map(|at| (name(at), side(at))).collect();
         let bases =
             self.tables.first().into_iter().flatten().chain(first.iter().flat_map(|it| &it.bases));
         let bases = bases.cloned().collect();
@@ -184,18 +191,16 @@ impl Projection {
 fn reaches_far(catalog: &Catalog, expr: &Expr) -> bool {
     let text = expr.to_string().to_lowercase();
     let mut words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
-    // A function in another namespace may not be listed.
-    let calls = text
-        .split('(')
-        .rev()
-        .skip(1)
-        .any(|before| before.rsplit(' ').next().is_some_and(|name| name.contains('.')));
-    calls
-        || words.any(|word| {
-            let mut routines = catalog.server.routines.named(None, word);
-            ["select", "over"].contains(&word)
-                || routines.any(|it| it.origin == Origin::Application && !it.immutable)
-        })
+    // A function whose name has quotes or a namespace is not looked up.
+    let mut called = text.rsplit('(').skip(1).filter_map(|before| before.rsplit(' ').next());
+    words.any(|word| {
+        ["select", "over", "operator"].contains(&word) || is_applications(catalog, word)
+    }) || called.any(|name| name.contains(['.', '"', '`']))
+}
+
+fn is_applications(catalog: &Catalog, name: &str) -> bool {
+    let mut routines = catalog.server.routines.named(None, name);
+    routines.any(|it| it.origin == Origin::Application && !it.immutable)
 }
 
 fn parse(dialect: Dialect, definition: &str) -> Option<Box<Select>> {

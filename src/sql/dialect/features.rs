@@ -117,6 +117,9 @@ pub(in crate::sql) enum Naming {
 /// What a database does with a statement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::sql) enum Behaviour {
+    /// PostgreSQL 18 can move a test of a subquery's constant from above an outer join into the join
+    /// that it makes of that subquery's `NOT EXISTS`. Rows that this should leave out then come back.
+    AntiJoinsTakeOuterTests,
     /// A value in `SET` sees the columns that were set before it, except across a join.
     AssignsInOrder,
     /// So reliably that a last assignment can check the new row.
@@ -147,6 +150,8 @@ pub(in crate::sql) enum Behaviour {
     KeyArrays,
     /// One statement cannot insert a row and then update it.
     OneWritePerRow,
+    /// A CTE that nothing reads takes its listed names too soon, and can then misread its `ORDER BY`.
+    RenamesUnreadCteEarly,
     /// An OR is searched through an index for each branch.
     OrUsesIndexes,
     /// After waiting for a row it takes that row as it is, and its related rows as they were.

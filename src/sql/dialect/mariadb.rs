@@ -31,6 +31,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::JoinsToReadTarget,
         Behaviour::LimitsWrites,
         Behaviour::LocksEachQueryAlone,
+        Behaviour::RenamesUnreadCteEarly,
         Behaviour::ReturningHidesCount,
         Behaviour::ReturningShowsSkippedRows,
         Behaviour::ReturningSkipsNulls,
@@ -81,7 +82,7 @@ impl Hazards {
     fn merges_wrongly(self) -> bool {
         let nullable = self.outer_join && (self.extreme || self.grouped);
         self.row_masks
-            || self.masks && (nullable || self.window)
+            || self.masks && (nullable || self.window || self.grouped && self.subquery)
             || self.wrapped && self.repeats_a_column
     }
 }

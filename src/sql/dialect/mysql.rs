@@ -125,13 +125,7 @@ fn fitted(value: Sql, column: &Column) -> Sql {
     let (name, size) = column.native.split_once(['(', ' ']).unwrap_or((&column.native, ""));
     let bits = match name {
         "char" | "varchar" => {
-            return sql![
-                "LEFT(",
-                value,
-                ", ",
-                size.trim_end_matches(|it: char| !it.is_ascii_digit()),
-                ")"
-            ];
+            return sql!["LEFT(", value, ", ", size.split(')').next(), ")"];
         }
         "tinyint" => 8,
         "smallint" => 16,

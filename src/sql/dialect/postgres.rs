@@ -47,6 +47,7 @@ pub(super) static POSTGRES: Dialect = Dialect {
         Naming::WholeRows,
     ],
     behaviour: &[
+        Behaviour::AntiJoinsTakeOuterTests,
         Behaviour::ChecksInDeleteReturning,
         Behaviour::GroupsByKeyOfTablesOnly,
         Behaviour::KeyArrays,

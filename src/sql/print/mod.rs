@@ -71,7 +71,7 @@ pub(super) fn print<'a>(
 ) -> Result<Plan> {
     let statement = &resolved.tree.statement;
     refuse(batch.is_some() && !has_two_rows(statement), "a batch whose rows were not found")?;
-    let mut conditions = Conditions::new(dialect);
+    let mut conditions = Conditions::among_hazards(dialect, protected.hazards);
     let cte_names: Vec<_> = (0..resolved.tree.ids.ctes).map(|_| conditions.alias()).collect();
     let names = resolved.relations.iter().map(|relation| match &relation.sent_as {
         Some(name) => name.to_string(),

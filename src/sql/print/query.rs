@@ -4,7 +4,7 @@ use super::{Printer, Written};
 use crate::schema::ColumnType;
 use crate::sql::common::{Result, deeper};
 use crate::sql::dialect::Behaviour;
-use crate::sql::resolve::ColumnId;
+use crate::sql::resolve::{ColumnId, Kind};
 use crate::sql::syntax::{
     Body, Distinct, Expr, Form, Ident, Joined, ListId, Query, RowLock, Select, SortKey, With,
 };
@@ -54,11 +54,20 @@ impl Printer<'_> {
     /// `WITH ... `, or nothing.
     pub(super) fn with(&mut self, with: Option<&With>) -> Result<Sql> {
         let Some(With { recursive, ctes }) = with else { return Ok(Sql::default()) };
-        let definitions = self.list(ctes, |this, cte| {
+        let (relations, dialect) = (&self.resolved.relations, self.dialect);
+        let sent = ctes.iter().filter(|cte| {
+            cte.alias.columns.is_empty()
+                || !dialect.has(Behaviour::RenamesUnreadCteEarly)
+                || relations.iter().any(|it| matches!(it.kind, Kind::Cte(id) if id == cte.id))
+        });
+        let definitions = self.list(sent, |this, cte| {
             let head =
                 sql![&this.cte_names[cte.id.0], column_list(&cte.alias.columns), " AS ", cte.hint];
             Ok(sql![head, "(", this.query(&cte.query)?, ")", &cte.traversal])
         })?;
+        if definitions.is_empty() {
+            return Ok(definitions);
+        }
         Ok(sql!["WITH ", recursive.then_some("RECURSIVE "), definitions, " "])
     }
 

@@ -111,18 +111,21 @@ impl<'a> Protector<'_, 'a> {
         let by_image = mixed
             && target.returns(Image::Old)
             && after.tables().is_empty()
-            && !target.is_shown_stale(after)
+            && !target.is_shown_stale(after, &[])
             && !changed_later(Op::Update);
 
         let thwarts = self.thwarts_triggers(target)
             && update.is_some_and(|it| it.row.iter().any(|check| !check.holds.tables().is_empty()));
-        let for_triggers = (target.triggers_reach(demanded) || facts.returns_too_soon || thwarts)
+        let for_triggers = (target.triggers_reach(demanded)
+            || checked && target.may_defer()
+            || facts.returns_too_soon
+            || thwarts)
             && (has(Behaviour::ReturnsFromInsert) && !target.returns(Image::Old));
 
         let staged = target.links.concern_new_rows()
             || for_triggers && self.can_stage(target)
             || checked && target.is_replaced()
-            || target.is_shown_stale(demanded)
+            || target.is_shown_stale(demanded, &facts.source.columns)
             || mixed && checked && !by_image
             || mixed && target.returning.is_some() && has(Behaviour::ReturningShowsSkippedRows)
             || target.is_read_by(demanded) && !(has(Behaviour::StatementSnapshot) && target.finding != Finding::Unique)

@@ -23,11 +23,18 @@ impl Target<'_> {
 
     /// Whether it reads a view's column that comes from other rows. `RETURNING` gives that as it was
     /// before the statement, or not at all.
-    pub(super) fn is_shown_stale(&self, condition: &Condition) -> bool {
+    pub(super) fn is_shown_stale(&self, condition: &Condition, inserted: &[Arc<Column>]) -> bool {
         let traits = &self.table.traits;
+        // Of a view's several tables, an insert writes to the one whose columns it lists.
+        let side = inserted.first().and_then(|column| *traits.local.get(&column.name)?);
         self.table.kind == TableKind::View
             && traits.module.is_none()
-            && condition.own_columns().iter().any(|column| !traits.local.contains(&column.name))
+            && condition.own_columns().iter().any(|it| traits.local.get(&it.name) != Some(&side))
+    }
+
+    /// Whether a trigger that waits for the commit may be set off, on whichever table.
+    pub(super) fn may_defer(&self) -> bool {
+        self.table.kind == TableKind::Table && self.table.traits.deferred_triggers.is_some()
     }
 
     /// Refuses a condition that reads the table under a view, unless the written rows can be told
@@ -65,7 +72,7 @@ impl Protector<'_, '_> {
             mask.visible.constant().is_none()
                 && (later
                     || target.triggers_reach(&mask.visible)
-                    || target.is_shown_stale(&mask.visible))
+                    || target.is_shown_stale(&mask.visible, &[]))
         })
     }
 }

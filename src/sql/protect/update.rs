@@ -143,16 +143,22 @@ impl<'a> Protector<'_, 'a> {
         let carried =
             has(Behaviour::DefaultIsAValue) || assigned.iter().any(|it| it.value.is_some());
 
+        let foreseen = |key: &Arc<Column>| match assigned.iter().find(|each| each.column == key) {
+            Some(each) => each.repeatable,
+            None => !key.computed || target.finding == Finding::Loose,
+        };
+        let foreseen = target.key.iter().all(foreseen);
         let traits = &target.table.traits;
         let for_triggers = target.triggers_reach(&demands.after)
+            || after && target.may_defer()
             || facts.returns_too_soon && !joined && !target.returns(Image::Old)
             || self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
 
         let staged = rechecked
-            || for_triggers && self.can_stage(target)
+            || for_triggers && foreseen && self.can_stage(target)
             || (before || after) && target.is_replaced()
             || after && traits.module.is_some()
-            || target.is_shown_stale(&demands.after)
+            || target.is_shown_stale(&demands.after, &[])
             || !target.links.held.is_empty() && target.key.iter().any(|key| sets(assigned, key))
             || selection.is_limited() && !has(Behaviour::LimitsWrites)
             || before && !carried
@@ -176,12 +182,8 @@ impl<'a> Protector<'_, 'a> {
 
         self.must_be_stageable(target)?;
         target.must_be_told_apart(&demands.after)?;
-        let foreseen = |key: &Arc<Column>| match assigned.iter().find(|each| each.column == key) {
-            Some(each) => each.repeatable,
-            None => !key.computed || target.finding == Finding::Loose,
-        };
         let unforeseen = "setting a checked row's key to a value that is not known beforehand";
-        refuse(!target.key.iter().all(foreseen), unforeseen)?;
+        refuse(!foreseen, unforeseen)?;
         Ok(UpdateStrategy::Staged {
             rechecked,
             checks_again: (joined || target.finding == Finding::Loose)

@@ -121,18 +121,17 @@ impl Trial<'_> {
         let filter = format!("no IN (0{})", join(reached.iter().map(|no| format!(", {no}")), ""));
         let bare_text =
             statement.text(&statement.bare_head, statement.filter.as_ref().map(|_| &*filter));
-        let (mut expected, mut stages) = self.attempt(statement, &bare_text).await;
+        let (mut expected, stages) = self.attempt(statement, &bare_text).await;
         // A row must pass before the deferred triggers too, since the transaction may go on.
         let early =
             stages.iter().any(|it| self.verdict(statement, mark, &reached, it) != Verdict::Allowed);
-        let tried = stages.pop();
-        let verdict =
-            tried.as_ref().map(|after| match self.verdict(statement, mark, &reached, after) {
-                Verdict::Allowed if early => Verdict::Either,
-                other => other,
-            });
+        let tried = stages.last();
+        let verdict = tried.map(|after| match self.verdict(statement, mark, &reached, after) {
+            Verdict::Allowed if early => Verdict::Either,
+            other => other,
+        });
         if let (Outcome::Rows(rows), Some(after), Op::Create) =
-            (&mut expected, &tried, statement.op)
+            (&mut expected, stages.first(), statement.op)
         {
             // A new row that the caller may not read comes back as stand-ins.
             let is_hidden = |no: &Value| matches!(no, Value::Int(no) if !after.rows[&(*no as usize)].meets(Op::Read));
@@ -163,15 +162,14 @@ impl Trial<'_> {
             (_, _) if !outcome.succeeded() => Some(outcome.sort()),
             (Some(Verdict::Denied), _) => Some("a forbidden write is allowed".into()),
             _ if outcome != expected => Some("another result than the bare one".into()),
-            _ => (Some(&after) != tried.as_ref())
-                .then(|| "other data than the bare write leaves".into()),
+            _ => (Some(&after) != tried).then(|| "other data than the bare write leaves".into()),
         };
         if let Some(fault) = fault {
             let report = format!(
                 "rows: {:#?}\nstatement: {text}\nexpected: {verdict:?}, {expected:?}\ngot: {outcome:?}\nleft: {:?}\nbare: {:?}",
                 self.state.data,
                 after.data,
-                tried.map(|it| it.data)
+                tried.map(|it| &it.data)
             );
             return Err((
                 format!("{:?} of `{}`: {fault}", statement.op, self.schema.target()),

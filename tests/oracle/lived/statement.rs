@@ -93,10 +93,8 @@ impl Author<'_> {
         let (schema, target) = (self.schema, self.schema.target());
         let op = [Op::Read, Op::Create, Op::Update, Op::Delete]
             [dice.weighted(&[2, 4, 4, 1 + rows.len() / 6])];
-        // What a rule replaces has no `RETURNING`, and what a trigger routes returns nothing.
-        let mute = schema.view == Some(View::Ruled)
-            || op == Op::Create && schema.storage == Storage::Routed
-            || op == Op::Update && schema.backend == MySql;
+        // What a rule replaces has no `RETURNING`.
+        let mute = schema.view == Some(View::Ruled) || op == Op::Update && schema.backend == MySql;
         let (head, returns) = (String::new(), dice.chance(40) && op != Op::Read && !mute);
         let mut statement = Statement {
             op,

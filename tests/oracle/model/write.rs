@@ -35,6 +35,8 @@ pub enum Cause {
     Forged,
     Tags,
     Conflict,
+    /// The row in an upsert's way may not be updated, though its `WHERE` would spare it.
+    Spared,
 }
 
 #[derive(Debug, Default)]
@@ -372,14 +374,15 @@ impl Judge<'_> {
             return true;
         }
         let old = &current[index];
-        self.require(self.can_update(old), Cause::Conflict);
         let seen = self.access.masked(self.at, old).cells;
+        let is_spared = minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least));
+        self.require(self.can_update(old), if is_spared { Cause::Spared } else { Cause::Conflict });
         let value = |(at, change): &(usize, Change)| match change {
             Change::Proposed => (*at, row.cells[*at].clone()),
             Change::Increment => (*at, seen[*at].plus(1)),
             Change::To(input) => (*at, self.input(input, *at)),
         };
-        if minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least)) {
+        if is_spared {
             return true;
         }
         self.change(index, changes.iter().map(value).collect());

@@ -15,7 +15,7 @@ use crate::rule::{Condition, Operand, Predicate, Related, Tree};
 use crate::schema::links::EXACT_TEXT;
 use crate::schema::{Column, ColumnType, RESERVED_PREFIX, Table};
 use crate::sql::common::{Result, deeper};
-use crate::sql::dialect::{Behaviour, Dialect};
+use crate::sql::dialect::{Behaviour, Dialect, Hazards};
 use crate::sql::protect::shares_rows;
 use crate::sql::text::{KeyList, Param, Sql, too_large, unsettled};
 
@@ -27,6 +27,8 @@ pub(super) struct Conditions {
     aliases: usize,
     /// About how many bytes have been written, which stops a rewrite that would never fit.
     spent: usize,
+    /// `NOT EXISTS` is written in a way that the planner cannot turn into a join.
+    avoids_anti_joins: bool,
 }
 
 /// The row that a condition is asked about.
@@ -73,7 +75,13 @@ impl<'a> Row<'a> {
 
 impl Conditions {
     pub fn new(dialect: &'static Dialect) -> Self {
-        Conditions { dialect, aliases: 0, spent: 0 }
+        Conditions { dialect, aliases: 0, spent: 0, avoids_anti_joins: false }
+    }
+
+    /// For the tables of a caller's statement.
+    pub fn among_hazards(dialect: &'static Dialect, has: Hazards) -> Self {
+        let avoids_anti_joins = has.outer_join && dialect.has(Behaviour::AntiJoinsTakeOuterTests);
+        Conditions { avoids_anti_joins, ..Conditions::new(dialect) }
     }
 
     /// A name that nothing else in the statement has.
@@ -115,7 +123,12 @@ impl Conditions {
             Condition::Related(related) => {
                 let negated = row.related.negated == wanted;
                 let row = Row { related: Reading { negated, ..row.related }, ..row };
-                Ok(sql![(!wanted).then_some("NOT "), self.exists(related, row)?])
+                let exists = self.exists(related, row)?;
+                Ok(match wanted {
+                    true => exists,
+                    false if self.avoids_anti_joins => sql![exists, " IS FALSE"],
+                    false => sql!["NOT ", exists],
+                })
             }
             Condition::Can(_) => Err(unsettled()),
         })
@@ -181,7 +194,7 @@ impl Conditions {
                 self.dialect.spell.matches(&cell, column, *how, operand)?
             }
             Predicate::Within(tree, roots) => {
-                let cell = match column.collation == tree.key.collation || !column.is_text() {
+                let cell = match column.collation == tree.key.collation || !tree.key.is_text() {
                     true => cell.clone(),
                     false => self.dialect.spell.as_key(&cell, &tree.key),
                 };

@@ -57,6 +57,8 @@ struct Pass {
     ahead: VecDeque<TokenWithSpan>,
     done: Vec<TokenWithSpan>,
     deferred: Deferred,
+    /// `ON DUPLICATE KEY` has been met.
+    in_upsert: bool,
 }
 
 pub(super) fn is_word(token: &TokenWithSpan, word: &str) -> bool {
@@ -100,7 +102,13 @@ pub(super) fn prepare(
         tokens = name_cross_joins(tokens);
     }
     let done = Vec::with_capacity(tokens.len());
-    let mut pass = Pass { dialect, ahead: tokens.into(), done, deferred: Deferred::default() };
+    let mut pass = Pass {
+        dialect,
+        ahead: tokens.into(),
+        done,
+        deferred: Deferred::default(),
+        in_upsert: false,
+    };
     if dialect.parses(Syntax::JoinedWrites) && pass.peek("UPDATE") {
         refuse(pass.peek("UPDATE IGNORE"), "`UPDATE IGNORE`, which can silence a check")?;
         pass.update_list();

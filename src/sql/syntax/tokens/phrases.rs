@@ -51,7 +51,8 @@ impl Pass {
             if self.joined_unit(place) {
                 return Ok(true);
             }
-            if self.peek("VALUE") && self.token_is(1, &Token::LParen) && expects_value(&self.done) {
+            self.in_upsert |= self.peek("ON DUPLICATE KEY");
+            if self.in_upsert && self.peek("VALUE") && self.token_is(1, &Token::LParen) {
                 self.eat("VALUE");
                 self.put(place, &["VALUES"]);
                 return Ok(true);
@@ -59,7 +60,10 @@ impl Pass {
             let operators = ["BINARY", "DISTINCTROW", "DIV", "REGEXP", "RLIKE", "XOR"];
             let starts =
                 self.done.last().is_some_and(|last| operators.iter().any(|it| is_word(last, it)));
-            if starts { &[] } else { &["SOUNDS LIKE", "MOD"] }
+            let (word, next) = (self.ahead.front(), self.ahead.get(1));
+            let is_call =
+                word.zip(next).is_some_and(|(word, next)| word.span.end == next.span.start);
+            if starts || is_call { &[] } else { &["SOUNDS LIKE", "MOD"] }
         } else if self.dialect.parses(Syntax::MatchOperator) {
             &["NOT GLOB"]
         } else {
