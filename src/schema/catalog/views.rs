@@ -189,13 +189,19 @@ impl Projection {
 
 /// A word that only looks like such a thing counts too, which can only lead to more checks.
 fn reaches_far(catalog: &Catalog, expr: &Expr) -> bool {
-    let text = expr.to_string().to_lowercase();
-    let mut words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
-    // A function whose name has quotes or a namespace is not looked up.
+    let text = expr.to_string();
+    let lower = text.to_lowercase();
+    let mut words = lower.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    // PostgreSQL quotes a built-in name that is also a keyword, such as `left`.
+    let is_built_in = |name: &str| {
+        let mut routines = catalog.server.routines.named(None, name.trim_matches('"')).peekable();
+        routines.peek().is_some() && routines.all(|it| it.origin == Origin::Known)
+    };
     let mut called = text.rsplit('(').skip(1).filter_map(|before| before.rsplit(' ').next());
     words.any(|word| {
         ["select", "over", "operator"].contains(&word) || is_applications(catalog, word)
-    }) || called.any(|name| name.contains(['.', '"', '`']))
+    }) || called
+        .any(|name| name.contains(['.', '"', '`']) && !(name.starts_with('"') && is_built_in(name)))
 }
 
 fn is_applications(catalog: &Catalog, name: &str) -> bool {

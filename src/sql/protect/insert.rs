@@ -120,7 +120,7 @@ impl<'a> Protector<'_, 'a> {
             || checked && target.may_defer()
             || facts.returns_too_soon
             || thwarts)
-            && (has(Behaviour::ReturnsFromInsert) && !target.returns(Image::Old));
+            && has(Behaviour::ReturnsFromInsert);
 
         let staged = target.links.concern_new_rows()
             || for_triggers && self.can_stage(target)

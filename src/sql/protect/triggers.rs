@@ -34,7 +34,7 @@ impl Target<'_> {
 
     /// Whether a trigger that waits for the commit may be set off, on whichever table.
     pub(super) fn may_defer(&self) -> bool {
-        self.table.kind == TableKind::Table && self.table.traits.deferred_triggers.is_some()
+        self.table.traits.deferred_triggers.is_some()
     }
 
     /// Refuses a condition that reads the table under a view, unless the written rows can be told

@@ -152,10 +152,10 @@ impl<'a> Protector<'_, 'a> {
         let for_triggers = target.triggers_reach(&demands.after)
             || after && target.may_defer()
             || facts.returns_too_soon && !joined && !target.returns(Image::Old)
-            || self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
+            || foreseen && self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
 
         let staged = rechecked
-            || for_triggers && foreseen && self.can_stage(target)
+            || for_triggers && self.can_stage(target)
             || (before || after) && target.is_replaced()
             || after && traits.module.is_some()
             || target.is_shown_stale(&demands.after, &[])

@@ -152,6 +152,15 @@ impl Trial<'_> {
         } else {
             send(&self.guarded, statement, &text).await
         };
+        if let (Outcome::Rows(all), Outcome::Rows(shown), Some(after), Op::Create) =
+            (&mut expected, &outcome, tried, statement.op)
+            && self.policy.reads_own_table()
+        {
+            // So may one that only the statement's own rows make readable.
+            let withheld = all.cells.iter_mut().filter(|row| !shown.cells.contains(row));
+            withheld.flatten().filter(|no| matches!(no, Value::Int(no) if !self.state.vouches_for(&after.rows[&(*no as usize)]))).for_each(|no| *no = Value::Null);
+            all.cells.sort();
+        }
         let after = State::read(self.bare, &self.select).await;
         let fault = match (&verdict, &outcome) {
             _ if !outcome.succeeded() && after != self.state => {

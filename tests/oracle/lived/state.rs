@@ -66,6 +66,12 @@ pub fn select(schema: &Schema, policy: &Policy) -> String {
 }
 
 impl State {
+    /// Whether the caller owns a row here in that row's team.
+    pub fn vouches_for(&self, row: &Row) -> bool {
+        let team = row.standing.rsplit_once(' ').unwrap().0;
+        self.rows.values().any(|it| it.standing.eq_ignore_ascii_case(&format!("{team} 1")))
+    }
+
     pub async fn read(db: &impl ConnectionTrait, select: &str) -> State {
         let found =
             db.query_all_raw(Statement::from_string(db.get_database_backend(), select)).await;

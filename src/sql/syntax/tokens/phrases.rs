@@ -60,9 +60,7 @@ impl Pass {
             let operators = ["BINARY", "DISTINCTROW", "DIV", "REGEXP", "RLIKE", "XOR"];
             let starts =
                 self.done.last().is_some_and(|last| operators.iter().any(|it| is_word(last, it)));
-            let (word, next) = (self.ahead.front(), self.ahead.get(1));
-            let is_call =
-                word.zip(next).is_some_and(|(word, next)| word.span.end == next.span.start);
+            let is_call = self.peek("MOD") && self.has_two_arguments();
             if starts || is_call { &[] } else { &["SOUNDS LIKE", "MOD"] }
         } else if self.dialect.parses(Syntax::MatchOperator) {
             &["NOT GLOB"]
@@ -85,6 +83,22 @@ impl Pass {
         let infix = infixes.iter().find(|words| self.peek(words) && !expects_value(&self.done));
         self.done.extend(infix.map(|words| verbatim::operator(words, place)));
         Ok(infix.is_some_and(|words| self.eat(words)))
+    }
+
+    /// Whether brackets with a comma directly in them follow the next word. It looks only so far.
+    fn has_two_arguments(&self) -> bool {
+        let mut depth = 0_usize;
+        for it in self.ahead.iter().skip(1).take(1_000) {
+            match it.token {
+                Token::LParen => depth += 1,
+                Token::RParen if depth > 1 => depth -= 1,
+                Token::Comma if depth == 1 => return true,
+                Token::RParen => break,
+                _ if depth == 0 => break,
+                _ => {}
+            }
+        }
+        false
     }
 
     /// sqlparser takes `ANY` and `ALL` after only a few operators.
