@@ -19,6 +19,8 @@ struct Case {
     on: Vec<String>,
     /// The least version of PostgreSQL.
     postgres: Option<u32>,
+    /// A select that gives no row on a server which was built without what the case needs.
+    needs: Option<String>,
     /// Added to the session's.
     sql_mode: Option<String>,
     /// Run in the guard's session before it is built.
@@ -105,6 +107,10 @@ impl Case {
         };
         self.on.iter().any(|on| on == name)
             && (self.postgres.is_none() || postgres_version(db).await >= self.postgres)
+            && match &self.needs {
+                Some(sql) => !rows(db, sql).await.is_empty(),
+                None => true,
+            }
     }
 
     async fn check(&self, scratch: &Scratch) -> Result<(), String> {

@@ -47,9 +47,11 @@ const POSTGRES: &[&str] = &[
     "SELECT nlevel('a.b'), subpath('a.b', 1)::text, 'a.b'::ltree ~ 'a.*'::lquery, 'a.b'::ltree <@ 'a', (ARRAY['a.b'::ltree] ?~ 'a.*')::text",
     "SELECT akeys('a=>1')::text, exist('a=>1', 'a'), (%% 'a=>1'::hstore)::text, 'a=>1'::hstore ? 'a', hstore_to_json('a=>1')::text",
     "SELECT key, value FROM each('a=>1'::hstore)",
-    "SELECT encode(digest('a', 'sha1'), 'hex'), crypt('a', gen_salt('md5')) IS NULL, pgp_sym_decrypt(pgp_sym_encrypt('a', 'k'), 'k'), length(gen_random_bytes(2))",
     "SELECT util.unaccent('é'), public.levenshtein('a', 'b'), cube_dim(cube(1)), max('A'::citext)::text",
 ];
+
+/// A server that was built without OpenSSL has no `pgcrypto`.
+const PGCRYPTO: &str = "SELECT encode(digest('a', 'sha1'), 'hex'), crypt('a', gen_salt('md5')) IS NULL, pgp_sym_decrypt(pgp_sym_encrypt('a', 'k'), 'k'), length(gen_random_bytes(2))";
 
 #[rustfmt::skip]
 const MARIADB: &[&str] = &[
@@ -84,9 +86,11 @@ async fn answer(db: &impl ConnectionTrait, sql: &str) -> Result<Vec<String>, Str
 #[tokio::test]
 async fn everyday_expressions_give_the_bare_result() {
     on_each_database(async |scratch| {
-        let (statements, more) = match scratch.connect().await.get_database_backend() {
+        let (raw, mut optional) = (scratch.connect().await, None);
+        let (statements, more) = match raw.get_database_backend() {
             DbBackend::Postgres => {
-                let names = ["pg_trgm", "ltree", "hstore", "pgcrypto", "fuzzystrmatch", "cube", "citext"];
+                optional = install(&raw, "pgcrypto").await.then_some(PGCRYPTO);
+                let names = ["pg_trgm", "ltree", "hstore", "fuzzystrmatch", "cube", "citext"];
                 let extensions = names.map(|name| format!("CREATE EXTENSION {name};")).concat();
                 (POSTGRES, extensions + "CREATE SCHEMA util; CREATE EXTENSION unaccent SCHEMA util")
             }
@@ -95,7 +99,7 @@ async fn everyday_expressions_give_the_bare_result() {
         };
         let world = World::new(scratch, &format!("{SCHEMA}{more}"), POLICY).await;
         let mut wrong = Vec::new();
-        for sql in statements {
+        for sql in statements.iter().chain(&optional) {
             let (bare, guarded) = (answer(&world.raw, sql).await, answer(&world.user("ann"), sql).await);
             if bare != guarded || !bare.as_ref().is_ok_and(|rows| !rows.is_empty()) {
                 wrong.push(format!("{sql}\n  bare: {bare:?}\n  guarded: {guarded:?}"));
@@ -113,15 +117,22 @@ async fn no_mangled_expression_sends_a_marker_or_loses_its_condition() {
         let (db, backend) = (world.user("ann"), world.backend());
         let all = [POSTGRES, MARIADB, SQLITE, &["UPDATE doc SET title [ 1 ] = 'a' , id [ : ] = 1"]]
             .concat();
-        let words =
-            |at: usize| Vec::from_iter(all[at % all.len()].split_inclusive([' ', '(', ')']));
+        let native = match backend {
+            DbBackend::Postgres => POSTGRES,
+            DbBackend::MySql => MARIADB,
+            _ => SQLITE,
+        };
+        let words = |among: &[&'static str], at: usize| {
+            Vec::from_iter(among[at % among.len()].split_inclusive([' ', '(', ')']))
+        };
         let (mut dice, mut planned) = (1_usize, 0);
         let mut roll = || {
             dice = dice.wrapping_mul(1_103_515_245).wrapping_add(12_345);
             dice >> 8
         };
-        for _ in 0..5000 {
-            let (mut own, other) = (words(roll()), words(roll()));
+        for turn in 0..5000 {
+            let among = if turn % 2 == 0 { native } else { &all };
+            let (mut own, other) = (words(among, roll()), words(&all, roll()));
             let (at, from) = (1 + roll() % (own.len() - 1), roll() % other.len());
             let taken = other[from..].iter().take(roll() % 4).copied();
             own.splice(at..(at + roll() % 3).min(own.len()), taken);

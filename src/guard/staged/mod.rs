@@ -79,6 +79,9 @@ impl Run<'_> {
                     done => reply.or(done).unwrap_or_else(|| self.counted(&rows)),
                 })
             }
+            Step::Update { lock, update, updated, returns: Returns::NewKeys } => {
+                self.update_to_unforeseen_keys(lock, update, updated.as_ref()).await
+            }
             Step::Update { lock, update, updated, returns } => {
                 self.update(lock, (update, *returns), updated.as_ref()).await
             }
@@ -140,6 +143,29 @@ impl Run<'_> {
         }
     }
 
+    async fn update_to_unforeseen_keys(
+        &self,
+        lock: &Lock,
+        update: &Sql,
+        updated: Option<&Verify>,
+    ) -> Result<Reply, Error> {
+        let old = self.locked_keys(lock).await?;
+        if old.is_empty() {
+            return self.change_nothing(update).await;
+        }
+        let (rows_affected, done) = self.change(update, &old, Asked::Rows).await?;
+        let new = self.keys(done.into_rows())?;
+        self.verify(updated, KeyLists { subject: &new, written: &new }).await?;
+        let counted = Reply::Counted { rows_affected, last_insert_id: 0 };
+        Ok(self.returned(&new).await?.map_or(counted, Reply::Rows))
+    }
+
+    async fn locked_keys(&self, lock: &Lock) -> Result<Vec<Key>, Error> {
+        let keys: Result<Vec<_>, Error> =
+            self.lock(lock).await?.iter().map(|row| self.key(row, 1)).collect();
+        Ok(distinct(keys?))
+    }
+
     /// A write that finds no row still fires the triggers of its statement.
     async fn change_nothing(&self, statement: &Sql) -> Result<Reply, Error> {
         if self.write.table.traits.triggered {
@@ -149,9 +175,7 @@ impl Run<'_> {
     }
 
     async fn delete(&self, lock: &Lock, delete: &Sql) -> Result<Reply, Error> {
-        let keys: Result<Vec<_>, Error> =
-            self.lock(lock).await?.iter().map(|row| self.key(row, 1)).collect();
-        let mut keys = distinct(keys?);
+        let mut keys = self.locked_keys(lock).await?;
         if keys.is_empty() {
             return self.change_nothing(delete).await;
         }

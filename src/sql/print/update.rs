@@ -61,7 +61,9 @@ impl Printer<'_> {
                 ref after,
             } => {
                 let visible = self.conditions.filter(visible, Row::latest(name))?;
-                let (visible, new_key) = (visible.as_ref(), Some(self.new_key(plan)?));
+                let new_key =
+                    (returns != Returns::NewKeys).then(|| self.new_key(plan)).transpose()?;
+                let visible = visible.as_ref();
                 let locking = Locking {
                     with,
                     rows: &rows,
@@ -85,7 +87,7 @@ impl Printer<'_> {
                 ];
                 update.push(match returns {
                     Returns::Count => Sql::default(),
-                    Returns::Keys => sql![
+                    Returns::Keys | Returns::NewKeys => sql![
                         " RETURNING ",
                         key_texts(&target.key, &self.returned_name(target), dialect)
                     ],

@@ -64,6 +64,8 @@ pub(crate) enum Returns {
     Count,
     /// The keys of its rows, since a trigger may skip some.
     Keys,
+    /// The same, where they cannot be worked out beforehand.
+    NewKeys,
     /// What the caller asked for, since a later select could not.
     Rows,
 }
@@ -182,19 +184,24 @@ impl<'a> Protector<'_, 'a> {
 
         self.must_be_stageable(target)?;
         target.must_be_told_apart(&demands.after)?;
+        let own_rows =
+            returns && has(Behaviour::StatementSnapshot) && (joined || target.returns(Image::Old));
+        // Keys that the update reports cannot be paired with the old ones, to move a row's links.
+        let reported = has(Behaviour::StatementSnapshot)
+            && target.finding == Finding::Unique
+            && target.links.held.is_empty()
+            && !target.is_replaced()
+            && !own_rows;
         let unforeseen = "setting a checked row's key to a value that is not known beforehand";
-        refuse(!foreseen, unforeseen)?;
+        refuse(!foreseen && !reported, unforeseen)?;
         Ok(UpdateStrategy::Staged {
             rechecked,
             checks_again: (joined || target.finding == Finding::Loose)
                 && carried
                 && has(Behaviour::StatementSnapshot),
             returns: match returns {
-                true if has(Behaviour::StatementSnapshot)
-                    && (joined || target.returns(Image::Old)) =>
-                {
-                    Returns::Rows
-                }
+                _ if !foreseen => Returns::NewKeys,
+                true if own_rows => Returns::Rows,
                 true if traits.intercepted.contains(Op::Update)
                     && !traits.mute.contains(Op::Update)
                     && !(target.is_replaced() && target.table.kind == TableKind::View) =>
