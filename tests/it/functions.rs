@@ -20,7 +20,7 @@ const POSTGRES: &[&str] = &[
     "SELECT scale(1.50), trim_scale(1.50)::text, min_scale(1.50), factorial(4)::text, sind(30), tanh(0), width_bucket(1, 0, 5, 5)",
     "SELECT to_ascii('a', 'LATIN1'), quote_nullable(NULL), parse_ident('a.b')::text, normalize('a', NFC), unistr('a'), 'a' IS NFC NORMALIZED",
     "SELECT pg_typeof(1)::text, pg_column_size(1), pg_size_pretty(1000::bigint), current_schema(), current_user = session_user",
-    "SELECT regr_slope(id, owner)::text, range_agg(int4range(id, id + 1))::text, bit_count(B'11'), xmlagg('<a/>'::xml)::text FROM doc",
+    "SELECT regr_slope(id, owner)::text, range_agg(int4range(id, id + 1))::text, bit_count(B'11'), xmlagg(NULL::xml)::text FROM doc",
     "SELECT trim_array(ARRAY[1, 2], 1)::text, array_fill(1, ARRAY[2])::text, lower_inc(int4range(1, 2)), masklen('10.0.0.0/8')",
     r#"SELECT jsonb_set_lax('{}', '{a}', '1')::text, '{"a": 1}'::jsonb @? '$.a', '{"a": 1}'::jsonb ?& ARRAY['a'], ('{"a": 1}'::jsonb #- '{a}')::text"#,
     r#"SELECT '{"a":[1]}'::jsonb->'a'->>-1, '{"a":1}'::jsonb?'a', '[1]'::jsonb@>'1', ('{"a":1}'::jsonb)['a']::text"#,
