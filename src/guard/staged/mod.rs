@@ -155,6 +155,10 @@ impl Run<'_> {
         }
         let (rows_affected, done) = self.change(update, &old, Asked::Rows).await?;
         let new = self.keys(done.into_rows())?;
+        // A trigger that skips a row may have written it under any key.
+        if new.len() != old.len() {
+            return Err(self.lost());
+        }
         self.verify(updated, KeyLists { subject: &new, written: &new }).await?;
         let counted = Reply::Counted { rows_affected, last_insert_id: 0 };
         Ok(self.returned(&new).await?.map_or(counted, Reply::Rows))

@@ -57,7 +57,7 @@ impl Printer<'_> {
         let (relations, dialect) = (&self.resolved.relations, self.dialect);
         let sent = ctes.iter().filter(|cte| {
             cte.alias.columns.is_empty()
-                || cte.query.order.is_empty()
+                || cte.query.order.is_empty() && matches!(cte.query.body, Body::Select(_))
                 || !dialect.has(Behaviour::RenamesUnreadCteEarly)
                 || relations.iter().any(|it| matches!(it.kind, Kind::Cte(id) if id == cte.id))
         });

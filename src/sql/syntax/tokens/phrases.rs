@@ -85,7 +85,7 @@ impl Pass {
         Ok(infix.is_some_and(|words| self.eat(words)))
     }
 
-    /// Whether brackets with a comma directly in them follow the next word. It looks only so far.
+    /// Whether brackets with a comma, and not a subquery's, follow the next word. It looks only so far.
     fn has_two_arguments(&self) -> bool {
         let mut depth = 0_usize;
         for it in self.ahead.iter().skip(1).take(1_000) {
@@ -95,6 +95,13 @@ impl Pass {
                 Token::Comma if depth == 1 => return true,
                 Token::RParen => break,
                 _ if depth == 0 => break,
+                _ if depth == 1
+                    && ["SELECT", "WITH", "UNION", "ORDER", "LIMIT"]
+                        .iter()
+                        .any(|word| is_word(it, word)) =>
+                {
+                    break;
+                }
                 _ => {}
             }
         }
