@@ -116,6 +116,16 @@ impl Checker<'_> {
                 return Ok(Err("the database gives another result when it merges".into()));
             }
         }
+        // SQLite settles a test for NULL on a `NOT NULL` column before it sees that the column is out of reach.
+        let out_of_reach = |it: &Outcome| matches!(it, Outcome::Failed(text) if text.contains("tables to its right"));
+        if out_of_reach(&outcome) {
+            let mut unsettled = sql();
+            unsettled.sql =
+                unsettled.sql.replace("IS NOT NULL", "IS NOT 0").replace("IS NULL", "IS 0");
+            if out_of_reach(&outcome::read(&pruned.db, unsettled, ordered).await) {
+                return Ok(Err(outcome.sort()));
+            }
+        }
         self.tally.add(Count::Reads);
         if expect::reads_unreadable(self.access, statement) {
             same("read without the right", "denial", &outcome.sort())?;

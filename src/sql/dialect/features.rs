@@ -138,6 +138,9 @@ pub(in crate::sql) enum Behaviour {
     FavoursInsertFromSelect,
     /// Grouping by a key lets a select list its table's other columns, but a subquery has no key.
     GroupsByKeyOfTablesOnly,
+    /// A subquery's `HAVING` looks for an outer column in the outer list, and can fail to find it there
+    /// or on a second run. A select of that column finds it.
+    HavingLosesOuterColumns,
     /// A boolean is a number, and can hold any.
     IntegerBooleans,
     /// An update whose subquery reads its own table runs as a join, and every value sees the old row.

@@ -27,6 +27,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::CountsChangedRowsTwice,
         Behaviour::DefaultIsAValue,
         Behaviour::EmptyRows,
+        Behaviour::HavingLosesOuterColumns,
         Behaviour::IntegerBooleans,
         Behaviour::JoinsToReadTarget,
         Behaviour::LimitsWrites,

@@ -11,11 +11,23 @@ use crate::sql::text::{Param, Sql, unsettled};
 
 impl<'a> Printer<'a> {
     pub(super) fn expr(&mut self, expr: &Expr) -> Result<Sql> {
+        self.expr_selecting(expr, |_| false)
+    }
+
+    /// With each of the chosen names in a subquery of its own.
+    pub(super) fn expr_selecting(
+        &mut self,
+        expr: &Expr,
+        chosen: impl Fn(NameId) -> bool,
+    ) -> Result<Sql> {
         let mut sql = Sql::default();
         for piece in &expr.pieces {
             match piece {
                 Piece::Text(text) => sql.push(text),
                 Piece::Param(position) => sql.push(Param::Given(*position)),
+                Piece::Name(name) if chosen(*name) => {
+                    sql.push(sql!["(SELECT ", self.name(*name)?, ")"])
+                }
                 Piece::Name(name) => sql.push(self.name(*name)?),
                 Piece::Query(query) => sql.push(self.query(query)?),
                 Piece::Search(search) => sql.push(deeper(|| self.search(search))?),

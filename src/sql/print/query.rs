@@ -4,9 +4,10 @@ use super::{Printer, Written};
 use crate::schema::ColumnType;
 use crate::sql::common::{Result, deeper};
 use crate::sql::dialect::Behaviour;
-use crate::sql::resolve::{ColumnId, Kind};
+use crate::sql::resolve::{Binding, ColumnId, Kind};
 use crate::sql::syntax::{
-    Body, Distinct, Expr, Form, Ident, Joined, ListId, Query, RowLock, Select, SortKey, With,
+    Body, Distinct, Expr, Form, Ident, Joined, ListId, Piece, Query, RowLock, Select, SortKey,
+    With, Within,
 };
 use crate::sql::text::{Param, Sql, unsettled};
 
@@ -112,12 +113,28 @@ impl Printer<'_> {
             ]);
             sql.push(select.rollup.then_some(" WITH ROLLUP"));
         }
-        sql.push(Sql::clause("HAVING", self.optional(select.having.as_ref())?));
+        sql.push(Sql::clause("HAVING", self.having(select)?));
         sql.push(sql![
             (!select.windows.is_empty()).then_some(" WINDOW "),
             self.exprs(&select.windows)?
         ]);
         Ok(sql![sql, self.precautions()])
+    }
+
+    fn having(&mut self, select: &Select) -> Result<Option<Sql>> {
+        let Some(having) = &select.having else { return Ok(None) };
+        // Beside another subquery it could be on the left of `IN`, which goes wrong in its own way.
+        let fragile = self.dialect.has(Behaviour::HavingLosesOuterColumns)
+            && !having.pieces.iter().any(|it| matches!(it, Piece::Query(_)));
+        let resolved = self.resolved;
+        let is_outer = |name| {
+            let Binding::Column(column) = resolved.binding(name) else { return false };
+            let kind = resolved.relation(column.relation).kind;
+            resolved.name(name).within == Within::Expression
+                && matches!(kind, Kind::Read(_) | Kind::Derived | Kind::Cte(_))
+                && select.from.iter().flat_map(Joined::leaves).all(|it| it.id != column.relation)
+        };
+        self.expr_selecting(having, |name| fragile && is_outer(name)).map(Some)
     }
 
     fn distinct(&mut self, distinct: &Distinct) -> Result<Sql> {

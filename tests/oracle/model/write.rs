@@ -377,6 +377,10 @@ impl Judge<'_> {
         let seen = self.access.masked(self.at, old).cells;
         let is_spared = minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least));
         self.require(self.can_update(old), if is_spared { Cause::Spared } else { Cause::Conflict });
+        // The check may also see the rows that the statement has written so far.
+        let so_far = [Op::Read, Op::Update]
+            .map(|op| self.access.allows(op, &self.verdict.data, self.at, old));
+        self.prefer(so_far == [true; 2], Cause::OwnChanges);
         let value = |(at, change): &(usize, Change)| match change {
             Change::Proposed => (*at, row.cells[*at].clone()),
             Change::Increment => (*at, seen[*at].plus(1)),
