@@ -247,7 +247,7 @@ impl Trial<'_> {
                 self.policy.reads_own_table() && old.is_none_or(|old| old.standing != row.standing);
             // There an inserted row cannot be told from an updated one.
             let untold = statement.upserts && self.schema.storage == Storage::Partitioned;
-            open |= untold && !(row.meets(Op::Create) && row.meets(Op::Update));
+            open |= untold && ![Op::Create, Op::Read, Op::Update].iter().all(|op| row.meets(*op));
         }
         match (allowed, open) {
             (false, _) => Verdict::Denied,
