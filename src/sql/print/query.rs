@@ -6,7 +6,7 @@ use crate::sql::common::{Result, deeper};
 use crate::sql::dialect::Behaviour;
 use crate::sql::resolve::{Binding, ColumnId, Kind};
 use crate::sql::syntax::{
-    Body, Distinct, Expr, Form, Ident, Joined, ListId, Piece, Query, RowLock, Select, SortKey,
+    Body, Cte, Distinct, Expr, Form, Ident, Joined, ListId, Piece, Query, RowLock, Select, SortKey,
     With, Within,
 };
 use crate::sql::text::{Param, Sql, unsettled};
@@ -55,13 +55,8 @@ impl Printer<'_> {
     /// `WITH ... `, or nothing.
     pub(super) fn with(&mut self, with: Option<&With>) -> Result<Sql> {
         let Some(With { recursive, ctes }) = with else { return Ok(Sql::default()) };
-        let (relations, dialect) = (&self.resolved.relations, self.dialect);
-        let sent = ctes.iter().filter(|cte| {
-            cte.alias.columns.is_empty()
-                || cte.query.order.is_empty() && matches!(cte.query.body, Body::Select(_))
-                || !dialect.has(Behaviour::RenamesUnreadCteEarly)
-                || relations.iter().any(|it| matches!(it.kind, Kind::Cte(id) if id == cte.id))
-        });
+        let left_out = self.left_out(ctes);
+        let sent = ctes.iter().filter(|cte| left_out.iter().all(|it| it.id != cte.id));
         let definitions = self.list(sent, |this, cte| {
             let head =
                 sql![&this.cte_names[cte.id.0], column_list(&cte.alias.columns), " AS ", cte.hint];
@@ -71,6 +66,23 @@ impl Printer<'_> {
             return Ok(definitions);
         }
         Ok(sql!["WITH ", recursive.then_some("RECURSIVE "), definitions, " "])
+    }
+
+    /// Those with a list of columns that nothing which is sent reads, where they could fail the statement.
+    fn left_out<'c>(&self, ctes: &'c [Cte]) -> Vec<&'c Cte> {
+        let mut left_out: Vec<&Cte> = Vec::new();
+        if !self.dialect.has(Behaviour::RenamesUnreadCteEarly) {
+            return left_out;
+        }
+        for cte in ctes.iter().rev().filter(|it| !it.alias.columns.is_empty()) {
+            let all = self.resolved.relations.iter().enumerate();
+            let mut readers =
+                all.filter(|(_, it)| matches!(it.kind, Kind::Cte(id) if id == cte.id));
+            if readers.all(|(id, _)| left_out.iter().any(|it| it.relations.contains(&id))) {
+                left_out.push(cte);
+            }
+        }
+        left_out
     }
 
     fn body(&mut self, body: &Body) -> Result<Sql> {

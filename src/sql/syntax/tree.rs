@@ -117,6 +117,8 @@ pub(in crate::sql) struct Cte {
     /// `MATERIALIZED ` or the like.
     pub hint: &'static str,
     pub query: Query,
+    /// The ids of all in that query.
+    pub relations: std::ops::Range<usize>,
     /// `SEARCH` and `CYCLE`, as they are sent, and the columns that they add.
     pub traversal: String,
     pub added: Vec<Ident>,

@@ -86,7 +86,8 @@ impl Lowering<'_> {
         }
         self.ids.ctes += 1;
         let (id, alias) = (CteId(self.ids.ctes - 1), self.alias(alias)?);
-        Ok(Cte { id, alias, hint, query: self.inner_query(query)?, traversal, added })
+        let (first, query) = (self.ids.relations, self.inner_query(query)?);
+        Ok(Cte { id, alias, hint, query, relations: first..self.ids.relations, traversal, added })
     }
 
     fn body(&mut self, body: &SetExpr) -> Result<Body> {
