@@ -36,6 +36,32 @@ CREATE CONSTRAINT TRIGGER balance AFTER INSERT ON doc INITIALLY DEFERRED FOR EAC
 }
 
 #[tokio::test]
+async fn a_deferred_trigger_that_times_out_is_not_taken_to_have_passed() {
+    const SCHEMA: &str = "
+CREATE TABLE doc (id int PRIMARY KEY, owner int, heir int);
+CREATE TABLE log (id int);
+CREATE FUNCTION give() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = '20ms' AS $$BEGIN \
+INSERT INTO log VALUES (NEW.id); UPDATE doc SET owner = heir WHERE id = NEW.id; RETURN NULL; END$$;
+CREATE CONSTRAINT TRIGGER give AFTER INSERT ON doc INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION give();
+";
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+        let (world, other) = (World::new(scratch, SCHEMA, POLICY).await, scratch.connect().await);
+        let (transaction, holder) =
+            (world.user("ann").begin().await.unwrap(), other.begin().await.unwrap());
+        holder.execute_unprepared("LOCK TABLE log").await.unwrap();
+        let failure = write(&transaction, "INSERT INTO doc VALUES (1, 1, 2)").await.unwrap_err();
+        assert!(failure.to_string().contains("lock timeout"), "{failure}");
+        holder.rollback().await.unwrap();
+
+        denied(write(&transaction, "INSERT INTO doc VALUES (1, 1, 2)").await);
+        assert_eq!(write(&transaction, "INSERT INTO doc VALUES (2, 1, 1)").await, Ok(1));
+        transaction.commit().await.unwrap();
+        assert_eq!(rows(&world.raw, "SELECT id, owner FROM doc").await, ["2|1"]);
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_routed_row_is_told_from_those_that_others_wrote() {
     const SCHEMA: &str = "
 CREATE TABLE doc (id int, owner int);

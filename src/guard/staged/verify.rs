@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use sea_orm::ConnectionTrait;
+use sea_orm::{ConnectionTrait, DbErr};
 
 use super::Run;
 use crate::Error;
@@ -14,6 +14,21 @@ pub(super) type Imprints = HashMap<Key, Vec<String>>;
 
 const TRY: &str = "SAVEPOINT rowguard_trial";
 const UNDO: &str = "ROLLBACK TO SAVEPOINT rowguard_trial; RELEASE SAVEPOINT rowguard_trial";
+
+/// Whether a trigger has objected to the data, and was not stopped by a timeout, a deadlock, a lack of
+/// resources or a fault of the server's.
+#[cfg(feature = "postgres")]
+fn is_objection(error: &DbErr) -> bool {
+    const STOPPED: [&str; 10] = ["08", "25", "40", "53", "54", "55", "57", "58", "HV", "XX"];
+    let DbErr::Exec(sea_orm::RuntimeErr::SqlxError(error)) = error else { return false };
+    let code = error.as_database_error().and_then(|it| it.code());
+    code.is_some_and(|code| !STOPPED.iter().any(|class| code.starts_with(class)))
+}
+
+#[cfg(not(feature = "postgres"))]
+fn is_objection(_: &DbErr) -> bool {
+    false
+}
 
 impl Run<'_> {
     pub(super) async fn verify(
@@ -27,10 +42,14 @@ impl Run<'_> {
         self.verify_now(statement, lists).await?;
 
         // The triggers that wait for the commit are tried and undone, so that they still wait. One
-        // that fails needs the rest of the transaction, and what it will do then cannot be known.
+        // that objects needs the rest of the transaction, and what it will do then cannot be known.
         for deferred in &self.write.deferred {
             self.db.execute_unprepared(TRY).await?;
-            let ran = self.db.execute_unprepared(deferred).await.is_ok();
+            let ran = match self.db.execute_unprepared(deferred).await {
+                Ok(_) => true,
+                Err(error) if is_objection(&error) => false,
+                Err(error) => return Err(error.into()),
+            };
             if ran {
                 let (subject, written) =
                     (self.followed(lists.subject).await?, self.followed(lists.written).await?);

@@ -69,8 +69,9 @@ pub(in crate::sql) trait Spelling: Sync {
     /// The test that the cell is greater or less than `value`.
     fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql;
 
-    /// The test that the cell has an order among its column's values, where it may hold any.
-    fn is_orderly(&self, _cell: &Sql, _column: &Column) -> Option<Sql> {
+    /// The test that the cell is of a kind to be compared with `value`, where a column can hold any.
+    /// It is NULL for NULL.
+    fn is_comparable(&self, _cell: &Sql, _column: &Column, _value: &Sql) -> Option<Sql> {
         None
     }
 
@@ -86,11 +87,6 @@ pub(in crate::sql) trait Spelling: Sync {
     /// A key's cell, in the form in which a link holds it.
     fn linked(&self, cell: Sql, _column: &Column) -> Sql {
         cell
-    }
-
-    /// 1 for a flag that is kept as any number but 0.
-    fn truth(&self, cell: &Sql) -> Sql {
-        sql!["(", cell, " <> 0)"]
     }
 
     fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql>;

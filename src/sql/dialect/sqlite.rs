@@ -135,23 +135,26 @@ impl Spelling for Sqlite {
     }
 
     fn compares(&self, cell: &Sql, column: &Column, operator: &str, value: Sql) -> Sql {
-        let test = sql![compared(cell, column), operator, &value];
-        if column.ty != ColumnType::Untyped {
-            return test;
-        }
-        // Any text is greater than any number, so only two of a kind have an order.
-        let kind = |of: &Sql| sql!["replace(typeof(", of, "), 'real', 'integer')"];
-        sql!["CASE WHEN ", kind(cell), " = ", kind(&value), " THEN ", test, " END"]
+        sql![compared(cell, column), operator, value]
     }
 
-    /// A text that is no number, such as the `''` of an import, stays text and is greater than any.
-    fn is_orderly(&self, cell: &Sql, column: &Column) -> Option<Sql> {
-        let numeric =
-            matches!(column.ty, ColumnType::Integer | ColumnType::Float | ColumnType::Decimal);
-        let converts = ["int", "real", "floa", "doub", "num", "dec"]
-            .iter()
-            .any(|it| column.native.contains(it));
-        (numeric && converts && !column.auto_increment).then(|| sql![cell, " < ''"])
+    /// A text that is no number, such as the `''` of an import or a flag's `'f'`, stays text and is
+    /// greater than any number.
+    fn is_comparable(&self, cell: &Sql, column: &Column, value: &Sql) -> Option<Sql> {
+        let converts = || {
+            ["int", "real", "floa", "doub", "num", "dec"]
+                .iter()
+                .any(|it| column.native.contains(it))
+        };
+        let kind = |of: &Sql| sql!["nullif(replace(typeof(", of, "), 'real', 'integer'), 'null')"];
+        match column.ty {
+            ColumnType::Untyped => Some(sql![kind(cell), " = ", kind(value)]),
+            ColumnType::Boolean => Some(sql![cell, " < ''"]),
+            ColumnType::Integer | ColumnType::Float | ColumnType::Decimal => {
+                (converts() && !column.auto_increment).then(|| sql![cell, " < ''"])
+            }
+            _ => None,
+        }
     }
 
     fn as_key(&self, text: &Sql, key: &Column) -> Sql {
@@ -174,11 +177,6 @@ impl Spelling for Sqlite {
         let collate =
             own.and_then(|it| it.collation.as_ref()).map(|name| format!(" COLLATE {name}"));
         sql![(key.is_text() && !column.is_text()).then_some("+"), cell, collate]
-    }
-
-    /// A text such as `'f'` is neither.
-    fn truth(&self, cell: &Sql) -> Sql {
-        sql!["CASE WHEN ", cell, " < '' THEN ", cell, " <> 0 END"]
     }
 
     fn matches(&self, cell: &Sql, _: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {

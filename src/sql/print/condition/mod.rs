@@ -161,6 +161,15 @@ impl Conditions {
         wanted: bool,
     ) -> Result<Sql> {
         let cell = row.column(column, self.dialect);
+        // A cell that cannot be compared counts as whichever answer denies.
+        let strictly =
+            |test: Sql, value: &Sql| match self.dialect.spell.is_comparable(&cell, column, value) {
+                Some(comparable) if row.related.negated == wanted => {
+                    sql![test, " OR NOT ", comparable]
+                }
+                Some(comparable) => sql![test, " AND ", comparable],
+                None => test,
+            };
         let test = match predicate {
             Predicate::IsNull => {
                 return Ok(sql![cell, if wanted { " IS NULL" } else { " IS NOT NULL" }]);
@@ -171,7 +180,8 @@ impl Conditions {
                     && self.dialect.has(Behaviour::IntegerBooleans)
                     && row.related.negated == wanted =>
             {
-                self.among(&self.dialect.spell.truth(&cell), column, operand)?
+                let test = self.among(&sql!["(", &cell, " <> 0)"], column, operand)?;
+                strictly(test, &sql!["0"])
             }
             // Likewise `'ADMIN'` grants nothing as `'admin'`, but is denied if it refers to that row.
             Predicate::Equals(operand) | Predicate::In(operand) => match &column.loose_key {
@@ -181,14 +191,8 @@ impl Conditions {
                 _ => self.among(&cell, column, operand)?,
             },
             Predicate::Compare(how, operand) => {
-                let test = self.compare(&cell, column, *how, operand)?;
-                match self.dialect.spell.is_orderly(&cell, column) {
-                    Some(orderly) if row.related.negated == wanted => {
-                        sql![test, " OR NOT ", orderly]
-                    }
-                    Some(orderly) => sql![test, " AND ", orderly],
-                    None => test,
-                }
+                let value = self.compared_value(column, operand, 0)?;
+                strictly(self.compare(&cell, column, *how, value.clone()), &value)
             }
             Predicate::Matches(how, operand) => {
                 self.dialect.spell.matches(&cell, column, *how, operand)?

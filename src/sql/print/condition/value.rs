@@ -64,20 +64,13 @@ impl Conditions {
         })
     }
 
-    pub(super) fn compare(
-        &self,
-        cell: &Sql,
-        column: &Column,
-        how: Comparison,
-        operand: &Operand,
-    ) -> Result<Sql> {
+    pub(super) fn compare(&self, cell: &Sql, column: &Column, how: Comparison, value: Sql) -> Sql {
         let operator = match how {
             Comparison::Greater => " > ",
             Comparison::GreaterOrEqual => " >= ",
             Comparison::Less => " < ",
             Comparison::LessOrEqual => " <= ",
         };
-        let value = self.compared_value(column, operand, 0)?;
-        Ok(self.dialect.spell.compares(cell, column, operator, value))
+        self.dialect.spell.compares(cell, column, operator, value)
     }
 }
