@@ -154,7 +154,6 @@ impl Draft {
     /// counts too, which can only lead to more checks.
     fn generated(&mut self, column: &str, expression: &str) {
         let expression = expression.to_lowercase();
-        let in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
         let named = |name: &str| {
             name.contains(['"', '`'])
                 || expression.match_indices(&name.to_lowercase()).any(|(at, found)| {
@@ -176,6 +175,10 @@ impl Reference {
     pub fn new(parent: Address, columns: Vec<(String, String)>) -> Reference {
         Reference { parent, columns, on_delete: OnChange::Nothing, on_update: OnChange::Nothing }
     }
+}
+
+fn in_word(letter: char) -> bool {
+    letter.is_alphanumeric() || letter == '_'
 }
 
 /// The key ignores case or padding, or SQLite converts what refers to it.

@@ -6,7 +6,7 @@ use sea_orm::DatabaseConnection;
 
 use super::mysql::about;
 use super::views::{self, Projection};
-use super::{Catalog, rows};
+use super::{Catalog, in_word, rows};
 use crate::Error;
 use crate::schema::server::Address;
 use crate::schema::{Dialect, Routines, TableKind};
@@ -68,10 +68,7 @@ pub(super) async fn read(
         (view.traits.triggered, view.traits.triggers_write) = (true, true);
         view.traits.non_transactional = lasting;
     }
-    let definitions = about(db, VIEWS, databases).await?.into_iter();
-    let definitions =
-        definitions.map(|[database, view, text]| (catalog.address(Some(&database), &view), text));
-    let definitions: Vec<_> = definitions.collect();
+    let definitions = about(db, VIEWS, databases).await?;
     views::trace(catalog, definitions, |catalog, view, projection| {
         follow_view(catalog, view, projection, &unproven)
     });
@@ -81,7 +78,7 @@ pub(super) async fn read(
 /// A write that this misses is no danger: the server rejects one to a table that a check reads.
 fn may_write(body: &str, routines: &Routines) -> bool {
     let body = body.to_lowercase();
-    let mut words = body.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    let mut words = body.split(|letter| !in_word(letter));
     body.is_empty()
         || words.any(|word| {
             ["call", "delete", "insert", "replace", "update"].contains(&word)

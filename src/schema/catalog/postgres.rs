@@ -46,7 +46,6 @@ const COLUMNS: &str = ",
         (a.attnotnull AND NOT EXISTS (SELECT FROM pg_catalog.pg_constraint c WHERE c.conrelid = t.oid
                 AND c.contype = 'n' AND c.conkey[1] = a.attnum AND NOT c.convalidated)
             OR coalesce(b.not_null, false))::text,
-       
         (a.attgenerated <> '')::text,
         (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text,
         l.collisdeterministic::text,
@@ -214,10 +213,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         columns.filter(|column| column.name == period).for_each(|column| column.period = true);
     }
     postgres_triggers::read(db, &mut catalog).await?;
-    let definitions = about_tables(db, VIEWS).await?.into_iter();
-    let definitions =
-        definitions.map(|[namespace, view, text]| (catalog.address(Some(&namespace), &view), text));
-    let definitions: Vec<_> = definitions.collect();
+    let definitions = about_tables(db, VIEWS).await?;
     views::trace(&mut catalog, definitions, |_, _, _| {});
     Ok(catalog)
 }

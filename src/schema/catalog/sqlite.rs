@@ -140,8 +140,7 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         }
     }
     let definitions = tables.into_iter().filter(|[_, kind, ..]| kind == "view");
-    let definitions: Vec<_> =
-        definitions.map(|[name, .., sql]| (catalog.address(None, &name), sql)).collect();
+    let definitions = definitions.map(|[name, .., sql]| [MAIN.to_owned(), name, sql]);
     views::trace(&mut catalog, definitions, |_, _, _| {});
     Ok(catalog)
 }

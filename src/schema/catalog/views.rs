@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use sqlparser::ast::{
     Expr, ObjectName, Select, SelectItem, SelectItemQualifiedWildcardKind, SetExpr, Statement,
-    TableFactor,
+    TableFactor, TableWithJoins,
 };
 use sqlparser::dialect::{MySqlDialect, PostgreSqlDialect, SQLiteDialect};
 use sqlparser::parser::Parser;
 
-use super::{Catalog, Draft};
+use super::{Catalog, Draft, in_word};
 use crate::schema::server::Address;
 use crate::schema::{Column, Dialect, Origin, TableKind};
 
@@ -26,13 +26,14 @@ pub(super) struct Projection {
     far: Vec<usize>,
 }
 
-/// Reads the definitions, and calls `each` for a view after those that it is made from.
+/// Reads each view's namespace, name and definition, and calls `each` for a view after those that it is made from.
 pub(super) fn trace(
     catalog: &mut Catalog,
-    definitions: impl IntoIterator<Item = (Address, String)>,
+    definitions: impl IntoIterator<Item = [String; 3]>,
     mut each: impl FnMut(&mut Catalog, &Address, &Projection),
 ) {
-    let read = |(view, text): (Address, String)| {
+    let read = |[namespace, name, text]: [String; 3]| {
+        let view = catalog.address(Some(&namespace), &name);
         let projection = Projection::of(catalog, &text)?;
         let whole = catalog.tables.get(&view)?.columns.len() == projection.origins.len();
         whole.then_some((view, projection))
@@ -53,11 +54,7 @@ pub(super) fn trace(
 impl Projection {
     fn of(catalog: &Catalog, definition: &str) -> Option<Projection> {
         let select = parse(catalog.dialect, definition)?;
-        let factors = select.from.iter().flat_map(|from| {
-            leaves(&from.relation)
-                .into_iter()
-                .chain(from.joins.iter().flat_map(|join| leaves(&join.relation)))
-        });
+        let factors = select.from.iter().flat_map(leaves);
         let (names, tables): (Vec<_>, Vec<_>) = factors.map(|it| table(catalog, it)).unzip();
         let draft = |at: usize| catalog.tables.get(tables.get(at)?.as_ref()?);
         let called = |name: &str| {
@@ -191,7 +188,7 @@ impl Projection {
 fn reaches_far(catalog: &Catalog, expr: &Expr) -> bool {
     let text = expr.to_string();
     let lower = text.to_lowercase();
-    let mut words = lower.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    let mut words = lower.split(|letter| !in_word(letter));
     // PostgreSQL quotes a built-in name that is also a keyword, such as `left`.
     let is_built_in = |name: &str| {
         let mut routines = catalog.server.routines.named(None, name.trim_matches('"')).peekable();
@@ -226,15 +223,13 @@ fn parse(dialect: Dialect, definition: &str) -> Option<Box<Select>> {
     }
 }
 
-fn leaves(factor: &TableFactor) -> Vec<&TableFactor> {
-    match factor {
-        TableFactor::NestedJoin { table_with_joins: inner, alias: None } => {
-            let factors =
-                [&inner.relation].into_iter().chain(inner.joins.iter().map(|it| &it.relation));
-            factors.flat_map(leaves).collect()
-        }
+fn leaves(joined: &TableWithJoins) -> Vec<&TableFactor> {
+    let factors = [&joined.relation].into_iter().chain(joined.joins.iter().map(|it| &it.relation));
+    let leaves = factors.flat_map(|factor| match factor {
+        TableFactor::NestedJoin { table_with_joins: inner, alias: None } => leaves(inner),
         other => vec![other],
-    }
+    });
+    leaves.collect()
 }
 
 /// What a factor is called, and the known table that it is.

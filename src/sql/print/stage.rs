@@ -7,7 +7,7 @@ use super::{Printer, Written};
 use crate::Op;
 use crate::schema::TableKind;
 use crate::sql::common::Result;
-use crate::sql::dialect::{Behaviour, Dialect, Naming};
+use crate::sql::dialect::{Dialect, Naming};
 use crate::sql::plan::{Lock, Staged, Step, Steps, Verify};
 use crate::sql::protect::{Finding, Returns, Target, Verification};
 use crate::sql::resolve::Image;
@@ -44,9 +44,7 @@ impl Picked {
     /// Whether the statement that follows the lock must ask again which rows the caller sees. It
     /// need not where its keys pick just the locked rows, and must not where that fails a trigger.
     pub fn asks_again(&self, target: &Target<'_>, dialect: &Dialect) -> bool {
-        let thwarts =
-            target.table.traits.triggers_write && dialect.has(Behaviour::TriggersSpareReadTables);
-        (self.joined || target.finding == Finding::Loose) && !thwarts
+        (self.joined || target.finding == Finding::Loose) && !target.is_thwarted_by_reads(dialect)
     }
 }
 

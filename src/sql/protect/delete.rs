@@ -73,7 +73,8 @@ impl<'a> Protector<'_, 'a> {
 
         // A trigger or a rule that acts on a row and then skips it would skip its check too.
         let skips = target.is_replaced() || target.table.traits.intercepted.contains(Op::Delete);
-        let thwarts = self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
+        let thwarts =
+            target.is_thwarted_by_reads(self.dialect) && (reads_other_rows || self.adds_reads());
 
         let staged = rechecked
             || (checked && skips || thwarts) && self.can_stage(target)

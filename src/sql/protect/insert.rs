@@ -114,7 +114,7 @@ impl<'a> Protector<'_, 'a> {
             && !target.is_shown_stale(after, &[])
             && !changed_later(Op::Update);
 
-        let thwarts = self.thwarts_triggers(target)
+        let thwarts = target.is_thwarted_by_reads(self.dialect)
             && update.is_some_and(|it| it.row.iter().any(|check| !check.holds.tables().is_empty()));
         let for_triggers = (target.triggers_reach(demanded)
             || checked && target.may_defer()

@@ -7,13 +7,18 @@ use super::target::Target;
 use crate::rule::Condition;
 use crate::schema::{Column, TableKind};
 use crate::sql::common::{Result, refuse};
-use crate::sql::dialect::Behaviour;
+use crate::sql::dialect::{Behaviour, Dialect};
 use crate::sql::resolve::WriteUse;
 
 impl Target<'_> {
     /// Whether something else does the write, in which a check may not run or see the real row.
     pub fn is_replaced(&self) -> bool {
         self.table.traits.replaced.contains(self.op)
+    }
+
+    /// Whether a condition inside the statement could make one of its triggers fail.
+    pub fn is_thwarted_by_reads(&self, dialect: &Dialect) -> bool {
+        self.table.traits.triggers_write && dialect.has(Behaviour::TriggersSpareReadTables)
     }
 
     /// Whether a trigger can change the answer by what it does to other rows.
@@ -51,11 +56,6 @@ impl Target<'_> {
 }
 
 impl Protector<'_, '_> {
-    /// Whether a condition inside the statement could make one of its triggers fail.
-    pub(super) fn thwarts_triggers(&self, target: &Target<'_>) -> bool {
-        target.table.traits.triggers_write && self.dialect.has(Behaviour::TriggersSpareReadTables)
-    }
-
     /// Whether a condition on a table that is read, or on a hidden field, reads another table.
     pub(super) fn adds_reads(&self) -> bool {
         self.out.access.iter().any(|access| {

@@ -154,7 +154,9 @@ impl<'a> Protector<'_, 'a> {
         let for_triggers = target.triggers_reach(&demands.after)
             || after && target.may_defer()
             || facts.returns_too_soon && !joined && !target.returns(Image::Old)
-            || foreseen && self.thwarts_triggers(target) && (reads_other_rows || self.adds_reads());
+            || foreseen
+                && target.is_thwarted_by_reads(self.dialect)
+                && (reads_other_rows || self.adds_reads());
 
         let staged = rechecked
             || for_triggers && self.can_stage(target)
