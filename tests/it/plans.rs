@@ -248,7 +248,13 @@ INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 
         let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
         let correlated = "SELECT note.id FROM note JOIN note AS a ON a.id = note.id \
                           AND note.project_id IN (SELECT id FROM note AS b WHERE b.id = note.project_id)";
+        let beside_a_null = "WITH w AS (SELECT x.age, NULL AS untyped FROM \
+            (SELECT note.age FROM note JOIN note AS a ON note.age = a.age WHERE (SELECT \
+            (SELECT age FROM note WHERE age > 0 ORDER BY 1 LIMIT 1) FROM note GROUP BY note.id \
+            HAVING MAX(note.age) >= a.age ORDER BY 1 LIMIT 1) = 1 OR note.age = 0) AS x) \
+            SELECT w.age FROM w GROUP BY w.age HAVING MAX(w.untyped) IS NULL";
         for _ in 0..3 {
+            assert_eq!(rows(&db, beside_a_null).await, ["1", "3"]);
             assert_eq!(rows(&db, correlated).await, ["1", "2", "3"]);
             assert_eq!(
                 rows(&db, "SELECT note.phone FROM note NATURAL JOIN note AS a GROUP BY note.phone")

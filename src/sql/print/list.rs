@@ -57,7 +57,18 @@ impl Printer<'_> {
                             sql
                         }
                         Spread::Column(id, sql) => {
-                            sql![sql, " AS ", this.dialect.quote(&this.resolved.field(id).name)]
+                            let field = this.resolved.field(id);
+                            let merged = parts.contains(&Star::Merged(id))
+                                || parts.contains(&Star::Coalesced(id));
+                            sql![
+                                sql,
+                                " AS ",
+                                this.dialect.quote(if merged {
+                                    &field.name
+                                } else {
+                                    field.listed_as()
+                                })
+                            ]
                         }
                         Spread::Several(sql) => sql,
                     };

@@ -36,8 +36,8 @@ pub(super) use upsert::OnConflict;
 
 use super::common::{Result, refuse};
 use super::dialect::{Behaviour, Dialect, Hazards};
-use super::resolve::{Resolved, Role, SelectUse, WriteUse};
-use super::syntax::{Action, Distinct, Form, Item, NameId, Piece, RelationId, Statement, Within};
+use super::resolve::{Resolved, SelectUse, WriteUse};
+use super::syntax::{Action, Distinct, Item, NameId, RelationId, Statement, Within};
 use crate::Op;
 use crate::decide::{Decider, Mask};
 use crate::schema::Table;
@@ -150,9 +150,7 @@ impl<'a> Protector<'_, 'a> {
             row_masks: wrapped().any(|access| by_subquery(&access.masks)),
             outer_join: tree.holds.outer_join,
             extreme: tree.holds.extreme,
-            extreme_of_null: tree.holds.extreme
-                && selects.iter().any(may_give_null_constant)
-                && self.aggregates_a_subquery(),
+            extreme_of_null: tree.holds.extreme && self.aggregates_a_null_constant(),
             window: tree.holds.window,
             subquery: tree.holds.subquery,
             grouped: grouped().next().is_some(),
@@ -166,11 +164,13 @@ impl<'a> Protector<'_, 'a> {
         refuse(fragile, "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row")
     }
 
-    fn aggregates_a_subquery(&self) -> bool {
-        let names = self.resolved.tree.names.iter().enumerate();
-        let aggregated = names.filter(|(_, name)| name.within == Within::Aggregate);
-        let mut columns = aggregated.filter_map(|(id, _)| self.resolved.column_named(NameId(id)));
-        columns.any(|column| self.resolved.relation(column.relation).table().is_none())
+    /// Only in a select list does the aggregate's type show.
+    fn aggregates_a_null_constant(&self) -> bool {
+        let items = self.resolved.selects.iter().flat_map(|it| &it.select.list.items);
+        let aggregated = |id: &NameId| self.resolved.name(*id).within == Within::Aggregate;
+        let names = items.flat_map(Item::names).filter(aggregated);
+        let mut columns = names.filter_map(|id| self.resolved.column_named(id));
+        columns.any(|column| self.resolved.field(column).untyped)
     }
 
     fn repeats_a_column(&self, select: &SelectUse<'_>) -> bool {
@@ -181,10 +181,4 @@ impl<'a> Protector<'_, 'a> {
         });
         names.any(|ident| !listed.insert(ident.name.to_lowercase()))
     }
-}
-
-fn may_give_null_constant(select: &SelectUse<'_>) -> bool {
-    let mut items = select.select.list.items.iter();
-    select.role == Role::Table
-        && items.any(|item| matches!(item, Item::Value(expr, _) if expr.form == Form::Null || matches!(expr.pieces[..], [Piece::Param(_)])))
 }

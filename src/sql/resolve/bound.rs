@@ -105,6 +105,8 @@ pub(super) struct Output<'a> {
     /// It is no item of its own, but comes from a `*` or from `VALUES`.
     pub spread: bool,
     pub reference: Reference,
+    /// It may be a NULL constant, or made from one.
+    pub untyped: bool,
 }
 
 /// How other clauses refer to an item.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::Resolver;
 use super::bound::{ColumnId, Role};
+use super::numbering::Numbering;
 use super::relation::{Field, Kind, Presence, Relation, Usage};
 use super::scope::{Entry, Namespace, Scope};
 use crate::base::error::UNKNOWN_TABLE;
@@ -66,11 +67,13 @@ impl<'a> Resolver<'a> {
             }
             _ => self.factor(&joined.first, later, place)?,
         };
+        let mut before = first.relations.first().copied();
         self.beside(&mut left, first)?;
         for join in &joined.joins {
             let lateral = place.lateral.over(&left);
             let right = self.factor(&join.factor, later, Place { lateral: &lateral, ..place })?;
-            left = self.join(left, right, join)?;
+            let before = std::mem::replace(&mut before, right.relations.first().copied());
+            left = self.join(left, right, join, before)?;
             match &join.constraint {
                 Constraint::On(on) if self.dialect.binds(Naming::FlatFrom) => later.push(on),
                 Constraint::On(on) => self.expr(on, &place.around.over(&left))?,
@@ -116,6 +119,7 @@ impl<'a> Resolver<'a> {
         mut left: Namespace,
         mut right: Namespace,
         join: &'a Join,
+        before: Option<RelationId>,
     ) -> Result<Namespace> {
         let names: Vec<Cow<'a, str>> = match &join.constraint {
             Constraint::None | Constraint::On(_) => {
@@ -145,6 +149,7 @@ impl<'a> Resolver<'a> {
             }
         }
         self.beside(&mut left, right)?;
+        left.using.extend(merged.iter().filter_map(|column| Some((before?, *column))));
         let place = |entry: &Entry| merged.iter().position(|column| *column == entry.column);
         left.entries.iter_mut().for_each(|entry| entry.merged |= place(entry).is_some());
         if self.dialect.binds(Naming::MergedColumnsFirst) {
@@ -260,8 +265,7 @@ impl<'a> Resolver<'a> {
         let mut tables = deeper(|| self.joined(inner, Namespace::default(), inside, place))?;
         self.exprs(own, &place.around.over(&tables))?;
         if !inner.joins.is_empty() && self.dialect.binds(Naming::NumbersRepeatedColumns) {
-            // It numbers repeated columns, so one that is left out would rename another.
-            tables.relations.iter().for_each(|id| self.out.relation_mut(*id).use_all());
+            self.number_bracketed(&tables);
             let deep: HashSet<_> = tables.bracketed.drain(..).collect();
             let is_system = |it: &Entry| self.out.field(it.column).presence == Presence::System;
             tables.entries.retain(|it| !(is_system(it) && deep.contains(&it.column.relation)));
@@ -330,18 +334,14 @@ impl<'a> Resolver<'a> {
 
     fn derived(&self, body: &Body) -> Relation<'a> {
         let Some(list) = body.first_list() else { return Relation::default() };
-        let mut seen = HashSet::new();
-        let numbers = self.dialect.binds(Naming::NumbersRepeatedColumns);
-        let fields = self.out.outputs(list).iter().enumerate().map(|(position, output)| {
-            let mut name = output.name.clone();
-            // SQLite numbers the first few in order, and the rest at random.
-            let mut numbered =
-                (1..=4).chain([position + 5]).map(|n| format!("{}:{n}", output.name));
-            while numbers && !seen.insert(name.to_ascii_lowercase()) {
-                let Some(next) = numbered.next() else { break };
-                name = next.into();
-            }
-            Field::new(name, Presence::Listed)
+        let mut numbering =
+            self.dialect.binds(Naming::NumbersRepeatedColumns).then(Numbering::default);
+        let fields = self.out.outputs(list).iter().map(|output| {
+            let name = match &mut numbering {
+                Some(numbering) => numbering.next(output.name.clone()),
+                None => output.name.clone(),
+            };
+            Field { untyped: output.untyped, ..Field::new(name, Presence::Listed) }
         });
         Relation {
             fields: fields.collect(),
@@ -432,7 +432,7 @@ impl<'a> Resolver<'a> {
         Namespace {
             relations: vec![relation],
             entries: positions.map(entry).collect(),
-            bracketed: Vec::new(),
+            ..Namespace::default()
         }
     }
 }
@@ -442,7 +442,7 @@ fn rename_fields<'a>(relation: &mut Relation<'a>, names: &'a [Ident]) {
     for (position, name) in names.iter().enumerate() {
         let field = Field { usage: Usage::Read, ..Field::new(&*name.name, Presence::Listed) };
         match relation.fields.get_mut(position) {
-            Some(old) => *old = field,
+            Some(old) => *old = Field { untyped: old.untyped, ..field },
             None => relation.fields.push(field),
         }
     }

@@ -9,7 +9,7 @@ use super::relation::{Kind, Usage};
 use super::scope::{Clause, Frame, Namespace, Scope};
 use crate::sql::common::Result;
 use crate::sql::dialect::Naming;
-use crate::sql::syntax::{Distinct, Expr, Form, Item, Label, List, ListId, Query, Select};
+use crate::sql::syntax::{Distinct, Expr, Form, Item, Label, List, ListId, Piece, Query, Select};
 
 impl<'a> Resolver<'a> {
     /// All but the order, which belongs to `query`.
@@ -79,6 +79,10 @@ impl<'a> Resolver<'a> {
                 None => self.expr(expr, scope)?,
             }
             let column = expr.name().and_then(|name| self.out.column_named(name));
+            let mut read = expr.names().filter_map(|name| self.out.column_named(name));
+            let untyped = expr.form == Form::Null
+                || matches!(expr.pieces[..], [Piece::Param(_)])
+                || read.any(|column| self.out.field(column).untyped);
             let inner = match label {
                 Label::Subquery(inner) => {
                     self.out.outputs(*inner).first().map(|it| it.name.clone())
@@ -88,7 +92,7 @@ impl<'a> Resolver<'a> {
             if let Some(output) =
                 self.out.lists[list.id.0].outputs.as_mut().and_then(|all| all.get_mut(position))
             {
-                output.column = column;
+                (output.column, output.untyped) = (column, untyped);
                 if let Some(name) = inner {
                     output.name = name;
                 }
@@ -100,17 +104,19 @@ impl<'a> Resolver<'a> {
     /// Adds the columns of one part of a `*`, and says whether it may have more.
     fn spread(&self, part: Star, outputs: &mut Vec<Output<'a>>) -> bool {
         let output = |column: ColumnId| Output {
-            name: self.out.field(column).name.clone(),
+            name: self.out.field(column).listed_as().clone(),
             aliased: true,
             spread: true,
             column: Some(column),
             reference: Reference::None,
+            untyped: self.out.field(column).untyped,
         };
         match part {
             Star::Nothing(_) => {}
             Star::One(column) => outputs.push(output(column)),
             Star::Merged(column) | Star::Coalesced(column) => {
-                outputs.push(Output { column: None, ..output(column) })
+                let name = self.out.field(column).name.clone();
+                outputs.push(Output { name, column: None, ..output(column) })
             }
             Star::All(relation) => {
                 let fields = self.out.relation(relation).fields.iter().enumerate();

@@ -5,6 +5,7 @@ mod bound;
 mod from;
 mod list;
 mod name;
+mod numbering;
 mod query;
 mod relation;
 mod scope;

@@ -62,6 +62,10 @@ pub(in crate::sql) struct Field<'a> {
     pub name: Cow<'a, str>,
     pub presence: Presence,
     pub usage: Usage,
+    /// What SQLite's join in brackets calls it.
+    pub(super) numbered: Option<Cow<'a, str>>,
+    /// It may be a subquery's NULL constant.
+    pub untyped: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -146,7 +150,12 @@ impl<'a> Relation<'a> {
 
 impl<'a> Field<'a> {
     pub(super) fn new(name: impl Into<Cow<'a, str>>, presence: Presence) -> Self {
-        Field { name: name.into(), presence, usage: Usage::Unused }
+        Field { name: name.into(), presence, usage: Usage::Unused, numbered: None, untyped: false }
+    }
+
+    /// The name that `*` gives it.
+    pub fn listed_as(&self) -> &Cow<'a, str> {
+        self.numbered.as_ref().unwrap_or(&self.name)
     }
 
     pub fn is_listed(&self) -> bool {

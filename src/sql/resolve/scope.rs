@@ -12,6 +12,8 @@ pub(super) struct Namespace {
     pub entries: Vec<Entry>,
     /// The relations inside SQLite's joins in brackets, twice if that is inside another.
     pub bracketed: Vec<RelationId>,
+    /// The columns of `USING`, each with the first relation of the factor before its join.
+    pub using: Vec<(RelationId, ColumnId)>,
 }
 
 #[derive(Clone, Copy)]
@@ -83,6 +85,7 @@ impl Namespace {
 
     pub fn append(&mut self, mut other: Namespace) {
         self.bracketed.extend(&other.bracketed);
+        self.using.append(&mut other.using);
         self.relations.append(&mut other.relations);
         self.entries.append(&mut other.entries);
     }

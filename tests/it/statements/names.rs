@@ -64,6 +64,10 @@ const READS: &[(&[DbBackend], &str)] = &[
     (M,   "SELECT (SELECT sum(id) FROM person HAVING `sum(id)` > 0) AS n, _utf8mb4'a', N'b'"),
     (S,   "SELECT id is not distinct from desk FROM person"),
     (S,   "SELECT id, \"id:1\" FROM (SELECT * FROM person p JOIN doc d ON d.team_id = p.team_id)"),
+    (S,   "SELECT \"org\" AS a, \"org:1\" AS b FROM (SELECT p.* FROM flag JOIN (team JOIN person p ON p.team_id = team.id) ON 1) e"),
+    (S,   "SELECT \"id\" AS a, \"id:1\" AS b, \"org:1\" AS c FROM (SELECT p.* FROM flag JOIN (person p JOIN team USING (id, org)) ON 1) e"),
+    (S,   "SELECT e.* FROM (SELECT p.* FROM flag JOIN (doc JOIN (team JOIN person p ON 1) ON 1) ON 1) e"),
+    (S,   "SELECT e.* FROM (SELECT f.*, f.rowid AS r, p.* FROM doc JOIN (person p JOIN flag f ON 1) ON 1) e"),
     (P,   "SELECT g, t, e, value, unnest.unnest FROM generate_series(1, 2) g, unnest(ARRAY['a']) t, json_array_elements_text('[1]') e, unnest(ARRAY[1])"),
     (P,   "SELECT (SELECT MAX(g) FROM generate_series(1, g.g) g), (SELECT t FROM unnest(ARRAY[id]) t WHERE t = id) FROM generate_series(1, 2) g, person t"),
     // Names that are used twice.
