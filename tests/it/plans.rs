@@ -241,7 +241,7 @@ INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 
     const POLICY: &str = "
 - {data_type: Model, model: note, access: [projects], project_field: project_id, personal_info: [phone, age]}
 - {data_type: User, identifier: user, id: 1}
-- {data_type: ProjectMember, user: user, project_id: 1, can_read: true, can_read_personal_info: true}
+- {data_type: ProjectMember, user: user, project_id: 1, can_read: true, can_delete: true, can_read_personal_info: true}
 - {data_type: ProjectMember, user: user, project_id: 2, can_read: true}
 ";
     on_each_database(async |scratch| {
@@ -262,6 +262,9 @@ INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 
                 ["a"]
             );
         }
+        let listed_later = "DELETE FROM note WHERE id = 1 AND EXISTS (SELECT note.phone, note.project_id \
+                            FROM (SELECT 1 AS one) AS x WHERE note.age = 1)";
+        assert_eq!(write(&db, listed_later).await, Ok(1));
     })
     .await;
 }

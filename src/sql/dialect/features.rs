@@ -141,6 +141,9 @@ pub(in crate::sql) enum Behaviour {
     /// A subquery's `HAVING` looks for an outer column in the outer list, and can fail to find it there
     /// or on a second run. A select of that column finds it.
     HavingLosesOuterColumns,
+    /// A subquery in a select list takes an outer column for a later item that is just that column,
+    /// and fails.
+    ListHidesOuterColumns,
     /// A boolean is a number, and can hold any.
     IntegerBooleans,
     /// An update whose subquery reads its own table runs as a join, and every value sees the old row.

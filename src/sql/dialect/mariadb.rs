@@ -31,6 +31,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::IntegerBooleans,
         Behaviour::JoinsToReadTarget,
         Behaviour::LimitsWrites,
+        Behaviour::ListHidesOuterColumns,
         Behaviour::LocksEachQueryAlone,
         Behaviour::RenamesUnreadCteEarly,
         Behaviour::ReturningHidesCount,

@@ -2,7 +2,7 @@
 
 use super::Printer;
 use crate::sql::common::{Result, refuse};
-use crate::sql::dialect::Naming;
+use crate::sql::dialect::{Behaviour, Naming};
 use crate::sql::protect::Placement;
 use crate::sql::resolve::{Binding, ColumnId, Kind, Reference, Role, Star};
 use crate::sql::syntax::{Expr, Ident, Item, Label, List, ListId, Name, NameId, Piece, RelationId};
@@ -33,7 +33,12 @@ impl Printer<'_> {
             (self.resolved.role(list.id), self.resolved.references(list.id));
         self.list(&list.items, |this, item| match item {
             Item::Value(expr, label) => {
-                let sql = this.expr(expr)?;
+                let column = expr.name().and_then(|name| this.resolved.column_named(name));
+                let wrapped = column.filter(|it| this.is_read_by_a_mask(*it));
+                let sql = match (this.expr(expr)?, wrapped) {
+                    (sql, Some(_)) => sql!["COALESCE(", sql, ")"],
+                    (sql, None) => sql,
+                };
                 let name = match references.next() {
                     Some((position, Reference::Renamed)) => Some(renamed(list.id, position)),
                     // Its name counts, as that of a relation's column does.
@@ -42,6 +47,8 @@ impl Printer<'_> {
                     }
                     _ => this.needed_alias(expr, label, role, &sql),
                 };
+                let name =
+                    name.or_else(|| Some(this.dialect.quote(&this.resolved.field(wrapped?).name)));
                 Ok(sql![sql, name.map(|name| format!(" AS {name}"))])
             }
             Item::Columns(name) => match this.resolved.binding(*name) {
@@ -58,6 +65,11 @@ impl Printer<'_> {
                         }
                         Spread::Column(id, sql) => {
                             let field = this.resolved.field(id);
+                            let sql = if this.is_read_by_a_mask(id) {
+                                sql!["COALESCE(", sql, ")"]
+                            } else {
+                                sql
+                            };
                             let merged = parts.contains(&Star::Merged(id))
                                 || parts.contains(&Star::Coalesced(id));
                             sql![
@@ -77,6 +89,16 @@ impl Printer<'_> {
                 _ => this.name(*name),
             },
         })
+    }
+
+    /// Whether a subquery that rowguard puts in the same list could trip over this column as an item.
+    fn is_read_by_a_mask(&self, id: ColumnId) -> bool {
+        let access = self.protected.access(id.relation);
+        let by_subquery = access.masks.iter().filter(|it| !it.visible.tables().is_empty());
+        let mut read = by_subquery.flat_map(|mask| mask.visible.own_columns());
+        self.dialect.has(Behaviour::ListHidesOuterColumns)
+            && access.placement != Placement::Subquery
+            && read.any(|column| column.name == self.resolved.field(id).name)
     }
 
     /// The caller's alias, or else the name that the item would lose now that it reads `sql`.

@@ -120,8 +120,7 @@ impl<'a> Protector<'_, 'a> {
             return Order::Settled;
         }
         let is_target = |it: &Factor| self.resolved.relation(it.id).table() == Some(target.table);
-        let mut selects =
-            self.resolved.selects.iter().filter(|it| !it.is_materialized(self.resolved.tree));
+        let mut selects = self.resolved.selects.iter().filter(|it| !it.materialized);
         match selects.any(|it| it.select.from.iter().flat_map(Joined::leaves).any(is_target)) {
             true => Order::AtOnce,
             false => Order::LeftToRight,

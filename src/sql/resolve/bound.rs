@@ -9,8 +9,7 @@ use super::relation::{Field, Relation};
 use super::scope::Namespace;
 use crate::schema::{Column, Table};
 use crate::sql::syntax::{
-    Distinct, Expr, Item, ListId, Name, NameId, Query, RelationId, Search, Select, Tree, Within,
-    Write,
+    Expr, ListId, Name, NameId, Query, RelationId, Search, Select, Tree, Write,
 };
 
 pub(in crate::sql) struct Resolved<'a> {
@@ -126,6 +125,8 @@ pub(in crate::sql) struct SelectUse<'a> {
     pub role: Role,
     /// It can see the tables of another.
     pub nested: bool,
+    /// It is, or is inside, a derived table that no optimizer can merge into the select around it.
+    pub materialized: bool,
 }
 
 pub(in crate::sql) struct WriteUse<'a> {
@@ -135,19 +136,6 @@ pub(in crate::sql) struct WriteUse<'a> {
     pub nested: bool,
     /// The rows that its `RETURNING` can name, the usual one first.
     pub returned: Vec<RelationId>,
-}
-
-impl SelectUse<'_> {
-    /// Whether it is a derived table that no optimizer can merge into the select around it.
-    pub fn is_materialized(&self, tree: &Tree) -> bool {
-        let select = self.select;
-        let aggregated = |name: NameId| tree.names[name.0].within != Within::Expression;
-        let summarizes = !select.groups.is_empty()
-            || select.having.is_some()
-            || select.list.items.iter().flat_map(Item::names).any(aggregated)
-            || !matches!(select.distinct, Distinct::No);
-        self.role == Role::Table && (summarizes || self.query.is_none_or(|it| it.limit.has_limit))
-    }
 }
 
 impl Binding {

@@ -21,7 +21,13 @@ impl<'a> Resolver<'a> {
         scope: &Scope<'_, 'a>,
     ) -> Result<()> {
         let nested = scope.relations().next().is_some();
-        self.out.selects.push(SelectUse { select, query, role, nested });
+        self.out.selects.push(SelectUse {
+            select,
+            query,
+            role,
+            nested,
+            materialized: self.materialized,
+        });
         let (id, mut later) = (select.list.id, Vec::new());
         let from = Rc::new(self.from(&select.from, Namespace::default(), &mut later, scope)?);
         self.out.lists[id.0].from = from.clone();

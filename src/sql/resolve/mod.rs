@@ -42,6 +42,8 @@ struct Resolver<'a> {
     /// The names under which relations are sent, in lower case. No two share one, so that a
     /// qualified column cannot be taken from another.
     taken: HashSet<String>,
+    /// Whether it is inside a derived table that cannot be merged.
+    materialized: bool,
     columns: usize,
     comparisons: usize,
 }
@@ -59,6 +61,7 @@ pub(super) fn resolve<'a>(
         tables: Vec::new(),
         ctes: std::iter::repeat_with(CteState::default).take(tree.ids.ctes).collect(),
         taken: HashSet::new(),
+        materialized: false,
         columns: 0,
         comparisons: 0,
     };

@@ -12,7 +12,9 @@ use super::scope::{Clause, Frame, Namespace, Scope};
 use crate::Error;
 use crate::sql::common::{Result, deeper, refuse};
 use crate::sql::dialect::Naming;
-use crate::sql::syntax::{Body, Cte, CteId, Expr, ListId, NameId, Query, With};
+use crate::sql::syntax::{
+    Body, Cte, CteId, Distinct, Expr, Item, ListId, NameId, Query, With, Within,
+};
 
 #[derive(Default)]
 pub(super) struct CteState {
@@ -36,7 +38,9 @@ impl<'a> Resolver<'a> {
         role: Role,
         around: &Scope<'_, 'a>,
     ) -> Result<()> {
-        deeper(|| {
+        let outside = self.materialized;
+        self.materialized |= role == Role::Table && self.cannot_be_merged(query);
+        let result = deeper(|| {
             let scope = around.with(self.with(query.with.as_ref(), around)?);
             match &query.body {
                 Body::Select(select) => self.select(select, Some(query), role, &scope)?,
@@ -44,7 +48,24 @@ impl<'a> Resolver<'a> {
             }
             self.order_and_locks(query, &scope)?;
             self.exprs(query.limit.parts.iter().filter_map(|(_, count, _)| count.as_ref()), &scope)
-        })
+        });
+        self.materialized = outside;
+        result
+    }
+
+    fn cannot_be_merged(&self, query: &Query) -> bool {
+        let aggregated = |name: NameId| self.out.name(name).within != Within::Expression;
+        query.limit.has_limit
+            || match &query.body {
+                Body::Select(select) => {
+                    !select.groups.is_empty()
+                        || select.having.is_some()
+                        || select.list.items.iter().flat_map(Item::names).any(aggregated)
+                        || !matches!(select.distinct, Distinct::No)
+                }
+                Body::Nested(_) => false,
+                Body::Compound(..) | Body::Values(_) | Body::Write(_) => true,
+            }
     }
 
     fn body(&mut self, body: &'a Body, role: Role, scope: &Scope<'_, 'a>) -> Result<()> {
