@@ -88,7 +88,7 @@ pub use guard::{
     Repository, Share, ShareWith,
 };
 pub use principal::{Elevation, Principal, PrincipalBuilder, elevate, with_tags};
-pub use store::SyncReport;
 pub use store::audit::{AuditEvent, AuditKind, AuditSink, ChangeAction, DatabaseAudit};
+pub use store::{SyncConflict, SyncReport};
 
 pub use rowguard_migration as migration;

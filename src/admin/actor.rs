@@ -4,6 +4,7 @@ use super::resource::administers;
 use super::{Action, Admin, Resource};
 use crate::guard::Call;
 use crate::policy::compiled::{ADMIN_GROUP, Compiled, Profile};
+use crate::policy::library::Library;
 use crate::policy::{Kind, Record, Tier};
 use crate::principal::Lifted;
 use crate::schema::{Column, Scalar};
@@ -28,21 +29,22 @@ pub(crate) struct Actor<'a> {
 }
 
 impl Reach {
-    pub fn of_user(user: &Profile, policy: &Compiled) -> Reach {
-        match user.tier {
-            Tier::System => Reach::All,
-            Tier::Partner if user.partner.is_some() => {
-                let tenants = policy.tenants.values().filter(|it| it.partner == user.partner);
-                Reach::Tenants(tenants.map(|tenant| tenant.id.clone()).collect())
+    pub fn of_user(user: &Profile, records: &Library) -> Reach {
+        match (user.tier, &user.partner) {
+            (Tier::System, _) => Reach::All,
+            (Tier::Partner, Some(partner)) => {
+                Reach::Tenants(records.tenants_of(partner).map(|it| it.id.clone()).collect())
             }
-            Tier::Partner | Tier::Tenant => Reach::Tenants(user.tenant.iter().cloned().collect()),
+            (Tier::Partner | Tier::Tenant, _) => {
+                Reach::Tenants(user.tenant.iter().cloned().collect())
+            }
         }
     }
 
     pub fn of_caller(call: &Call<'_>) -> Reach {
         match &call.caller.profile {
             _ if is_elevated(call) => Reach::All,
-            Some(user) => Reach::of_user(user, call.caller.policy()),
+            Some(user) => Reach::of_user(user, &call.snapshot.records),
             None => Reach::Tenants(Vec::new()),
         }
     }
@@ -52,6 +54,18 @@ impl Reach {
             Reach::All => true,
             Reach::Tenants(ids) => ids.contains(tenant),
         }
+    }
+
+    /// The identifiers of those that have a record, in order.
+    pub fn identifiers<'l>(&self, records: &'l Library) -> Vec<&'l str> {
+        let mut all: Vec<&str> = match self {
+            Reach::All => records.tenants().map(|it| &*it.identifier).collect(),
+            Reach::Tenants(ids) => {
+                ids.iter().filter_map(|id| Some(&*records.tenant_with_id(id)?.identifier)).collect()
+            }
+        };
+        all.sort_unstable();
+        all
     }
 
     pub fn includes(&self, other: &Reach) -> bool {
@@ -97,7 +111,7 @@ impl<'a> Admin<'a> {
         call.reported(admit(&call, action, resource))?;
         let reach = Reach::of_caller(&call);
         let actor = Actor { call, reach, chosen: self.tenant.clone(), action, resource };
-        actor.chosen.iter().try_for_each(|tenant| actor.find_tenant(tenant).map(drop))?;
+        actor.chosen.iter().try_for_each(|tenant| actor.check_reached(tenant))?;
         Ok(actor)
     }
 }
@@ -117,15 +131,24 @@ impl Actor<'_> {
 
     /// The id of a tenant. One that is out of reach is not found, as one that does not exist.
     pub fn find_tenant(&self, identifier: &str) -> Result<&Id, Error> {
-        let id = self.policy().tenants.get(identifier).map(|tenant| &tenant.id);
+        let id = self.call.snapshot.records.tenant(identifier).map(|tenant| &tenant.id);
         id.filter(|id| self.reach.has(id))
             .ok_or_else(|| Error::NotFound(format!("{} `{identifier}`", Kind::Tenant)))
+    }
+
+    /// The same, but whoever reaches all tenants also reaches what a deleted one has left behind.
+    pub fn check_reached(&self, tenant: &str) -> Result<(), Error> {
+        let is_left =
+            || self.reach == Reach::All && self.call.snapshot.records.has_records_of(tenant);
+        self.find_tenant(tenant)
+            .map(drop)
+            .or_else(|error| if is_left() { Ok(()) } else { Err(error) })
     }
 
     /// Whether what belongs to no tenant is the caller's to change.
     pub fn owns_shared(&self) -> bool {
         let tenantless = self.profile().is_some_and(|user| user.tenant.is_none());
-        self.reach == Reach::All || (tenantless && self.policy().tenants.is_empty())
+        self.reach == Reach::All || (tenantless && !self.call.snapshot.records.has_tenants())
     }
 
     /// A user with no tenant is not shared: they are most often an operator of the whole system.
@@ -149,7 +172,7 @@ impl Actor<'_> {
 
     /// The tenant that a new record belongs to where it names none.
     pub fn home(&self) -> Option<&str> {
-        let own = self.call.caller.tenant.as_deref().filter(|_| self.reach != Reach::All);
+        let own = self.call.caller.tenant().filter(|_| self.reach != Reach::All);
         self.chosen.as_deref().or(own.filter(|own| self.find_tenant(own).is_ok()))
     }
 }

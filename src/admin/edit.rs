@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use uuid::Uuid;
-
 use super::actor::{Actor, Reach, is_elevated};
 use super::records::taken;
 use super::{Action, Admin, Resource, limits};
-use crate::policy::{AccessGroupTemplate, Kind, Record, RecordKey, User};
-use crate::store::change::{Change, Records, ValidChange};
-use crate::{Diagnostics, Error, Id};
+use crate::Error;
+use crate::base::limits::DIAGNOSTICS;
+use crate::policy::library::Library;
+use crate::policy::{AccessGroupTemplate, Conflict, Kind, Record, RecordKey, User};
+use crate::store::Attempts;
+use crate::store::change::{Change, Invalid, ValidChange};
 
 /// What a call wants done to one record.
 #[allow(clippy::large_enum_variant)]
@@ -49,16 +50,25 @@ impl<'a> Admin<'a> {
         &self,
         action: Action,
         resource: Resource,
-        draft: impl FnOnce(&Actor<'_>, &Records) -> Result<Edit, Error>,
+        draft: impl Fn(&Actor<'_>, &Library) -> Result<Edit, Error>,
     ) -> Result<(Actor<'a>, Record, i64), Error> {
         self.outside_a_transaction()?;
         // Asked first so that nobody without the right can make others wait for the lock.
         self.actor(action, resource)?;
-        let change = self.db.guard.0.store.change().await?;
-        // Taking the lock put every earlier change in force, and with it any revocation.
-        let actor = self.actor(action, resource)?;
-        let (record, revision) = actor.call.reported(actor.apply(change, draft).await)?;
-        Ok((actor, record, revision))
+        let mut attempts = Attempts::default();
+        loop {
+            let result = async {
+                let change = self.db.guard.0.store.change().await?;
+                // Taking the lock put every earlier change in force, and with it any revocation.
+                let actor = self.actor(action, resource)?;
+                let (record, revision) = actor.call.reported(actor.apply(change, &draft).await)?;
+                Ok((actor, record, revision))
+            };
+            let result = result.await;
+            let Some(pause) = attempts.after(result.as_ref().err()) else { return result };
+            drop(result);
+            pause.await;
+        }
     }
 
     /// Waiting for a second connection or for the write lock could wait for the transaction.
@@ -75,7 +85,7 @@ impl Actor<'_> {
     async fn apply(
         &self,
         mut change: Change<'_>,
-        draft: impl FnOnce(&Actor<'_>, &Records) -> Result<Edit, Error>,
+        draft: impl Fn(&Actor<'_>, &Library) -> Result<Edit, Error>,
     ) -> Result<(Record, i64), Error> {
         if !is_elevated(&self.call) && change.before().is_err() {
             return Err(self.deny("the stored policy does not load, so nobody's rights are known"));
@@ -83,9 +93,12 @@ impl Actor<'_> {
         let stored = change.stored();
         let mut edit = draft(self, &stored)?;
         self.stage(&mut edit, &stored, &mut change)?;
-        let change = change.validate().map_err(|error| match error {
-            Error::Policy(diagnostics) => self.explain(diagnostics, &edit, &stored),
-            other => other,
+        let change = change.validate().map_err(|invalid| match invalid {
+            Invalid::Conflicts(conflicts) => self.explain(conflicts, &edit, &stored),
+            Invalid::Other(Error::Policy(_)) if self.reach != Reach::All => {
+                self.explain(Vec::new(), &edit, &stored)
+            }
+            Invalid::Other(other) => other,
         })?;
         let changed = normalise(&mut edit, &change)?;
         limits::check(self, &edit, &change).await?;
@@ -99,7 +112,7 @@ impl Actor<'_> {
     fn stage(
         &self,
         edit: &mut Edit,
-        stored: &Records,
+        stored: &Library,
         change: &mut Change<'_>,
     ) -> Result<(), Error> {
         let (old, new) = match edit {
@@ -126,17 +139,14 @@ impl Actor<'_> {
     }
 
     /// The cause of a change's being invalid, told without naming what the caller cannot see.
-    fn explain(&self, diagnostics: Diagnostics, edit: &Edit, stored: &Records) -> Error {
+    fn explain(&self, mut told: Vec<Conflict>, edit: &Edit, stored: &Library) -> Error {
         let key = edit.subject().key();
-        let all = Kind::ALL.iter().flat_map(|kind| stored.of_kind(*kind)).map(|(record, _)| record);
-        let seen = all.filter(|record| self.sees(record)).chain(edit.written());
-        let seen: BTreeSet<_> = seen.map(|record| record.key().to_string()).collect();
-        let told: Diagnostics = (diagnostics.into_iter())
-            .filter(|it| {
-                self.reach == Reach::All || it.record().is_some_and(|it| seen.contains(it))
-            })
-            .collect();
-        let users: BTreeSet<_> = told.iter().filter_map(|each| each.record()).collect();
+        told.retain(|Conflict { record, .. }| {
+            self.reach == Reach::All
+                || *record == key
+                || stored.record(record).is_some_and(|record| self.sees(&record))
+        });
+        let users: BTreeSet<_> = told.iter().map(|each| each.record.to_string()).collect();
         match (edit, users.first()) {
             _ if told.is_empty() => {
                 Error::Invalid(format!("{key} conflicts with the rest of the policy"))
@@ -145,7 +155,7 @@ impl Actor<'_> {
                 0 => format!("{key} is still used by {first}"),
                 more => format!("{key} is still used by {first} and {more} more"),
             }),
-            _ => Error::Policy(told),
+            _ => Error::Policy(told.into_iter().take(DIAGNOSTICS).map(|it| it.cause).collect()),
         }
     }
 }
@@ -158,30 +168,34 @@ fn normalise(edit: &mut Edit, change: &ValidChange<'_>) -> Result<bool, Error> {
     let drafted = edit.subject().key();
     let is_named =
         |key: &RecordKey| key.kind == drafted.kind && key.identifier == drafted.identifier;
-    match (edit, change.changes().find(|(key, ..)| is_named(key))) {
-        (Edit::Create { new }, Some((_, None, Some(normal)))) => new.clone_from(normal),
+    let found = change.changes().find(|(key, ..)| is_named(key));
+    match (edit, found.map(|(key, old, new)| (key, old, new.record(key)))) {
+        (Edit::Create { new }, Some((_, None, Some(normal)))) => *new = normal,
         (Edit::Create { .. }, _) => return Err(taken(&drafted)),
         (Edit::Update { .. }, Some((key, ..))) if *key != drafted => {
             return Err(Error::Invalid(format!(
                 "{drafted} is shared, and cannot name a tenant's group"
             )));
         }
-        (Edit::Update { new, .. }, Some((.., Some(normal)))) => new.clone_from(normal),
+        (Edit::Update { new, .. }, Some((.., Some(normal)))) => *new = normal,
         (_, found) => return Ok(found.is_some()),
     }
     Ok(true)
 }
 
 /// Keeps a template's name in step in the groups that were made from it.
-fn rename_copies(template: &AccessGroupTemplate, stored: &Records, change: &mut Change<'_>) {
+fn rename_copies(template: &AccessGroupTemplate, stored: &Library, change: &mut Change<'_>) {
     let (identifier, name) = (&template.identifier, template.name.as_ref());
-    for (record, _) in stored.of_kind(Kind::Group) {
-        let Record::Group(group) = record else { continue };
+    let groups = match &template.tenant {
+        Some(tenant) => stored.of_tenant(Kind::Group, Some(tenant)),
+        None => Box::new(stored.of_kind(Kind::Group)),
+    };
+    for (key, entry) in groups {
+        let Some(Record::Group(mut group)) = entry.record(key) else { continue };
         let own = RecordKey::new(Kind::AccessGroupTemplate, group.tenant.as_deref(), identifier);
         let is_meant = group.tenant == template.tenant
-            || (template.tenant.is_none() && stored.get(&own).is_none());
+            || (template.tenant.is_none() && stored.live(&own).is_none());
         if group.template.as_ref() == Some(identifier) && is_meant {
-            let mut group = group.clone();
             group.template_name = Some(name.unwrap_or(identifier).clone());
             change.put(group);
         }
@@ -189,14 +203,8 @@ fn rename_copies(template: &AccessGroupTemplate, stored: &Records, change: &mut 
 }
 
 /// Validation would tell of the same clash, but perhaps by naming another tenant's user.
-fn check_id(user: &User, stored: &Records) -> Result<(), Error> {
-    let canonical = |id: &Id| id.to_string().parse::<Uuid>().map_or_else(|_| id.clone(), Id::from);
-    let id = canonical(&user.id);
-    let clashes = |(other, _): (&Record, i64)| {
-        matches!(other, Record::User(other)
-            if other.identifier != user.identifier && canonical(&other.id) == id)
-    };
-    if stored.of_kind(Kind::User).any(clashes) {
+fn check_id(user: &User, stored: &Library) -> Result<(), Error> {
+    if stored.with_id(Kind::User, &user.id).iter().any(|other| *other != user.identifier) {
         return Err(Error::Invalid(format!("the id `{}` is not available", user.id)));
     }
     Ok(())

@@ -2,12 +2,13 @@
 
 use serde::Serialize;
 
-use super::actor::Actor;
+use super::actor::{Actor, Reach};
 use super::edit::Edit;
 use super::{Action, Admin, Listing, Managed, Page};
 use crate::Error;
+use crate::policy::library::Library;
+use crate::policy::place::Source;
 use crate::policy::{Group, Kind, Record, RecordKey, builtin};
-use crate::store::change::Records;
 
 /// The revision of a built-in group that no record restates.
 pub(super) const BUILT_IN: i64 = 0;
@@ -30,11 +31,16 @@ impl Admin<'_> {
     pub async fn list<R: Managed>(&self, page: Page) -> Result<Listing<Stored<R>>, Error> {
         let (actor, stored) = self.read::<R>(Action::List).await?;
         let built_in = if R::KIND == Kind::Group { built_in_groups() } else { Vec::new() };
-        let unstated = built_in.iter().filter(|group| stored.get(&group.key()).is_none());
-        let all = stored.of_kind(R::KIND).chain(unstated.map(|group| (group, BUILT_IN)));
-        let mut all: Vec<_> = all.filter(|(record, _)| actor.lists(record)).collect();
-        all.sort_by_cached_key(|(record, _)| record.key());
-        page.of(all, |(record, revision)| actor.present(record.clone(), revision))
+        let built_in: Vec<_> = built_in.iter().map(Record::key).collect();
+        let mut keys = actor.listed(&stored, R::KIND);
+        keys.extend(&built_in);
+        keys.sort();
+        keys.dedup();
+        page.of(keys, |key| {
+            let unreadable = || Error::Invalid(format!("stored {key} cannot be read"));
+            let (record, revision) = stated_or_built_in(&stored, key).ok_or_else(unreadable)?;
+            actor.present(record, revision)
+        })
     }
 
     /// The record with this identifier: the tenant's own, else the shared one.
@@ -47,7 +53,8 @@ impl Admin<'_> {
     /// Adds a record. One that names no tenant belongs to the caller's; for the system tier and
     /// under elevation it is shared.
     pub async fn create<R: Managed>(&self, record: R) -> Result<Stored<R>, Error> {
-        self.write(Action::Create, |actor, stored| actor.creating(stored, record.into())).await
+        self.write(Action::Create, |actor, stored| actor.creating(stored, record.clone().into()))
+            .await
     }
 
     /// Adds `group` with a copy of a template's `features` and `access_rights` in place of its
@@ -64,8 +71,8 @@ impl Admin<'_> {
     /// Replaces the record with the same identifier and tenant. It is [`Error::Conflict`] if
     /// that has changed since `revision`.
     pub async fn update<R: Managed>(&self, record: R, revision: i64) -> Result<Stored<R>, Error> {
-        let mut new: Record = record.into();
         self.write(Action::Update, move |actor, stored| {
+            let mut new: Record = record.clone().into();
             let key = new.key();
             let tenant = key.tenant.as_deref().or(actor.home());
             let (old, current) = actor.find_in(stored, tenant, key.kind, &key.identifier)?;
@@ -73,6 +80,12 @@ impl Admin<'_> {
                 return Err(Error::NotFound(key.to_string()));
             }
             actor.claim(&old, current, revision)?;
+            if stored.live(&old.key()).is_some_and(|it| it.source() == Source::Retired) {
+                return Err(Error::Invalid(format!(
+                    "the policy files no longer have {}",
+                    old.key()
+                )));
+            }
             // Only those who could have made a tenantless user can turn one into that.
             if key.kind != Kind::User || !actor.owns_shared() || actor.chosen.is_some() {
                 adopt(&mut new, old.tenant());
@@ -85,7 +98,7 @@ impl Admin<'_> {
     /// Deletes a record, unless another refers to it. It is [`Error::Conflict`] if the record has
     /// changed since `revision`.
     pub async fn delete<R: Managed>(&self, identifier: &str, revision: i64) -> Result<(), Error> {
-        let draft = |actor: &Actor<'_>, stored: &Records| {
+        let draft = |actor: &Actor<'_>, stored: &Library| {
             let (old, current) = actor.find(stored, R::KIND, identifier)?;
             actor.claim(&old, current, revision)?;
             if current == BUILT_IN {
@@ -99,13 +112,13 @@ impl Admin<'_> {
     pub(super) async fn write<R: Managed>(
         &self,
         action: Action,
-        draft: impl FnOnce(&Actor<'_>, &Records) -> Result<Edit, Error>,
+        draft: impl Fn(&Actor<'_>, &Library) -> Result<Edit, Error>,
     ) -> Result<Stored<R>, Error> {
         let (actor, record, revision) = self.edit(action, R::RESOURCE, draft).await?;
         actor.present(record, revision)
     }
 
-    async fn read<R: Managed>(&self, action: Action) -> Result<(Actor<'_>, Records), Error> {
+    async fn read<R: Managed>(&self, action: Action) -> Result<(Actor<'_>, Library), Error> {
         self.outside_a_transaction()?;
         self.actor(action, R::RESOURCE)?;
         let stored = self.db.guard.0.store.stored().await?;
@@ -117,7 +130,7 @@ impl Admin<'_> {
 impl Actor<'_> {
     pub(super) fn find(
         &self,
-        stored: &Records,
+        stored: &Library,
         kind: Kind,
         identifier: &str,
     ) -> Result<(Record, i64), Error> {
@@ -127,20 +140,33 @@ impl Actor<'_> {
     /// Another tenant's record is not found, in the same words as one that does not exist.
     fn find_in(
         &self,
-        stored: &Records,
+        stored: &Library,
         tenant: Option<&str>,
         kind: Kind,
         identifier: &str,
     ) -> Result<(Record, i64), Error> {
-        tenant.iter().try_for_each(|tenant| self.find_tenant(tenant).map(drop))?;
+        tenant.iter().try_for_each(|tenant| self.check_reached(tenant))?;
         let shared = RecordKey::new(kind, None, identifier);
-        let found = stored.get(&RecordKey::new(kind, tenant, identifier)).or(stored.get(&shared));
-        let built_in = || built_in_groups().into_iter().find(|group| group.key() == shared);
-        found
-            .map(|(record, revision)| (record.clone(), revision))
-            .or_else(|| Some((built_in()?, BUILT_IN)))
+        let own = RecordKey::new(kind, tenant, identifier);
+        stated_or_built_in(stored, if stored.live(&own).is_some() { &own } else { &shared })
             .filter(|(record, _)| self.lists(record))
             .ok_or_else(|| Error::NotFound(shared.to_string()))
+    }
+
+    /// The keys of the records of which [`lists`](Self::lists) holds. It looks at no others.
+    fn listed<'l>(&'l self, stored: &'l Library, kind: Kind) -> Vec<&'l RecordKey> {
+        let tenants = match (&self.chosen, &self.reach) {
+            (None, Reach::All) => return stored.of_kind(kind).map(|(key, _)| key).collect(),
+            (Some(chosen), _) => vec![chosen.as_str()],
+            (None, reach) => reach.identifiers(stored),
+        };
+        if kind == Kind::Tenant {
+            let keys = tenants.into_iter().map(|it| RecordKey::new(kind, None, it));
+            return keys.filter_map(|key| stored.key(&key)).collect();
+        }
+        let shared = kind != Kind::User || self.chosen.is_none() && self.owns_shared();
+        let owners = tenants.into_iter().map(Some).chain(shared.then_some(None));
+        owners.flat_map(|owner| stored.of_tenant(kind, owner)).map(|(key, _)| key).collect()
     }
 
     /// Whether the caller sees a record, and it is of use in the tenant that they chose.
@@ -165,7 +191,7 @@ impl Actor<'_> {
     }
 
     pub(super) fn check_owner(&self, record: &Record) -> Result<(), Error> {
-        record.tenant().iter().try_for_each(|tenant| self.find_tenant(tenant).map(drop))?;
+        record.tenant().iter().try_for_each(|tenant| self.check_reached(tenant))?;
         match record {
             _ if self.owns(record) => Ok(()),
             Record::Tenant(_) => Err(self.deny("only the `system` tier can change tenants")),
@@ -173,12 +199,17 @@ impl Actor<'_> {
         }
     }
 
-    fn creating(&self, stored: &Records, mut new: Record) -> Result<Edit, Error> {
+    fn creating(&self, stored: &Library, mut new: Record) -> Result<Edit, Error> {
         adopt(&mut new, self.home());
         self.check_owner(&new)?;
         let key = new.key();
         // A user's identifier is unique across tenants, so these words must fit any tenant's.
-        if stored.get(&key).is_some() || built_in_groups().iter().any(|it| it.key() == key) {
+        // A tenant must not inherit the users and groups of an earlier one of its name.
+        let has_heritage = key.kind == Kind::Tenant && stored.has_records_of(&key.identifier);
+        if stored.live(&key).is_some()
+            || has_heritage
+            || built_in_groups().iter().any(|it| it.key() == key)
+        {
             return Err(taken(&key));
         }
         Ok(Edit::Create { new })
@@ -187,6 +218,13 @@ impl Actor<'_> {
 
 pub(super) fn taken(key: &RecordKey) -> Error {
     Error::Invalid(format!("the identifier `{}` is not available", key.identifier))
+}
+
+fn stated_or_built_in(stored: &Library, key: &RecordKey) -> Option<(Record, i64)> {
+    match stored.live(key) {
+        Some(entry) => Some((entry.record(key)?, entry.revision)),
+        None => Some((built_in_groups().into_iter().find(|it| it.key() == *key)?, BUILT_IN)),
+    }
 }
 
 fn built_in_groups() -> Vec<Record> {

@@ -160,18 +160,18 @@ managed! {
     Tenant: Tenants,
 }
 
-pub(super) fn groups_of(shape: &Shape) -> impl Iterator<Item = &Group> {
-    shape.groups.iter().filter_map(|name| Some(&**shape.edition.policy.groups.get(name)?))
-}
-
 /// Whether a feature is held everywhere or, given a resource, at least there.
 pub(super) fn has_feature(shape: &Shape, feature: &str, resource: Option<&str>) -> bool {
     shape.level == Level::Superuser
-        || groups_of(shape).any(|group| {
+        || shape.held().any(|group| {
             let entry = resource.and_then(|name| group.rights.get(name).or(group.rights.get("*")));
             group.features.contains(feature)
                 || entry.is_some_and(|it| it.features.contains(feature))
         })
+}
+
+pub(super) fn is_core_admin(shape: &Shape) -> bool {
+    shape.groups.iter().any(|name| name.tenant.is_none() && name.identifier == ADMIN_GROUP)
 }
 
 /// Whether a caller of this shape has the right to a kind of call.
@@ -180,10 +180,10 @@ pub(super) fn has_feature(shape: &Shape, feature: &str, resource: Option<&str>) 
 /// that is called `users`, were written for the application's rows.
 pub(super) fn administers(shape: &Shape, action: Action, resource: Resource) -> bool {
     let name = resource.as_str();
-    let is_table = || shape.edition.policy.models.values().any(|model| model.resource == name);
+    let is_table = || shape.policy.models.values().any(|model| model.resource == name);
     let has_method =
         |group: &Group| group.rights.get(name).is_some_and(|it| it.methods.contains(action.op()));
-    groups_of(shape).any(|group| group.name.identifier == ADMIN_GROUP)
+    is_core_admin(shape)
         || has_feature(shape, &format!("{resource}.{action}"), Some(name))
-        || (groups_of(shape).any(has_method) && !is_table())
+        || (shape.held().any(has_method) && !is_table())
 }

@@ -107,3 +107,18 @@ impl From<DbErr> for Error {
         }
     }
 }
+
+/// The five characters by which a server names the kind of an error.
+#[cfg(any(feature = "postgres", feature = "mysql"))]
+pub(crate) fn sql_state(error: &DbErr) -> Option<String> {
+    use sea_orm::RuntimeErr::SqlxError;
+    let (DbErr::Exec(SqlxError(error)) | DbErr::Query(SqlxError(error))) = error else {
+        return None;
+    };
+    Some(error.as_database_error()?.code()?.into_owned())
+}
+
+#[cfg(not(any(feature = "postgres", feature = "mysql")))]
+pub(crate) fn sql_state(_: &DbErr) -> Option<String> {
+    None
+}

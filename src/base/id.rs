@@ -33,6 +33,14 @@ impl Id {
             Repr::Text(_) => None,
         }
     }
+
+    /// The same id for every spelling of one UUID, since a column would not tell them apart.
+    pub(crate) fn canonical(&self) -> Id {
+        match &self.0 {
+            Repr::Text(text) => text.parse::<Uuid>().map_or_else(|_| self.clone(), Id::from),
+            Repr::Integer(_) => self.clone(),
+        }
+    }
 }
 
 impl From<&str> for Id {

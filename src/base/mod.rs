@@ -2,6 +2,7 @@
 
 pub(crate) mod clock;
 pub(crate) mod diagnostic;
+pub(crate) mod digest;
 pub(crate) mod error;
 pub(crate) mod id;
 pub(crate) mod limits;

@@ -152,13 +152,16 @@ impl<'a> Decider<'a> {
     }
 
     fn locks(&self, model: &Model, column: &Arc<Column>) -> Vec<Condition> {
-        let locks = model.locks.iter().filter(|lock| self.concerns(lock.tenant.as_deref()));
-        locks
+        (self.policy().locks(model.table.id))
             .filter(|lock| lock.fields.contains(column))
             .map(|lock| {
                 let label = format!("lock `{}`", lock.identifier);
                 let message = format!("`{}` is held by {label}", column.name);
-                lock.when.clone().negated().labelled(label, Some(message))
+                let mut unlocked = lock.when.clone().negated();
+                if lock.tenant.is_some() {
+                    unlocked = self.settle_within_wall(&unlocked, &model.table);
+                }
+                unlocked.labelled(label, Some(message))
             })
             .collect()
     }

@@ -70,13 +70,21 @@ impl<'a> Decider<'a> {
         Ok(Decision { granted_by, rows: Condition::all([filters, tags]) })
     }
 
+    /// Whether the caller's groups let them read fewer rows than some other group could.
+    pub fn is_narrowed_by_groups(&self, model: &'a Model) -> bool {
+        let said = self.said(model);
+        let rules = self.policy().rules(model.table.id).filter(|rule| rule.ops.contains(Op::Read));
+        let mut held = rules.filter(|rule| !rule.groups.is_disjoint(&self.shape.groups)).peekable();
+        let is_ruled = held.peek().is_some() && !held.any(|rule| rule.condition.is_true());
+        is_ruled
+            || model.mechanisms.contains(&Mechanism::Groups)
+                && (filtered(&said, Op::Read) || tag_limit(model, &said, Op::Read).is_some())
+    }
+
     pub(super) fn said(&self, model: &'a Model) -> Vec<Said<'a>> {
-        let groups = self.shape.groups.iter().filter_map(|name| self.policy().groups.get(name));
-        groups
+        (self.shape.held())
             .map(|group| {
-                let grants = model.grants.get(&group.name).into_iter().flatten();
-                let mut grants: Vec<_> =
-                    grants.filter(|grant| self.concerns(grant.tenant.as_deref())).collect();
+                let mut grants: Vec<_> = self.policy().grants(model.table.id, group).collect();
                 if grants.iter().all(|grant| grant.ops.is_empty()) {
                     grants.retain(|grant| !grant.only_beside_a_grant);
                 }
@@ -101,7 +109,7 @@ impl<'a> Decider<'a> {
             return Some(said);
         }
         // No group grants the heir. Where any limits `model`, the caller needs a grant on that.
-        let mut grants = model.grants.values().flatten();
+        let mut grants = self.policy().all_grants(model.table.id);
         (model.taggable || grants.any(Grant::states_limits)).then_some(said)
     }
 

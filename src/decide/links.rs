@@ -92,16 +92,11 @@ fn own_links(model: &Model) -> impl Iterator<Item = (Link, String)> {
 }
 
 impl Tagging {
-    /// The tag that a member of `tenant` means by `identifier`, if they may use it.
+    /// The tag that `identifier` means in `policy`, if they may use it.
     ///
     /// An unknown tag, another tenant's and one outside the caller's scopes are refused alike.
-    pub fn resolve(
-        &self,
-        policy: &Compiled,
-        tenant: Option<&str>,
-        identifier: &str,
-    ) -> Result<Name, Denial> {
-        let tag = policy.tag(tenant, identifier);
+    pub fn resolve(&self, policy: &Compiled, identifier: &str) -> Result<Name, Denial> {
+        let tag = policy.tag(identifier);
         tag.filter(|tag| self.limit.as_ref().is_none_or(|limit| limit.contains(tag)))
             .cloned()
             .ok_or_else(|| {
@@ -110,19 +105,14 @@ impl Tagging {
     }
 
     /// The tags of a new row: those that are named, or else a restricted caller's only one.
-    pub fn of_new_rows(
-        &self,
-        policy: &Compiled,
-        tenant: Option<&str>,
-        named: &[String],
-    ) -> Result<Vec<Name>, Denial> {
+    pub fn of_new_rows(&self, policy: &Compiled, named: &[String]) -> Result<Vec<Name>, Denial> {
         match &self.limit {
             Some(limit) if named.is_empty() && limit.len() == 1 => {
                 Ok(limit.iter().cloned().collect())
             }
             Some(_) if named.is_empty() => Err(self
                 .deny("the caller has several tags: name the new row's with `with_tags`".into())),
-            _ => named.iter().map(|identifier| self.resolve(policy, tenant, identifier)).collect(),
+            _ => named.iter().map(|identifier| self.resolve(policy, identifier)).collect(),
         }
     }
 

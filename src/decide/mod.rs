@@ -64,7 +64,7 @@ enum Standing {
 
 impl<'a> Decider<'a> {
     pub fn policy(&self) -> &'a Compiled {
-        &self.shape.edition.policy
+        &self.shape.policy
     }
 
     /// The decision for `op` alone. An update or a delete also needs the one for reading.
@@ -182,12 +182,16 @@ impl<'a> Decider<'a> {
     fn record_rules(&self, model: &Model, op: Op, subject: Subject) -> Vec<Condition> {
         let mut global = Vec::new();
         let mut of_groups = Vec::new();
-        for rule in &model.rules {
-            if !rule.ops.contains(op) || !self.concerns(rule.tenant.as_deref()) {
+        for rule in self.policy().rules(model.table.id) {
+            if !rule.ops.contains(op) {
                 continue;
             }
             let exempt = subject == Subject::Updated && !rule.check_new_row;
-            let condition = || if exempt { Condition::TRUE } else { rule.condition.clone() };
+            let condition = || match rule.tenant {
+                _ if exempt => Condition::TRUE,
+                Some(_) => self.settle_within_wall(&rule.condition, &model.table),
+                None => rule.condition.clone(),
+            };
             if rule.groups.is_empty() {
                 global.push(condition());
             } else if !rule.groups.is_disjoint(&self.shape.groups) {
@@ -212,10 +216,5 @@ impl<'a> Decider<'a> {
         } else {
             Standing::Ordinary
         }
-    }
-
-    /// Whether a record of this tenant, or of none, holds for the caller.
-    fn concerns(&self, tenant: Option<&str>) -> bool {
-        tenant.is_none() || tenant == self.shape.tenant.as_deref()
     }
 }

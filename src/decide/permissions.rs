@@ -104,8 +104,7 @@ fn holds(features: &BTreeSet<String>, feature: &str) -> bool {
 impl Decider<'_> {
     pub fn permissions(&self, user: Option<Id>) -> Permissions {
         let policy = self.policy();
-        let groups: Vec<&Group> =
-            self.shape.groups.iter().filter_map(|name| Some(&**policy.groups.get(name)?)).collect();
+        let groups: Vec<&Group> = self.shape.held().collect();
         let mut features: BTreeSet<_> =
             groups.iter().flat_map(|group| group.features.0.clone()).collect();
         features.extend((self.shape.level == Level::Superuser).then(|| "*".to_owned()));
@@ -131,6 +130,7 @@ impl Decider<'_> {
             level: self.shape.level,
             groups: groups
                 .iter()
+                .filter(|group| policy.answers_to_its_name(group))
                 .map(|group| (group.name.identifier.clone(), group.title.clone()))
                 .collect(),
             features,

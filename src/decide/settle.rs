@@ -4,39 +4,78 @@
 use std::sync::Arc;
 
 use super::Decider;
-use crate::principal::{Lifted, Need};
-use crate::rule::{Condition, Predicate, Related};
+use crate::principal::Lifted;
+use crate::rule::{Condition, Need, Predicate, Related, Tree};
 use crate::schema::Table;
+
+/// Which related rows a condition's paths see.
+#[derive(Clone, Copy)]
+enum Sight {
+    All,
+    /// Those of the caller's tenant. Any other is as if it were not there.
+    Tenant,
+}
 
 impl Decider<'_> {
     /// A condition that is true only where `condition` is known to hold of a row of `table`.
     pub(super) fn settle(&self, condition: &Condition, table: &Table) -> Condition {
-        self.settle_as(condition, table, false)
+        self.settle_as(condition, table, false, Sight::All)
+    }
+
+    /// The same for a tenant's own rule or lock. Settling the result again changes nothing.
+    pub(super) fn settle_within_wall(&self, condition: &Condition, table: &Table) -> Condition {
+        self.settle_as(condition, table, false, Sight::Tenant)
+    }
+
+    fn seen(&self, table: &Table, sight: Sight) -> Condition {
+        match (sight, self.model(table)) {
+            (Sight::All, _) => Condition::TRUE,
+            (Sight::Tenant, Some(model)) => self.settle(&model.wall, table),
+            (Sight::Tenant, None) => Condition::FALSE,
+        }
     }
 
     /// `unknown` is the value that an unknown lookup must take here so that it does not grant:
     /// false, or true under an odd number of negations.
-    fn settle_as(&self, condition: &Condition, table: &Table, unknown: bool) -> Condition {
-        let settle = |part| self.settle_as(part, table, unknown);
+    fn settle_as(
+        &self,
+        condition: &Condition,
+        table: &Table,
+        unknown: bool,
+        sight: Sight,
+    ) -> Condition {
+        let settle = |part| self.settle_as(part, table, unknown, sight);
         match condition {
             Condition::Constant(_) => condition.clone(),
             Condition::All(parts) => Condition::all(parts.iter().map(settle)),
             Condition::Any(parts) => Condition::any(parts.iter().map(settle)),
-            Condition::Not(inner) => self.settle_as(inner, table, !unknown).negated(),
+            Condition::Not(inner) => self.settle_as(inner, table, !unknown, sight).negated(),
             Condition::From(source, inner) => {
                 Condition::From(Arc::clone(source), Box::new(settle(inner)))
             }
-            Condition::Test(column, predicate) => match Need::of(condition) {
-                None => condition.clone(),
-                Some(need) => match self.shape.slot(&need) {
-                    Some(slot) => Condition::test(column, predicate.against(slot)),
-                    None => Condition::Constant(unknown),
-                },
-            },
+            Condition::Test(column, predicate) => {
+                let predicate = match Need::of(condition).map(|need| self.shape.slot(&need)) {
+                    None => predicate.clone(),
+                    Some(Some(slot)) => predicate.against(slot),
+                    Some(None) => return Condition::Constant(unknown),
+                };
+                match (predicate, sight) {
+                    (Predicate::Within(tree, roots), Sight::Tenant) => {
+                        let among = Box::new(self.seen(&tree.table, sight));
+                        Condition::test(column, Predicate::Within(Tree { among, ..tree }, roots))
+                    }
+                    (predicate, _) => Condition::test(column, predicate),
+                }
+            }
             Condition::Related(related) => {
-                let some =
-                    |inner| Condition::related(related.table.clone(), related.on.clone(), inner);
-                let inner = || self.settle_as(&related.condition, &related.table, unknown);
+                let some = |inner| {
+                    let inner = match sight {
+                        Sight::All => inner,
+                        Sight::Tenant => Condition::all([self.seen(&related.table, sight), inner]),
+                    };
+                    Condition::related(related.table.clone(), related.on.clone(), inner)
+                };
+                let inner = || self.settle_as(&related.condition, &related.table, unknown, sight);
                 // "No related row matches" must not hold for want of a related row, where nobody
                 // knows what was to be matched.
                 match unknown && self.is_unknown_without_a_row(related, table) {

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use super::{Decider, Standing};
 use crate::policy::Tier;
 use crate::policy::compiled::Model;
-use crate::principal::Need;
-use crate::rule::{Condition, Operand, Predicate, Variable};
+use crate::rule::{Condition, Need, Operand, Predicate, Variable};
 use crate::schema::{Column, Table};
 
 /// A value for a column that an insert leaves out.

@@ -180,7 +180,7 @@ impl GuardBuilder {
             // What is stored may no longer fit the schema, and these files may be what mends it.
             Some(policy) => {
                 let store = Store::unloaded(db.clone(), schema.clone(), settings).await?;
-                store.sync(&policy).await?;
+                store.sync_quietly(&policy).await?;
                 store.refresh().await?;
                 store
             }

@@ -7,7 +7,8 @@ use quick_cache::sync::Cache;
 use quick_cache::{Equivalent, Weighter};
 
 use crate::Error;
-use crate::principal::{Lifted, Shape};
+use crate::base::digest::Digest;
+use crate::principal::Lifted;
 use crate::sql::{Plan, Request, Want};
 
 /// The size of a guard's plan cache.
@@ -25,14 +26,14 @@ pub(super) struct PlanCache(Cache<Key, Arc<Plan>, Bytes>);
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Lookup<'a> {
     pub request: Request<'a>,
-    pub shape: &'a Arc<Shape>,
+    pub shape: Digest,
     pub lifted: &'a Lifted,
 }
 
 #[derive(Clone, PartialEq, Eq)]
 struct Key {
     statement: Box<str>,
-    shape: Arc<Shape>,
+    shape: Digest,
     lifted: Lifted,
     want: Want,
     batch: Option<usize>,
@@ -59,13 +60,7 @@ impl PlanCache {
         }
         let plan = Arc::new(plan()?);
         let Lookup { request: Request { statement, want, batch }, shape, lifted } = lookup;
-        let key = Key {
-            statement: statement.into(),
-            shape: shape.clone(),
-            lifted: lifted.clone(),
-            want,
-            batch,
-        };
+        let key = Key { statement: statement.into(), shape, lifted: lifted.clone(), want, batch };
         self.0.insert(key, plan.clone());
         Ok(plan)
     }
@@ -82,7 +77,7 @@ impl PlanCache {
 impl Key {
     fn lookup(&self) -> Lookup<'_> {
         let request = Request { statement: &self.statement, want: self.want, batch: self.batch };
-        Lookup { request, shape: &self.shape, lifted: &self.lifted }
+        Lookup { request, shape: self.shape, lifted: &self.lifted }
     }
 }
 
@@ -102,7 +97,6 @@ impl Weighter<Key, Arc<Plan>> for Bytes {
     fn weight(&self, key: &Key, plan: &Arc<Plan>) -> u64 {
         /// The cache's own entry, and the allocator's headers.
         const OVERHEAD: usize = 256;
-        const GROUP: usize = 128;
-        (OVERHEAD + key.statement.len() + GROUP * key.shape.groups.len() + plan.weight()) as u64
+        (OVERHEAD + key.statement.len() + plan.weight()) as u64
     }
 }

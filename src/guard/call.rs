@@ -8,12 +8,14 @@ use sea_orm::{Statement, Value};
 use super::cache::Lookup;
 use super::handle::Inner;
 use crate::decide::Decider;
+use crate::policy::Snapshot;
 use crate::principal::{Caller, Lift, Lifted};
 use crate::sql::{self, Batch, Bindings, Plan, Request, Want};
 use crate::{AuditEvent, AuditKind, Error, Id, Principal};
 
 pub(crate) struct Call<'g> {
     pub guard: &'g Inner,
+    pub snapshot: Arc<Snapshot>,
     pub caller: Arc<Caller>,
     pub lifted: Lifted,
     now: OnceLock<DateTime<Utc>>,
@@ -37,13 +39,14 @@ impl Inner {
         let (clock, user) = (&*self.clock, principal.plain_user());
         let kept = user.and_then(|id| self.callers.get(id));
         let caller = kept.filter(|it| it.still_holds(&snapshot, clock)).unwrap_or_else(|| {
-            let caller = principal.resolve(&snapshot, clock, || self.edition(&snapshot.policy));
+            self.forget_older(&snapshot.policy);
+            let caller = principal.resolve(&snapshot, clock);
             if user.is_some() {
                 self.callers.keep(&caller);
             }
             caller
         });
-        Ok(Call::unelevated(self, caller))
+        Ok(Call::unelevated(self, snapshot, caller))
     }
 
     fn emit(&self, actor: Option<Id>, tenant: Option<Id>, kind: AuditKind) {
@@ -52,8 +55,8 @@ impl Inner {
 }
 
 impl<'g> Call<'g> {
-    pub fn unelevated(guard: &'g Inner, caller: Arc<Caller>) -> Self {
-        Call { guard, caller, lifted: Lifted::Nothing, now: OnceLock::new() }
+    pub fn unelevated(guard: &'g Inner, snapshot: Arc<Snapshot>, caller: Arc<Caller>) -> Self {
+        Call { guard, snapshot, caller, lifted: Lifted::Nothing, now: OnceLock::new() }
     }
 
     pub fn decider(&self) -> Decider<'_> {
@@ -78,7 +81,7 @@ impl<'g> Call<'g> {
     }
 
     fn cached(&self, request: Request<'_>) -> Result<Arc<Plan>, Error> {
-        let lookup = Lookup { request, shape: &self.caller.shape, lifted: &self.lifted };
+        let lookup = Lookup { request, shape: self.caller.digest, lifted: &self.lifted };
         self.guard
             .cache
             .get_or_plan(lookup, || sql::plan(request, self.decider(), &self.guard.allowed))

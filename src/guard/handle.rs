@@ -1,9 +1,8 @@
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
-use arc_swap::ArcSwapOption;
 use sea_orm::DatabaseConnection;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -13,8 +12,7 @@ use super::callers::Callers;
 use super::density::Densities;
 use super::{CacheStats, GuardBuilder, GuardedConnection, Jobs};
 use crate::policy::Policy;
-use crate::policy::compiled::Compiled;
-use crate::principal::Edition;
+use crate::policy::compiled::Shared;
 use crate::schema::Schema;
 use crate::sql::Allowed;
 use crate::store::{Audit, Store};
@@ -56,9 +54,8 @@ pub(crate) struct Inner {
     setup: Setup,
     /// Tells this guard from others in the process. Never 0.
     pub(super) number: u64,
-    edition: ArcSwapOption<Edition>,
-    /// Held while the edition is replaced, so that callers who arrive together share one.
-    renewal: Mutex<()>,
+    /// The number of the newest shared policy that a caller has been resolved under.
+    shared: AtomicU64,
     pub(super) cache: PlanCache,
     pub(super) callers: Callers,
     pub(super) densities: Densities,
@@ -79,8 +76,7 @@ impl Guard {
         Guard(Arc::new(Inner {
             setup,
             number: GUARDS.fetch_add(1, Ordering::Relaxed),
-            edition: ArcSwapOption::empty(),
-            renewal: Mutex::new(()),
+            shared: AtomicU64::new(0),
             cache: PlanCache::new(cache_bytes - cache_bytes / 4),
             callers: Callers::new(cache_bytes / 4),
             densities: Densities::new(),
@@ -104,7 +100,7 @@ impl Guard {
     /// The user whose `User` record has this id, or [`Error::NotFound`].
     pub fn principal(&self, id: impl Into<Id>) -> Result<Principal, Error> {
         let id = id.into();
-        match self.0.store.snapshot()?.users.contains_key(&id) {
+        match self.0.store.snapshot()?.user(&id).is_some() {
             true => Ok(Principal::user(id)),
             false => Err(Error::NotFound(format!("user `{id}`"))),
         }
@@ -149,21 +145,13 @@ impl Guard {
 }
 
 impl Inner {
-    pub(super) fn edition(&self, policy: &Arc<Compiled>) -> Arc<Edition> {
-        let current = || self.edition.load_full().filter(|it| Arc::ptr_eq(&it.policy, policy));
-        if let Some(edition) = current() {
-            return edition;
+    /// A change to what all tenants share changes every key, so this only frees what can no longer
+    /// be found.
+    pub(super) fn forget_older(&self, policy: &Shared) {
+        if self.shared.fetch_max(policy.number, Ordering::Relaxed) < policy.number {
+            self.cache.clear();
+            self.callers.clear();
         }
-        let _renewal = self.renewal.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(edition) = current() {
-            return edition;
-        }
-        let edition = Edition::new(policy.clone());
-        // Plans are keyed by their edition, so this only frees what can no longer be found.
-        self.cache.clear();
-        self.callers.clear();
-        self.edition.store(Some(edition.clone()));
-        edition
     }
 }
 

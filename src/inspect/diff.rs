@@ -13,7 +13,7 @@ use super::subject::{Cast, Subject};
 use crate::guard::Call;
 use crate::policy::compiled::Model;
 use crate::policy::{ADMINISTRATION, Policy};
-use crate::rule::{Condition, Operand};
+use crate::rule::{Condition, Operand, Predicate};
 use crate::schema::{RESERVED_PREFIX, Table};
 use crate::store::{Facts, Writer};
 use crate::{Error, Guard, Op, SyncReport};
@@ -164,10 +164,9 @@ impl Terms {
             terms.rest.extend(decider.updated_rows(&model.table).map(|rows| pinned(&rows, call)));
         }
         // For want of a member's values a group's rules may fold away, so they count as written.
-        let rules = model.rules.iter().filter(|rule| {
+        let rules = call.caller.policy().rules(model.table.id).filter(|rule| {
             let held = rule.groups.is_empty() || !rule.groups.is_disjoint(&decider.shape.groups);
-            let near = rule.tenant.is_none() || rule.tenant == call.caller.tenant;
-            subject.is_group() && reach == Reach::Some && held && near && rule.ops.contains(op)
+            subject.is_group() && reach == Reach::Some && held && rule.ops.contains(op)
         });
         terms.rest.extend(rules.map(|rule| pinned(&rule.condition, call)));
         let fields = fields(decider, &model.table, op).into_iter();
@@ -187,13 +186,18 @@ fn pinned(condition: &Condition, call: &Call<'_>) -> Condition {
         Condition::Related(related) => {
             Condition::related(related.table.clone(), related.on.clone(), pin(&related.condition))
         }
-        Condition::Test(column, predicate) => match predicate.operand() {
-            Some(Operand::Slot(slot, _)) => Condition::test(
-                column,
-                predicate.against(Operand::Fixed(call.caller.slot(*slot).into())),
-            ),
-            _ => condition.clone(),
-        },
+        Condition::Test(column, predicate) => {
+            let mut predicate = match predicate.operand() {
+                Some(Operand::Slot(slot, _)) => {
+                    predicate.against(Operand::Fixed(call.caller.slot(*slot).into()))
+                }
+                _ => predicate.clone(),
+            };
+            if let Predicate::Within(tree, _) = &mut predicate {
+                *tree.among = pinned(&tree.among, call);
+            }
+            Condition::test(column, predicate)
+        }
         Condition::Constant(_) | Condition::Can(_) => condition.clone(),
     }
 }
@@ -233,7 +237,7 @@ fn holding_change(subject: &Subject, calls: &[Call<'_>; 2]) -> Option<HoldingCha
 
 fn holdings(subject: &Subject, call: &Call<'_>) -> BTreeSet<String> {
     let (shape, mut held) = (&call.caller.shape, BTreeSet::new());
-    for group in shape.groups.iter().filter_map(|name| call.caller.policy().groups.get(name)) {
+    for group in shape.held() {
         let identifier = &group.name.identifier;
         if !matches!(subject, Subject::Group { identifier: own, .. } if own == identifier) {
             held.insert(format!("group `{identifier}`"));

@@ -1,15 +1,12 @@
 //! Whose rights are being looked at, and under which version of the policy.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
 
 use crate::guard::Call;
-use crate::policy::Snapshot;
-use crate::policy::compiled::Name;
-use crate::principal::Edition;
+use crate::policy::{Kind, Snapshot};
 use crate::{Guard, Id, Principal};
 
 /// Someone whose rights are listed.
@@ -62,23 +59,22 @@ impl fmt::Display for Subject {
 pub(super) struct Cast<'g> {
     guard: &'g Guard,
     pub snapshot: Arc<Snapshot>,
-    edition: Arc<Edition>,
-    ids: HashMap<String, Id>,
 }
 
 impl<'g> Cast<'g> {
     pub fn new(guard: &'g Guard, snapshot: Arc<Snapshot>) -> Self {
-        let users = snapshot.users.values();
-        let ids = users.filter_map(|user| Some((user.identifier.clone()?, user.id.clone())));
-        Cast { guard, edition: Edition::new(snapshot.policy.clone()), ids: ids.collect(), snapshot }
+        Cast { guard, snapshot }
     }
 
     /// Every group, every user and the anonymous visitor, in that order.
     pub fn subjects(&self) -> Vec<Subject> {
-        let groups = self.snapshot.policy.groups.keys().cloned();
-        let groups =
-            groups.map(|Name { tenant, identifier }| Subject::Group { tenant, identifier });
-        let users = self.ids.keys().cloned().map(|identifier| Subject::User { identifier });
+        let records = &self.snapshot.records;
+        let shared = self.snapshot.policy.groups().map(|group| (None, &group.name.identifier));
+        let own = records.of_kind(Kind::Group).filter(|(key, _)| key.tenant.is_some());
+        let groups = shared.chain(own.map(|(key, _)| (key.tenant.clone(), &key.identifier)));
+        let groups = groups.map(|(tenant, it)| Subject::Group { tenant, identifier: it.clone() });
+        let users = records.of_kind(Kind::User);
+        let users = users.map(|(key, _)| Subject::User { identifier: key.identifier.clone() });
         let mut all: Vec<_> = groups.chain(users).chain([Subject::Anonymous]).collect();
         all.sort();
         all
@@ -89,11 +85,12 @@ impl<'g> Cast<'g> {
         match subject {
             Subject::Anonymous => Principal::anonymous(),
             Subject::User { identifier } => {
-                self.ids.get(identifier).map_or_else(Principal::nobody, Principal::user)
+                let user = self.snapshot.user_named(identifier);
+                user.map_or_else(Principal::nobody, |user| Principal::user(user.id))
             }
             Subject::Group { tenant, identifier } => {
                 let member = Principal::builder(0).groups([identifier]);
-                match tenant.as_ref().map(|tenant| self.snapshot.policy.tenants.get(tenant)) {
+                match tenant.as_ref().map(|tenant| self.snapshot.records.tenant(tenant)) {
                     None => member.build(),
                     Some(Some(tenant)) => member.tenant(&tenant.id).build(),
                     Some(None) => Principal::nobody(),
@@ -104,7 +101,7 @@ impl<'g> Cast<'g> {
 
     pub fn call(&self, principal: &Principal) -> Call<'g> {
         let guard = &*self.guard.0;
-        let caller = principal.resolve(&self.snapshot, &*guard.clock, || self.edition.clone());
-        Call::unelevated(guard, caller)
+        let caller = principal.resolve(&self.snapshot, &*guard.clock);
+        Call::unelevated(guard, self.snapshot.clone(), caller)
     }
 }

@@ -83,7 +83,7 @@ impl Policy {
     }
 
     fn checked(mut self) -> Result<Self, Diagnostics> {
-        std::mem::take(&mut self.faults).finish().map(|()| self)
+        std::mem::take(&mut self.faults).finish().map(|_| self)
     }
 
     /// Adds a record.

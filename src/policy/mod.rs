@@ -4,6 +4,7 @@ mod collection;
 mod compile;
 pub(crate) mod compiled;
 mod json_schema;
+pub(crate) mod library;
 mod load;
 pub(crate) mod place;
 mod records;
@@ -15,7 +16,8 @@ mod tests;
 
 pub use collection::Policy;
 pub(crate) use compile::{
-    ADMINISTRATION, Loaded, builtin, compile, compile_user, extend, find_table, for_column,
+    ADMINISTRATION, Loaded, builtin, compile, compile_beside, extend, find_table, for_column,
+    normalise,
 };
 pub use json_schema::json_schema;
 pub(crate) use load::Document;
@@ -24,5 +26,6 @@ pub use records::{
     MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Role, RowShare,
     RowTag, Tag, Tenant, User,
 };
-pub(crate) use snapshot::Snapshot;
+pub(crate) use report::Conflict;
+pub(crate) use snapshot::{Failure, Snapshot, Touched};
 pub use terms::{FieldAccess, Flag, Flags, Level, Mechanism, ShareAccess, Tier};

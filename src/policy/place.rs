@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Record;
 use super::load::Node;
+use super::{Kind, Record, RecordKey};
 use crate::{Diagnostic, Severity};
 
 #[derive(Debug)]
@@ -26,12 +26,36 @@ pub(super) struct Origin {
     pub node: Node,
 }
 
+/// How a record came to be in the policy, which decides what a fault in it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// It is being given, by someone who can mend it.
+    Given,
+    /// The store has it from the files.
+    Synced,
+    /// The same, and it was then changed at run time.
+    Edited,
+    /// The store keeps it in place of something that the files have dropped.
+    Retired,
+    RunTime,
+}
+
+/// What is wrong with a record.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fault {
+    /// It is wrong in itself, or for the schema.
+    Own,
+    /// It is at odds with another record, or refers to one that is not there.
+    Clash,
+}
+
 /// A record or a part of one. The file is searched only when a diagnostic is made, and a part
 /// that was not written is shown by the nearest part above it that was.
 #[derive(Clone)]
 pub(crate) struct Place<'a> {
     record: &'a Record,
     origin: Option<&'a Origin>,
+    pub(super) source: Source,
     steps: Vec<Step<'a>>,
 }
 
@@ -44,9 +68,37 @@ enum Step<'a> {
     Part(&'a str, Range<usize>),
 }
 
+impl Source {
+    pub fn origin(self) -> rowguard_entity::Origin {
+        match self {
+            Source::RunTime => rowguard_entity::Origin::Runtime,
+            _ => rowguard_entity::Origin::File,
+        }
+    }
+}
+
 impl<'a> Place<'a> {
     pub(super) fn new(record: &'a Record, origin: Option<&'a Origin>) -> Self {
-        Place { record, origin, steps: Vec::new() }
+        Place { record, origin, source: Source::Given, steps: Vec::new() }
+    }
+
+    pub(super) fn stored(record: &'a Record, source: Source) -> Self {
+        Place { source, ..Place::new(record, None) }
+    }
+
+    pub fn record_key(&self) -> RecordKey {
+        self.record.key()
+    }
+
+    /// Whether the policy loads in spite of this fault, with the record granting less.
+    pub(super) fn bears(&self, fault: Fault) -> bool {
+        match (self.source, self.record.kind()) {
+            (Source::Given, _) | (_, Kind::Model | Kind::Feature | Kind::Role) => false,
+            (Source::Synced, kind) => {
+                fault == Fault::Clash || kind == Kind::User || self.record.tenant().is_some()
+            }
+            (Source::Edited | Source::Retired | Source::RunTime, _) => true,
+        }
     }
 
     /// The value of a key.
@@ -80,7 +132,7 @@ impl<'a> Place<'a> {
 
     fn then(&self, step: Step<'a>) -> Place<'a> {
         let steps = self.steps.iter().cloned().chain([step]).collect();
-        Place { record: self.record, origin: self.origin, steps }
+        Place { record: self.record, origin: self.origin, source: self.source, steps }
     }
 
     pub fn error(&self, message: impl AsRef<str>) -> Diagnostic {

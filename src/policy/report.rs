@@ -2,15 +2,23 @@
 
 use std::collections::BTreeSet;
 
-use super::Kind;
-use super::place::Place;
+use super::place::{Fault, Place};
+use super::{Kind, RecordKey};
 use crate::base::diagnostic::did_you_mean;
 use crate::base::limits::{DIAGNOSTICS, HINT_CANDIDATES};
 use crate::{Diagnostic, Diagnostics};
 
+/// A fault in a stored record, in spite of which the policy loads.
+#[derive(Clone, Debug)]
+pub(crate) struct Conflict {
+    pub record: RecordKey,
+    pub cause: Diagnostic,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Report {
     errors: Vec<Diagnostic>,
+    pub conflicts: Vec<Conflict>,
     /// How many were found, those that are not kept included.
     found: usize,
     /// How many names have been compared for hints.
@@ -19,9 +27,17 @@ pub(super) struct Report {
     lost: BTreeSet<Kind>,
 }
 
+impl Conflict {
+    pub fn log(&self) {
+        let (record, cause) = (self.record.to_string(), self.cause.message());
+        tracing::warn!(record, cause, "a record conflicts with the policy");
+    }
+}
+
 impl Report {
+    /// How many errors and conflicts there have been.
     pub fn found(&self) -> usize {
-        self.found
+        self.found + self.conflicts.len()
     }
 
     pub fn is_full(&self) -> bool {
@@ -40,12 +56,23 @@ impl Report {
         self.add(|| diagnostic);
     }
 
+    pub fn fault(&mut self, fault: Fault, place: &Place<'_>, make: impl FnOnce() -> Diagnostic) {
+        match place.bears(fault) {
+            true => self.conflicts.push(Conflict { record: place.record_key(), cause: make() }),
+            false => self.add(make),
+        }
+    }
+
     pub fn error(&mut self, place: &Place<'_>, message: impl AsRef<str>) {
-        self.add(|| place.error(message));
+        self.fault(Fault::Own, place, || place.error(message));
     }
 
     pub fn hinted(&mut self, place: &Place<'_>, message: impl AsRef<str>, hint: impl AsRef<str>) {
-        self.add(|| place.error(message).with_hint(Some(hint)));
+        self.fault(Fault::Own, place, || place.error(message).with_hint(Some(hint)));
+    }
+
+    pub fn clash(&mut self, place: &Place<'_>, message: impl AsRef<str>, hint: Option<&str>) {
+        self.fault(Fault::Clash, place, || place.error(message).with_hint(hint));
     }
 
     /// Reports that `word` is not the name of any `noun`.
@@ -56,10 +83,10 @@ impl Report {
         word: &str,
         known: impl IntoIterator<Item = &'k str>,
     ) {
-        let searches = !self.is_full() && self.compared < HINT_CANDIDATES;
-        let known = known.into_iter().inspect(|_| self.compared += 1);
-        let hint = searches.then(|| did_you_mean(word, known)).flatten();
-        self.add(|| place.error(format!("unknown {noun} `{word}`")).with_hint(hint));
+        let hint = self.nearest(word, known);
+        self.fault(Fault::Own, place, || {
+            place.error(format!("unknown {noun} `{word}`")).with_hint(hint)
+        });
     }
 
     /// Reports a reference to a record that is not there, unless it may be one that was lost.
@@ -71,8 +98,19 @@ impl Report {
         known: impl IntoIterator<Item = &'k str>,
     ) {
         if !self.has_lost(kind) {
-            self.unknown(place, &noun(kind), word, known);
+            let hint = self.nearest(word, known);
+            self.clash(place, format!("unknown {} `{word}`", noun(kind)), hint.as_deref());
         }
+    }
+
+    fn nearest<'k>(
+        &mut self,
+        word: &str,
+        known: impl IntoIterator<Item = &'k str>,
+    ) -> Option<String> {
+        let searches = !self.is_full() && self.compared < HINT_CANDIDATES;
+        let known = known.into_iter().inspect(|_| self.compared += 1);
+        searches.then(|| did_you_mean(word, known)).flatten()
     }
 
     /// Notes that an error already reported hides records of these kinds.
@@ -91,9 +129,9 @@ impl Report {
         self.lost.extend(other.lost);
     }
 
-    pub fn finish(mut self) -> Result<(), Diagnostics> {
+    pub fn finish(mut self) -> Result<Vec<Conflict>, Diagnostics> {
         if self.found == 0 && self.lost.is_empty() {
-            return Ok(());
+            return Ok(self.conflicts);
         }
         let more = self.is_full().then(|| {
             Diagnostic::error(format!("too many errors: only the first {DIAGNOSTICS} are shown"))

@@ -1,53 +1,69 @@
 //! A principal resolved against one policy at one moment.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use chrono::{DateTime, Utc};
+use rowguard_entity::Origin;
 use serde_json::Value as Json;
 
 use super::identity::{Identity, Request};
-use super::shape::{Edition, Need, Rights, Shape};
+use super::shape::{Rights, Shape};
 use crate::Id;
 use crate::base::clock::Clock;
-use crate::policy::compiled::{Compiled, Grantee, Name, PUBLIC_GROUP, Profile, USER_TYPE};
+use crate::base::digest::Digest;
+use crate::policy::compiled::{
+    Compiled, Grantee, GroupState, Name, PUBLIC_GROUP, Profile, USER_TYPE,
+};
+use crate::policy::library::{Entry, Library};
 use crate::policy::{Level, Snapshot, Tier};
-use crate::rule::{Size, Variable};
+use crate::rule::{Need, Size, Variable};
 use crate::schema::Scalar;
 
 #[derive(Debug)]
 pub(crate) struct Caller {
-    pub shape: Arc<Shape>,
+    pub shape: Shape,
+    /// The shape's, under which plans are kept.
+    pub digest: Digest,
     /// `None` for an anonymous or unknown user.
     pub profile: Option<Arc<Profile>>,
-    /// The identifier of the caller's tenant, where a record declares it.
-    pub tenant: Option<String>,
     /// The values of each slot.
     values: Vec<Vec<Scalar>>,
-    snapshot: Weak<Snapshot>,
+    basis: Basis,
+    /// The number of the last snapshot under which it was seen to hold.
+    snapshot: AtomicU64,
     /// The nearest moments, before and after, at which an assignment starts or lapses.
     since: Option<DateTime<Utc>>,
     until: Option<DateTime<Utc>>,
 }
 
+/// What a caller was resolved from, besides their tenant's policy.
+#[derive(Debug)]
+enum Basis {
+    Nothing,
+    Record(Arc<Entry>),
+    /// Any change may bear on them, as a new tenant does on a partner's user.
+    Everything,
+}
+
 impl Caller {
-    pub(super) fn resolve(
-        request: &Request,
-        snapshot: &Arc<Snapshot>,
-        edition: Arc<Edition>,
-        now: DateTime<Utc>,
-    ) -> Caller {
-        let policy = &*snapshot.policy;
-        let profile = match &request.identity {
-            Identity::Nobody | Identity::Anonymous => None,
-            Identity::Stored(id) => snapshot.users.get(id).cloned(),
-            Identity::Built(profile) => Some(profile.clone()),
+    pub(super) fn resolve(request: &Request, snapshot: &Snapshot, now: DateTime<Utc>) -> Caller {
+        let (profile, mut basis) = match &request.identity {
+            Identity::Nobody | Identity::Anonymous => (None, Basis::Nothing),
+            Identity::Stored(id) => match snapshot.user(id).zip(snapshot.user_entry(id)) {
+                Some((user, (_, entry))) => (Some(Arc::new(user)), Basis::Record(entry.clone())),
+                None => (None, Basis::Everything),
+            },
+            Identity::Built(profile) => (Some(profile.clone()), Basis::Nothing),
         };
-        let tenant =
-            profile.as_ref().and_then(|user| policy.tenant_identifier(user.tenant.as_ref()?));
+        if profile.as_ref().is_some_and(|user| user.tier == Tier::Partner || user.orphaned) {
+            basis = Basis::Everything;
+        }
+        let policy = snapshot.view_of(profile.as_ref().and_then(|user| user.tenant.as_ref()));
         let rights = match (&request.identity, &profile) {
-            (_, Some(user)) => user_rights(policy, user, tenant, now),
-            (Identity::Anonymous, None) => groups(policy, None, [PUBLIC_GROUP])
+            (_, Some(user)) => user_rights(policy, user, now),
+            (Identity::Anonymous, None) => groups(policy, Origin::File, [PUBLIC_GROUP])
                 .map(|groups| Rights { groups, level: Level::Anonymous, ..Rights::default() }),
             (Identity::Stored(_), None) => Err("the policy has no such user".to_owned()),
             (_, None) => Err("there is no caller: use `Principal::scope` or `elevate`".to_owned()),
@@ -58,11 +74,10 @@ impl Caller {
             ..Rights::default()
         });
         rights.has_request_scope = request.scope.is_some();
-        rights.tenant = tenant.and_then(|name| edition.particular_tenants.get(name)).cloned();
 
-        let variables =
-            Variables { policy, request, user: profile.as_deref(), groups: &rights.groups };
-        let values: Vec<_> = edition.needs.iter().map(|need| variables.values(need)).collect();
+        let (records, user) = (&snapshot.records, profile.as_deref());
+        let variables = Variables { policy, records, request, user, groups: &rights.groups };
+        let values: Vec<_> = policy.needs.iter().map(|need| variables.values(need)).collect();
         rights.sizes = values
             .iter()
             .map(|each| Some(Size::of(each.as_ref()?.len(), policy.schema.dialect)))
@@ -70,21 +85,38 @@ impl Caller {
 
         let assignments = profile.iter().flat_map(|user| &user.assignments);
         let edges = assignments.flat_map(|each| [each.valid_from, each.valid_until]).flatten();
+        let shape = Shape { policy: policy.clone(), rights };
         Caller {
             since: edges.clone().filter(|edge| *edge <= now).max(),
             until: edges.filter(|edge| *edge > now).min(),
-            shape: Arc::new(Shape::new(edition, rights)),
-            tenant: tenant.map(str::to_owned),
+            digest: shape.digest(),
+            shape,
             values: values.into_iter().map(Option::unwrap_or_default).collect(),
-            snapshot: Arc::downgrade(snapshot),
+            basis,
+            snapshot: snapshot.number.into(),
             profile,
         }
     }
 
-    pub fn still_holds(&self, snapshot: &Arc<Snapshot>, clock: &dyn Clock) -> bool {
-        // The weak reference keeps the address from being given to another snapshot.
-        if self.snapshot.as_ptr() != Arc::as_ptr(snapshot) {
-            return false;
+    /// Whether nothing that it was resolved from has changed.
+    fn is_untouched_in(&self, snapshot: &Snapshot) -> bool {
+        let user = self.profile.as_deref();
+        let same_record = match &self.basis {
+            Basis::Nothing => true,
+            Basis::Record(entry) => (user.and_then(|user| snapshot.user_entry(&user.id)))
+                .is_some_and(|(_, now)| Arc::ptr_eq(entry, now)),
+            Basis::Everything => false,
+        };
+        let view = || snapshot.view_of(user.and_then(|user| user.tenant.as_ref()));
+        same_record && Arc::ptr_eq(view(), &self.shape.policy)
+    }
+
+    pub fn still_holds(&self, snapshot: &Snapshot, clock: &dyn Clock) -> bool {
+        if self.snapshot.load(Ordering::Relaxed) != snapshot.number {
+            if !self.is_untouched_in(snapshot) {
+                return false;
+            }
+            self.snapshot.store(snapshot.number, Ordering::Relaxed);
         }
         self.since.or(self.until).is_none() || {
             let now = clock.now();
@@ -94,7 +126,12 @@ impl Caller {
     }
 
     pub fn policy(&self) -> &Compiled {
-        &self.shape.edition.policy
+        &self.shape.policy
+    }
+
+    /// The identifier of the caller's tenant, where a record declares it.
+    pub fn tenant(&self) -> Option<&str> {
+        self.policy().tenant_name()
     }
 
     pub fn id(&self) -> Option<&Id> {
@@ -107,9 +144,9 @@ impl Caller {
         self.profile.as_ref().is_none_or(|user| user.identifier.is_none())
     }
 
-    /// About how many bytes it holds, besides the user's record.
+    /// About how many bytes it holds.
     pub fn weight(&self) -> usize {
-        const FIXED: usize = 1 << 10;
+        const FIXED: usize = 3 << 9;
         const GROUP: usize = 128;
         let value = |value: &Scalar| match value {
             Scalar::Text(text) => size_of::<Scalar>() + text.capacity(),
@@ -125,12 +162,13 @@ impl Caller {
 }
 
 /// The error is why the user is denied everything.
-fn user_rights(
-    policy: &Compiled,
-    user: &Profile,
-    tenant: Option<&str>,
-    now: DateTime<Utc>,
-) -> Result<Rights, String> {
+fn user_rights(policy: &Compiled, user: &Profile, now: DateTime<Utc>) -> Result<Rights, String> {
+    if user.orphaned {
+        return Err("the user's tenant is gone".to_owned());
+    }
+    if let Some(refusal) = &policy.refusal {
+        return Err(refusal.clone());
+    }
     if !user.active {
         return Err("the user is inactive".to_owned());
     }
@@ -149,7 +187,7 @@ fn user_rights(
         signed_in: true,
         level: user.level,
         tier: user.tier,
-        groups: groups(policy, tenant, active.map(|each| each.group.as_str()))?,
+        groups: groups(policy, user.origin, active.map(|each| each.group.as_str()))?,
         role: role.transpose()?.unwrap_or_default(),
         holds_a_scope: !user.scopes.is_empty(),
         ..Rights::default()
@@ -160,24 +198,25 @@ fn user_rights(
 /// narrowed what the others grant.
 fn groups<'a>(
     policy: &Compiled,
-    tenant: Option<&str>,
+    origin: Origin,
     named: impl IntoIterator<Item = &'a str>,
 ) -> Result<BTreeSet<Name>, String> {
     let mut held = BTreeSet::new();
     for identifier in named {
         let group = policy
-            .group(tenant, identifier)
+            .group_for(origin, identifier)
             .ok_or_else(|| format!("the user's group `{identifier}` is unknown"))?;
-        held.insert(group.name.clone());
-        held.extend(group.implied.iter().cloned());
+        held.extend(group.names().cloned());
     }
-    let mut types = held.iter().filter(|name| {
-        policy.groups.get(name).is_some_and(|group| group.category.as_deref() == Some(USER_TYPE))
-    });
+    let groups = held.iter().filter_map(|name| policy.named(name));
+    if let Some(group) = groups.clone().find(|group| group.state == GroupState::Broken) {
+        return Err(format!("what the group `{}` implies is not known", group.name.identifier));
+    }
+    let mut types = groups.filter(|group| group.category.as_deref() == Some(USER_TYPE));
     match (types.next(), types.next()) {
         (Some(one), Some(other)) => Err(format!(
             "the user holds two user types, `{}` and `{}`",
-            one.identifier, other.identifier
+            one.name.identifier, other.name.identifier
         )),
         _ => Ok(held),
     }
@@ -186,6 +225,7 @@ fn groups<'a>(
 /// Reads variables off a caller.
 struct Variables<'a> {
     policy: &'a Compiled,
+    records: &'a Library,
     request: &'a Request,
     user: Option<&'a Profile>,
     groups: &'a BTreeSet<Name>,
@@ -225,20 +265,17 @@ impl Variables<'_> {
     }
 
     fn tenants<'a>(&'a self, user: &'a Profile) -> Vec<&'a Id> {
-        if user.tier == Tier::Partner && user.partner.is_some() {
-            let tenants = self.policy.tenants.values();
-            tenants
-                .filter(|tenant| tenant.partner == user.partner)
-                .map(|tenant| &tenant.id)
-                .collect()
-        } else {
-            user.tenant.iter().collect()
+        match user.partner.as_ref().filter(|_| user.tier == Tier::Partner) {
+            Some(partner) => self.records.tenants_of(partner).map(|tenant| &tenant.id).collect(),
+            None => user.tenant.iter().collect(),
         }
     }
 
     fn grantees(&self) -> Vec<Scalar> {
         let user = self.user.map(|user| Grantee::User(user.id.clone()));
-        let groups = self.groups.iter().cloned().map(Grantee::Group);
+        let is_sound =
+            |name: &&Name| self.policy.named(name).is_some_and(|it| it.state == GroupState::Sound);
+        let groups = self.groups.iter().filter(is_sound).cloned().map(Grantee::Group);
         user.into_iter().chain(groups).map(|grantee| Scalar::Text(grantee.key())).collect()
     }
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwapOption;
 use chrono::{DateTime, Utc};
+use rowguard_entity::Origin;
 
-use super::{Caller, Edition};
+use super::Caller;
 use crate::Id;
 use crate::base::clock::Clock;
 use crate::policy::compiled::{Assignment, Profile};
@@ -72,6 +73,8 @@ impl Principal {
         PrincipalBuilder(Profile {
             id: id.into(),
             identifier: None,
+            origin: Origin::Runtime,
+            orphaned: false,
             active: true,
             assignments: Vec::new(),
             level: Level::default(),
@@ -142,20 +145,14 @@ impl Principal {
         Principal::of(Identity::Nobody)
     }
 
-    /// The caller's rights under `snapshot`, now. `edition` is asked only when they must be
-    /// worked out again.
-    pub(crate) fn resolve(
-        &self,
-        snapshot: &Arc<Snapshot>,
-        clock: &dyn Clock,
-        edition: impl FnOnce() -> Arc<Edition>,
-    ) -> Arc<Caller> {
+    /// The caller's rights under `snapshot`, now.
+    pub(crate) fn resolve(&self, snapshot: &Snapshot, clock: &dyn Clock) -> Arc<Caller> {
         if let Some(caller) = &*self.0.resolved.load()
             && caller.still_holds(snapshot, clock)
         {
             return caller.clone();
         }
-        let caller = Arc::new(Caller::resolve(&self.0.request, snapshot, edition(), clock.now()));
+        let caller = Arc::new(Caller::resolve(&self.0.request, snapshot, clock.now()));
         self.0.resolved.store(Some(caller.clone()));
         caller
     }

@@ -10,6 +10,6 @@ pub(crate) use caller::Caller;
 pub use elevation::{Elevation, elevate};
 pub(crate) use elevation::{Lift, Lifted};
 pub use identity::{Principal, PrincipalBuilder};
-pub(crate) use shape::{Edition, Need, Rights, Shape};
+pub(crate) use shape::{Rights, Shape};
 pub(crate) use tagging::named_tags;
 pub use tagging::with_tags;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::Op;
-use crate::schema::{Column, Dialect, Scalar, Table};
+use crate::schema::{Column, ColumnType, Dialect, Scalar, Table};
 
 /// A yes-or-no question about one row of a table.
 ///
@@ -67,6 +67,8 @@ pub(crate) struct Tree {
     pub table: Arc<Table>,
     pub key: Arc<Column>,
     pub parent: Arc<Column>,
+    /// What a row must meet to be part of the tree.
+    pub among: Box<Condition>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -120,6 +122,14 @@ pub(crate) enum Variable {
     Grantees,
 }
 
+/// A variable, in the form in which a condition uses it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Need {
+    pub variable: Variable,
+    pub ty: ColumnType,
+    pub list: bool,
+}
+
 /// Where a part of a condition came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Source {
@@ -134,6 +144,19 @@ impl Related {
     pub fn leads_to_children(&self) -> bool {
         let flipped = || self.on.iter().map(|(own, other)| (other.clone(), own.clone()));
         self.table.foreign_keys.iter().any(|key| key.columns.iter().cloned().eq(flipped()))
+    }
+}
+
+impl Need {
+    /// What a test asks about the caller, if it asks anything.
+    pub fn of(condition: &Condition) -> Option<Need> {
+        let Condition::Test(column, predicate) = condition else { return None };
+        let Operand::Caller(variable) = predicate.operand()? else { return None };
+        Some(Need {
+            variable: variable.clone(),
+            ty: column.ty.clone(),
+            list: predicate.takes_list(),
+        })
     }
 }
 
@@ -293,6 +316,7 @@ impl Condition {
             }
             Condition::Not(inner) | Condition::From(_, inner) => inner.walk(visit),
             Condition::Related(related) => related.condition.walk(visit),
+            Condition::Test(_, Predicate::Within(tree, _)) => tree.among.walk(visit),
             Condition::Constant(_) | Condition::Test(..) | Condition::Can(_) => {}
         }
     }

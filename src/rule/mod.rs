@@ -31,8 +31,8 @@ mod tree;
 pub use builder::{Field, Path, Rule, Term, Terms, Today, Var};
 pub(crate) use compile::{compile, follow};
 pub(crate) use condition::{
-    Comparison, Condition, Moment, Operand, Predicate, Related, Size, Source, TextMatch, Tree,
-    Variable,
+    Comparison, Condition, Moment, Need, Operand, Predicate, Related, Size, Source, TextMatch,
+    Tree, Variable,
 };
 pub(crate) use error::RuleError;
 pub(crate) use operand::equals_any;

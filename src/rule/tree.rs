@@ -87,5 +87,6 @@ fn tree_of(table: &Arc<Table>) -> Result<Tree, String> {
         table: table.clone(),
         key: key.clone(),
         parent: parent.clone(),
+        among: Box::new(Condition::TRUE),
     })
 }

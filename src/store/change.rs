@@ -1,21 +1,44 @@
 //! Changing the stored policy at run time. It checks validity, and leaves the caller's rights to
 //! whoever uses it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use sea_orm::DatabaseTransaction;
 
-use super::entry::{Body, Entry, is_fact};
-use super::version::{Entries, Version};
+use super::entry::body;
+use super::version::Version;
 use super::writer::Writer;
 use super::{Store, templates};
 use crate::Error;
+use crate::base::limits::DIAGNOSTICS;
 use crate::policy::compiled::Profile;
-use crate::policy::{Kind, Policy, Record, RecordKey, Snapshot, compile};
+use crate::policy::library::{Entries, Entry, Library};
+use crate::policy::{Conflict, Record, RecordKey, Snapshot, Touched, normalise};
 
-/// The stored records at one revision, whether or not they load.
-pub(crate) struct Records(Arc<Version>);
+/// Why a change is not valid.
+pub(crate) enum Invalid {
+    /// The conflicts that it would bring about, in its own records or in others.
+    Conflicts(Vec<Conflict>),
+    Other(Error),
+}
+
+impl From<Error> for Invalid {
+    fn from(error: Error) -> Self {
+        Invalid::Other(error)
+    }
+}
+
+impl From<Invalid> for Error {
+    fn from(invalid: Invalid) -> Self {
+        match invalid {
+            Invalid::Conflicts(all) => {
+                Error::Policy(all.into_iter().take(DIAGNOSTICS).map(|it| it.cause).collect())
+            }
+            Invalid::Other(error) => error,
+        }
+    }
+}
 
 /// A change being drafted. It holds the store's write lock and a connection, so nothing may wait
 /// for another meanwhile. Dropping it changes nothing.
@@ -44,22 +67,9 @@ impl Store {
         Ok(Change { writer, before, drafts: BTreeMap::new() })
     }
 
-    /// The records as stored, read without the write lock.
-    pub async fn stored(&self) -> Result<Records, Error> {
-        self.read_latest().await.map(Records)
-    }
-}
-
-impl Records {
-    /// A record with its revision.
-    pub fn get(&self, key: &RecordKey) -> Option<(&Record, i64)> {
-        let entry = self.0.entry(key)?;
-        Some((entry.record()?, entry.revision))
-    }
-
-    /// The records of one kind with their revisions, by tenant and then by identifier.
-    pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = (&Record, i64)> {
-        self.0.of_kind(kind).filter_map(|(_, entry)| Some((entry.record()?, entry.revision)))
+    /// The records as stored, whether or not they load, read without the write lock.
+    pub async fn stored(&self) -> Result<Library, Error> {
+        Ok(self.read_latest().await?.records.clone())
     }
 }
 
@@ -82,64 +92,64 @@ impl<'s> Change<'s> {
     }
 
     /// The records as stored, which outlive the change.
-    pub fn stored(&self) -> Records {
-        Records(self.before.clone())
+    pub fn stored(&self) -> Library {
+        self.before.records.clone()
     }
 
-    /// Checks the whole policy that would result.
-    pub fn validate(mut self) -> Result<ValidChange<'s>, Error> {
-        if let Some(key) = self.drafts.keys().find(|key| is_fact(key.kind)) {
-            return Err(Error::Invalid(format!("{key} is about a row, and is changed on the row")));
+    /// Checks the records that it could bear on. A conflict that is there already does not count,
+    /// or nobody could change a record that has one without also mending it.
+    pub fn validate(mut self) -> Result<ValidChange<'s>, Invalid> {
+        if let Some(key) = self.drafts.keys().find(|key| key.kind.is_fact()) {
+            let message = format!("{key} is about a row, and is changed on the row");
+            return Err(Error::Invalid(message).into());
         }
         let (store, position) = (self.writer.store, self.writer.position);
-        let drafts = std::mem::take(&mut self.drafts);
-        let mut changes = Entries::new();
-        for (key, record) in drafts {
-            self.stage(&mut changes, key, record.as_ref())?;
-        }
+        let mut changes = self.normalised()?;
         let registered = &store.settings.templates;
         templates::follow_tenants(&self.before, &mut changes, registered, position.revision)?;
-        self.normalise(&mut changes)?;
-        let after = Arc::new(self.before.apply(position, &changes, &store.schema));
+        let after = Arc::new(self.before.apply(position, changes.clone(), &store.schema));
         let snapshot = after.snapshot()?.clone();
+
+        let touched = Touched::by(changes.keys());
+        let mut conflicts = snapshot.conflicts(&touched);
+        if !conflicts.is_empty() {
+            let identity = |it: &Conflict| (it.record.clone(), it.cause.message().to_owned());
+            match self.before.snapshot() {
+                Ok(before) => {
+                    let old: HashSet<_> = before.conflicts(&touched).iter().map(identity).collect();
+                    conflicts.retain(|it| !old.contains(&identity(it)));
+                }
+                Err(_) => conflicts.retain(|it| changes.contains_key(&it.record)),
+            }
+        }
+        if !conflicts.is_empty() {
+            return Err(Invalid::Conflicts(conflicts));
+        }
         Ok(ValidChange { writer: self.writer, before: self.before, changes, after, snapshot })
     }
 
-    fn stage(
-        &self,
-        changes: &mut Entries,
-        key: RecordKey,
-        new: Option<&Record>,
-    ) -> Result<(), Error> {
-        let (old, body) = (self.before.entry(&key), new.map(Body::new).transpose()?);
-        if old.and_then(Entry::json) != body.as_ref().map(|body| body.json.as_str()) {
-            changes.insert(key, Arc::new(Entry::edit(old, body, self.writer.position.revision)));
+    /// The drafts in their stored form, which may have another key, less those that change nothing.
+    fn normalised(&mut self) -> Result<Entries, Error> {
+        let drafts = std::mem::take(&mut self.drafts);
+        let written = drafts.iter().map(|(key, record)| {
+            let entry = record.clone().map_or_else(|| Entry::edit(None, None, 0), Entry::unstored);
+            (key.clone(), Arc::new(entry))
+        });
+        let library = self.before.records.with(written);
+        let mut changes = Entries::new();
+        for (mut key, mut record) in drafts {
+            if let Some(record) = &mut record {
+                normalise(record, &library, &self.writer.store.schema)?;
+                key = record.key();
+            }
+            let old = self.before.entry(&key);
+            let body = record.as_ref().map(body).transpose()?;
+            let new = Entry::edit(old, body, self.writer.position.revision);
+            if old.and_then(Entry::json) != new.json() {
+                changes.insert(key, Arc::new(new));
+            }
         }
-        Ok(())
-    }
-
-    /// Puts the new records in their stored form, in which a group has its own copy of its
-    /// template's rights. No record refers to a user, so users can be left out.
-    fn normalise(&self, changes: &mut Entries) -> Result<(), Error> {
-        let wanted = |(key, entry): &(&RecordKey, &Arc<Entry>)| {
-            key.kind != Kind::User && entry.record().is_some()
-        };
-        let new: Vec<_> = changes.iter().filter(wanted).collect();
-        if new.is_empty() {
-            return Ok(());
-        }
-        let rest = self.before.entries.iter().filter(|(key, _)| !changes.contains_key(key));
-        let all = new.iter().copied().chain(rest.filter(wanted));
-        let policy: Policy = all.filter_map(|(_, entry)| entry.record().cloned()).collect();
-        let normal = compile(&policy, &self.writer.store.schema)?.records;
-        let keys: Vec<_> = new.into_iter().map(|(key, _)| key.clone()).collect();
-        for key in &keys {
-            changes.remove(key);
-        }
-        for record in normal.iter().take(keys.len()) {
-            self.stage(changes, record.key(), Some(record))?;
-        }
-        Ok(())
+        Ok(changes)
     }
 }
 
@@ -159,16 +169,10 @@ impl ValidChange<'_> {
         &self.snapshot
     }
 
-    /// What the policy would be if the change also made `extra`, which is never stored.
-    pub fn supposing(&self, extra: Record) -> Result<Arc<Snapshot>, Error> {
-        let others = self.after.entries.iter().filter(|(key, _)| key.kind != Kind::User);
-        let policy: Policy = others.filter_map(|(_, entry)| entry.record().cloned()).collect();
-        Ok(Arc::new(compile(&policy.with(extra), &self.writer.store.schema)?.snapshot))
-    }
-
     /// Each record that would change, before and after. Seeded templates are among them.
-    pub fn changes(&self) -> impl Iterator<Item = (&RecordKey, Option<&Record>, Option<&Record>)> {
-        self.changes.iter().map(|(key, new)| (key, self.before.record(key), new.record()))
+    pub fn changes(&self) -> impl Iterator<Item = (&RecordKey, Option<&Entry>, &Entry)> {
+        let live = |key| self.before.records.live(key).map(Arc::as_ref);
+        self.changes.iter().map(move |(key, new)| (key, live(key), &**new))
     }
 
     /// Stores and audits the change, and puts it in force before returning. Returns the store's

@@ -3,7 +3,7 @@
 //! A missing link may be new to the files, or may have been revoked. `rowguard_synced_link` tells
 //! the two apart: it has what the files said last time, and only a difference from that is applied.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use rowguard_entity::{Origin, synced_link};
@@ -11,15 +11,15 @@ use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{ConnectionTrait, DbErr, EntityTrait, Value};
 use serde_json::{Value as Json, json};
 
-use super::entry::{digest, is_fact};
+use super::entry::digest;
 use super::links::{self, NewLink};
 use super::writer::Writer;
 use super::{SyncReport, batch, rows};
-use crate::policy::compiled::{Grantee, PROJECT_MODEL, RowFact};
-use crate::policy::{Flag, Kind, Loaded, Record, RecordKey, Snapshot};
+use crate::policy::compiled::{Grantee, Name, PROJECT_MODEL, RowFact};
+use crate::policy::{Flag, Kind, Loaded, Record, RecordKey, Snapshot, User};
 use crate::schema::links::Link;
 use crate::schema::{Scalar, Table};
-use crate::{AuditKind, Error};
+use crate::{AuditKind, Error, Id};
 
 const LEDGER: &str = "rowguard_synced_link";
 const LINKS: [(Link, Kind); 3] =
@@ -37,8 +37,8 @@ struct Stated {
     /// What it gives, as the ledger spells it.
     terms: String,
     file_digest: String,
-    /// Whether its subject has a record, and so can be deleted at run time.
-    declared: bool,
+    /// The files' record of the user whom it is about.
+    user: Option<User>,
 }
 
 /// The links of one kind on one model, which are read and written together.
@@ -51,7 +51,13 @@ struct Batch<'a> {
 impl Facts {
     pub fn new(loaded: &Loaded) -> Result<Facts, Error> {
         let mut all = ByLink::new();
-        let records = loaded.records.iter().filter(|record| is_fact(record.kind()));
+        let users = loaded.records.iter().filter(|_| !loaded.facts.is_empty());
+        let users = users.filter_map(|record| match record {
+            Record::User(user) => Some((&user.id, user)),
+            _ => None,
+        });
+        let users: HashMap<_, _> = users.collect();
+        let records = loaded.records.iter().filter(|record| record.kind().is_fact());
         for (record, fact) in records.zip(&loaded.facts) {
             let (link, subject, terms) = match fact {
                 RowFact::Tag { tag, .. } => (Link::Tag, tag.key(), String::new()),
@@ -68,9 +74,9 @@ impl Facts {
                 Record::ProjectMember(member) => digest(member)?,
                 _ => digest(&terms)?,
             };
-            let declared = has_subject(&loaded.snapshot, fact);
+            let user = user_of(fact).and_then(|id| users.get(id)).copied().cloned();
             let stated =
-                Stated { record: record.key(), fact: fact.clone(), terms, file_digest, declared };
+                Stated { record: record.key(), fact: fact.clone(), terms, file_digest, user };
             let model = stated.table().map_or(PROJECT_MODEL.to_owned(), |table| table.label());
             let row_key = stated.row().to_string();
             links::check(link, &model, &row_key, &subject)
@@ -111,7 +117,7 @@ impl Facts {
             for (key, new) in stated {
                 match synced.get(key) {
                     Some(old) if new.matches(old) => report.unchanged += 1,
-                    _ if new.declared && !has_subject(policy, &new.fact) => {
+                    _ if !new.has_subject(policy) => {
                         report.kept.push(new.record.clone());
                     }
                     old => pending.push((key, new, old)),
@@ -244,18 +250,34 @@ impl Stated {
             RowFact::Member { flags, .. } => links::flag_terms(flags),
         }
     }
+
+    /// Whether the policy has its tag, group or user. Someone else may have taken the user's id.
+    fn has_subject(&self, snapshot: &Snapshot) -> bool {
+        let view = |name: &Name| snapshot.view(name.tenant.as_deref());
+        match &self.fact {
+            RowFact::Tag { tag, .. } => view(tag).has_tag(tag),
+            RowFact::Share { grantee: Grantee::Group(group), .. } => {
+                view(group).named(group).is_some()
+            }
+            RowFact::Share { grantee: Grantee::User(id), .. }
+            | RowFact::Member { user: id, .. } => {
+                let stored = snapshot.user_entry(id).and_then(|(key, entry)| entry.record(key));
+                let Some(Record::User(stored)) = stored else { return false };
+                let is_meant = |it: &User| {
+                    (&it.identifier, &it.tenant) == (&stored.identifier, &stored.tenant)
+                };
+                stored.id == *id && self.user.as_ref().is_none_or(is_meant)
+            }
+        }
+    }
 }
 
-/// Whether the policy has the fact's tag, group or user.
-fn has_subject(snapshot: &Snapshot, fact: &RowFact) -> bool {
+fn user_of(fact: &RowFact) -> Option<&Id> {
     match fact {
-        RowFact::Tag { tag, .. } => snapshot.policy.tags.contains(tag),
-        RowFact::Share { grantee: Grantee::Group(group), .. } => {
-            snapshot.policy.groups.contains_key(group)
+        RowFact::Share { grantee: Grantee::User(id), .. } | RowFact::Member { user: id, .. } => {
+            Some(id)
         }
-        RowFact::Share { grantee: Grantee::User(user), .. } | RowFact::Member { user, .. } => {
-            snapshot.users.contains_key(user)
-        }
+        RowFact::Tag { .. } | RowFact::Share { .. } => None,
     }
 }
 

@@ -66,7 +66,7 @@ impl Store {
     ) -> Result<Arc<Store>, Error> {
         let loaded = compile(&templates::with_registered(policy, &settings.templates), &schema)?;
         let facts = Facts::new(&loaded)?;
-        let snapshot = Arc::new(loaded.snapshot);
+        let snapshot = Arc::new(loaded.snapshot());
         let store = Store { db, schema, settings, source: Source::Fixed(snapshot.clone()) };
         let has_links =
             |model: &Model| model.taggable || model.shareable || model.project.is_some();

@@ -1,5 +1,6 @@
 //! The policy in force: where it is kept, how it changes, and how fresh it is.
 
+mod attempts;
 pub(crate) mod audit;
 pub(crate) mod batch;
 pub(crate) mod change;
@@ -7,11 +8,13 @@ mod current;
 mod entry;
 mod facts;
 mod handle;
+pub(crate) mod history;
 pub(crate) mod invites;
 pub(crate) mod links;
 mod purge;
 mod refresh;
 mod report;
+mod retire;
 pub(crate) mod rows;
 mod sync;
 mod tables;
@@ -19,10 +22,11 @@ mod templates;
 mod version;
 mod writer;
 
+pub(crate) use attempts::Attempts;
 pub(crate) use audit::Audit;
 pub(crate) use facts::Facts;
 pub(crate) use handle::{Settings, Source, Store};
-pub use report::SyncReport;
+pub use report::{SyncConflict, SyncReport};
 pub(crate) use templates::with_registered;
 pub(crate) use writer::{Writer, begin};
 

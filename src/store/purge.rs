@@ -6,9 +6,11 @@ use sea_orm::{ConnectionTrait, DbErr};
 
 use super::batch::{self, ROWS};
 use super::links::subject_column;
-use super::version::{Entries, Version};
+use super::version::Version;
 use crate::policy::compiled::{Grantee, Name};
-use crate::policy::{Kind, Record, Snapshot};
+use crate::policy::library::{Entries, Entry};
+use crate::policy::place::Source;
+use crate::policy::{Kind, Snapshot, builtin};
 use crate::schema::links::Link;
 
 /// It goes by the records and not by `before`'s snapshot, which may not load.
@@ -25,23 +27,28 @@ pub(super) async fn purge(
         let name = Name::new(key.tenant.as_deref(), &key.identifier);
         // A process that had not yet seen a deletion may have linked to the name since, so its
         // links are removed again when it comes back.
-        let came_or_went = old.body.is_some() != new.body.is_some();
+        let counts = |entry: &Entry| entry.body.is_some() && entry.source() != Source::Retired;
+        let came_or_went = counts(old) != counts(new);
         // A built-in group is there with or without a record.
-        let has_group = |snapshot: &Snapshot| snapshot.policy.groups.contains_key(&name);
-        let stayed = || has_group(after) && before.snapshot().ok().is_none_or(|old| has_group(old));
-        match (key.kind, old.record()) {
-            (Kind::Tag, _) if came_or_went => tags.push(name.key()),
-            (Kind::Group, _) if came_or_went && !stayed() => {
+        let is_built_in = || {
+            key.tenant.is_none()
+                && builtin::groups().iter().any(|it| it.identifier == key.identifier)
+        };
+        let old_id = || Some(old.heading()?.ok()?.id);
+        match key.kind {
+            Kind::Tag if came_or_went => tags.push(name.key()),
+            Kind::Group if came_or_went && !is_built_in() => {
                 grantees.push(Grantee::Group(name).key());
             }
-            (_, Some(Record::User(user))) if !after.users.contains_key(&user.id) => {
-                grantees.push(Grantee::User(user.id.clone()).key());
-                users.push(user.id.to_string());
+            Kind::User => {
+                if let Some(id) = old_id().filter(|id| after.user(id).is_none()) {
+                    users.push(id.to_string());
+                    grantees.push(Grantee::User(id).key());
+                }
             }
-            (_, Some(Record::Tenant(tenant)))
-                if after.policy.tenant_identifier(&tenant.id).is_none() =>
-            {
-                tenants.push(tenant.id.to_string());
+            Kind::Tenant => {
+                let gone = old_id().filter(|id| after.records.tenant_with_id(id).is_none());
+                tenants.extend(gone.map(|id| id.to_string()));
             }
             _ => {}
         }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use sea_orm::{ConnectionTrait, DbBackend};
+use sea_orm::{ConnectionTrait, DbBackend, StreamTrait};
 
 use super::version::{Position, Version};
 use super::{Store, tables};
@@ -31,7 +31,7 @@ impl Store {
     /// `known` was published, so that it is never behind merely because of a race.
     pub(super) async fn catch_up(
         &self,
-        db: &impl ConnectionTrait,
+        db: &(impl ConnectionTrait + StreamTrait + Send),
         known: &Arc<Version>,
         stored: Position,
         started: Instant,
@@ -45,9 +45,10 @@ impl Store {
             }
             let changes = tables::read(db, from.map(|from| from.revision)).await?;
             // More may have been committed between the two reads.
-            let revision = changes.values().map(|new| new.revision).fold(stored.revision, i64::max);
+            let revision =
+                changes.iter().map(|(_, new)| new.revision).fold(stored.revision, i64::max);
             let base = if from.is_some() { known.as_ref() } else { &Version::unread() };
-            Arc::new(base.apply(Position { revision, ..stored }, &changes, &self.schema))
+            Arc::new(base.apply(Position { revision, ..stored }, changes, &self.schema))
         };
         Ok(self.current()?.publish(known, next, started))
     }

@@ -22,6 +22,19 @@ pub struct SyncReport {
     pub kept: Vec<RecordKey>,
     /// Row tags and shares whose row does not exist. The next sync tries them again.
     pub skipped: Vec<RecordKey>,
+    /// The records that are at odds with the rest of the policy or with the schema. Each is kept,
+    /// and grants nothing that it did not before.
+    pub conflicts: Vec<SyncConflict>,
+}
+
+/// A record that someone should look at, in spite of which the sync went ahead.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct SyncConflict {
+    /// Which record.
+    pub record: RecordKey,
+    /// What is wrong, in one line.
+    pub cause: String,
 }
 
 impl SyncReport {
@@ -35,19 +48,28 @@ impl SyncReport {
         for key in &self.skipped {
             tracing::warn!(record = key.to_string(), "skipped: its row does not exist");
         }
+        for SyncConflict { record, cause } in &self.conflicts {
+            tracing::warn!(
+                record = record.to_string(),
+                cause,
+                "a record conflicts with the policy"
+            );
+        }
     }
 }
 
-/// A line of counts, then a line for each record that was kept or skipped.
+/// A line of counts, then a line for each record that was kept or skipped, and for each conflict.
 impl fmt::Display for SyncReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let SyncReport { revision, created, updated, deleted, unchanged, kept, skipped } = self;
+        let SyncReport { revision, created, updated, deleted, unchanged, kept, skipped, conflicts } =
+            self;
         write!(
             f,
             "revision {revision}: {created} created, {updated} updated, {deleted} deleted, \
              {unchanged} unchanged"
         )?;
         kept.iter().try_for_each(|key| write!(f, "\nkept {key} as it was set at run time"))?;
-        skipped.iter().try_for_each(|key| write!(f, "\nskipped {key}: its row does not exist"))
+        skipped.iter().try_for_each(|key| write!(f, "\nskipped {key}: its row does not exist"))?;
+        conflicts.iter().try_for_each(|it| write!(f, "\nconflict in {}: {}", it.record, it.cause))
     }
 }

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use rowguard_entity::Origin;
 
-use super::entry::{Body, Entry, digest, is_fact};
+use super::entry::{body, digest};
 use super::facts::Facts;
-use super::version::{Entries, Position, Version};
+use super::version::{Position, Version};
 use super::writer::Writer;
-use super::{Store, SyncReport, templates};
+use super::{Attempts, Store, SyncConflict, SyncReport, retire, templates};
 use crate::Error;
-use crate::policy::{Kind, Loaded, Policy, Record, RecordKey, Snapshot, compile};
+use crate::policy::library::{Body, Entries, Entry};
+use crate::policy::place::Source;
+use crate::policy::{Loaded, Policy, Record, Snapshot, Touched, compile, compile_beside};
 
 /// A sync that gives a valid policy.
 struct Plan {
@@ -26,7 +28,29 @@ impl Store {
     /// Makes the store say what `policy` says, apart from what was decided at run time. It needs
     /// the result to load, but not the policy stored now.
     pub async fn sync(&self, policy: &Policy) -> Result<SyncReport, Error> {
+        let (report, snapshot) = self.import_files(policy).await?;
+        Ok(with_conflicts(report, &snapshot))
+    }
+
+    /// A sync whose report nobody receives. With nothing changed, it does not look through the
+    /// tenants: each one's conflicts are logged when it is first compiled.
+    pub async fn sync_quietly(&self, policy: &Policy) -> Result<(), Error> {
+        let (report, snapshot) = self.import_files(policy).await?;
+        if report.changed() { with_conflicts(report, &snapshot) } else { report }.log();
+        Ok(())
+    }
+
+    async fn import_files(&self, policy: &Policy) -> Result<(SyncReport, Arc<Snapshot>), Error> {
         self.current()?;
+        let mut attempts = Attempts::default();
+        loop {
+            let result = self.import_once(policy).await;
+            let Some(pause) = attempts.after(result.as_ref().err()) else { return result };
+            pause.await;
+        }
+    }
+
+    async fn import_once(&self, policy: &Policy) -> Result<(SyncReport, Arc<Snapshot>), Error> {
         let mut writer = Writer::begin(self).await?;
         let before = writer.catch_up().await?;
         let Plan { changes, after, snapshot, facts, mut report } =
@@ -34,7 +58,7 @@ impl Store {
         writer.write(&before, &changes, after).await?;
         facts.import(&mut writer, &snapshot, &mut report).await?;
         report.revision = writer.finish(None).await?;
-        Ok(report)
+        Ok((report, snapshot))
     }
 
     /// The snapshot that [`Store::sync`] would give. It writes nothing and takes no lock.
@@ -49,30 +73,36 @@ impl Store {
         let files = self.load_files(policy, before)?;
         let (mut changes, mut report) = (Entries::new(), SyncReport::default());
 
-        let mut stated = HashSet::new();
-        let records = policy.records().zip(&files.records);
-        for (written, normal) in records.filter(|(record, _)| !is_fact(record.kind())) {
+        let records = policy.records().zip(&files.records).filter(|(it, _)| !it.kind().is_fact());
+        let mut stated = Entries::new();
+        for (written, normal) in records {
             let key = normal.key();
-            let (old, body) = (before.entry(&key), Body::new(normal)?);
-            let file_json = body.json.clone();
+            let (old, body) = (before.entry(&key), body(normal)?);
+            let file = Entry { body: Some(body.clone()), ..Entry::edit(None, None, 0) };
             let new = merge(old, body, digest(written)?, revision);
-            if new.json() != Some(&file_json) {
+            if new.json() != file.json() {
                 report.kept.push(key.clone());
-            } else if old.and_then(Entry::json) == new.json() {
-                report.unchanged += 1;
             }
-            if old.is_none_or(|old| differs(old, &new)) {
-                changes.insert(key.clone(), Arc::new(new));
-            }
-            stated.insert(key);
+            stated.insert(key, Arc::new(new));
         }
-        for (key, old) in &before.entries {
-            if old.file_digest.is_some() && !stated.contains(key) {
+        for (key, old) in before.records.entries().filter(|(key, _)| !stated.contains_key(key)) {
+            if old.file_digest.is_some() || old.source() == Source::Retired {
                 let body = old.body.clone().filter(|_| old.origin == Origin::Runtime);
                 let new = Entry { body, file_digest: None, revision, ..**old };
                 changes.insert(key.clone(), Arc::new(new));
             }
         }
+        retire::yield_ids(before, &mut stated, &changes, &mut report);
+        let kept: HashSet<_> = report.kept.iter().cloned().collect();
+        for (key, new) in stated {
+            let old = before.entry(&key);
+            report.unchanged +=
+                usize::from(!kept.contains(&key) && old.and_then(Entry::json) == new.json());
+            if old.is_none_or(|old| differs(old, &new)) {
+                changes.insert(key, new);
+            }
+        }
+        retire::groups(before, &mut changes, revision)?;
         templates::follow_tenants(before, &mut changes, &self.settings.templates, revision)?;
 
         for (key, new) in &changes {
@@ -83,7 +113,7 @@ impl Store {
                 _ => report.updated += 1,
             }
         }
-        let after = Arc::new(before.apply(position, &changes, &self.schema));
+        let after = Arc::new(before.apply(position, changes.clone(), &self.schema));
         let snapshot = after.snapshot()?.clone();
         Ok(Plan { changes, after, snapshot, facts: Facts::new(&files)?, report })
     }
@@ -98,22 +128,20 @@ impl Store {
         };
         // They may refer to records that were made at run time.
         let stated: HashSet<_> = files.records().map(Record::key).collect();
-        let runtime: Policy = (before.entries.iter())
+        let runtime: Vec<_> = (before.records.entries())
             .filter(|(key, entry)| entry.origin == Origin::Runtime && !stated.contains(key))
-            .filter_map(|(_, entry)| entry.record())
-            .filter(|record| !is_orphaned_template(record, &stated, before))
-            .cloned()
+            .filter_map(|(key, entry)| entry.record(key))
             .collect();
-        if runtime.records().len() == 0 {
+        if runtime.is_empty() {
             return Err(alone.into());
         }
-        Ok(compile(&files.into_owned().merge(runtime), &self.schema)?)
+        Ok(compile_beside(&files, &runtime, &self.schema)?)
     }
 }
 
 /// What an entry becomes, given the files' version of its record.
 fn merge(old: Option<&Entry>, body: Body, file_digest: String, revision: i64) -> Entry {
-    let file_digest = Some(file_digest);
+    let file_digest = Some(file_digest.into());
     let made_at_run_time = |old: &Entry| old.origin == Origin::Runtime && old.body.is_some();
     // A restart syncs the same files again, and that must not undo a revocation.
     let edited_since = |old: &Entry| old.edited && old.file_digest == file_digest;
@@ -129,11 +157,11 @@ fn differs(old: &Entry, new: &Entry) -> bool {
     (old.json(), &old.file_digest, old.edited) != (new.json(), &new.file_digest, new.edited)
 }
 
-/// Whether it is a template that goes with its tenant, which the files no longer have.
-fn is_orphaned_template(record: &Record, stated: &HashSet<RecordKey>, before: &Version) -> bool {
-    let (Kind::AccessGroupTemplate, Some(tenant)) = (record.kind(), record.tenant()) else {
-        return false;
-    };
-    let tenant = RecordKey::new(Kind::Tenant, None, tenant);
-    !stated.contains(&tenant) && before.entry(&tenant).is_some_and(|it| it.origin == Origin::File)
+fn with_conflicts(mut report: SyncReport, snapshot: &Snapshot) -> SyncReport {
+    let found = snapshot.conflicts(&Touched::EVERYTHING).into_iter();
+    let found =
+        found.map(|it| SyncConflict { cause: it.cause.message().into(), record: it.record });
+    report.conflicts.extend(found);
+    report.conflicts.dedup();
+    report
 }

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use futures_util::TryStreamExt;
 use rowguard_entity::{record, state};
 use sea_orm::sea_query::{Expr, ExprTrait};
-use sea_orm::{ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter};
+use sea_orm::{ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, StreamTrait};
 
 use super::batch;
-use super::entry::{Body, Entry, is_fact};
-use super::version::{Entries, Position};
+use super::version::Position;
 use crate::Error;
+use crate::policy::library::{Body, Entries, Entry};
 use crate::policy::{Kind, RecordKey};
 
 /// The newest stored format that this build understands.
@@ -45,12 +46,19 @@ pub(super) async fn bump(db: &impl ConnectionTrait) -> Result<Position, Error> {
 }
 
 /// The entries changed after `revision`, or all. Being one statement, it sees whole revisions.
-pub(super) async fn read(db: &impl ConnectionTrait, after: Option<i64>) -> Result<Entries, Error> {
+pub(super) async fn read(
+    db: &(impl ConnectionTrait + StreamTrait + Send),
+    after: Option<i64>,
+) -> Result<Vec<(RecordKey, Arc<Entry>)>, Error> {
     let mut select = record::Entity::find();
     if let Some(revision) = after {
         select = select.filter(record::Column::Revision.gt(revision));
     }
-    select.all(db).await?.into_iter().map(entry).collect()
+    let (mut rows, mut entries) = (select.stream(db).await?, Vec::new());
+    while let Some(row) = rows.try_next().await? {
+        entries.push(entry(row)?);
+    }
+    Ok(entries)
 }
 
 pub(super) async fn write(db: &impl ConnectionTrait, entries: &Entries) -> Result<(), Error> {
@@ -64,7 +72,7 @@ pub(super) async fn write(db: &impl ConnectionTrait, entries: &Entries) -> Resul
             entry.json().map(str::to_owned).into(),
             entry.origin.into(),
             entry.revision.into(),
-            entry.file_digest.clone().into(),
+            entry.file_digest.as_deref().map(str::to_owned).into(),
             entry.edited.into(),
         ]
     });
@@ -74,12 +82,13 @@ pub(super) async fn write(db: &impl ConnectionTrait, entries: &Entries) -> Resul
 fn entry(row: record::Model) -> Result<(RecordKey, Arc<Entry>), Error> {
     let record::Model { kind, tenant, identifier, body, origin, revision, file_digest, edited } =
         row;
-    let known = Kind::ALL.iter().copied().find(|each| each.as_str() == kind && !is_fact(*each));
+    let known = Kind::ALL.iter().copied().find(|each| each.as_str() == kind && !each.is_fact());
     let kind = known.ok_or_else(|| {
         Error::Invalid(format!("the store has a record of unknown type `{kind}`: upgrade rowguard"))
     })?;
     let key = RecordKey { kind, tenant: Some(tenant).filter(|name| !name.is_empty()), identifier };
-    let body = body.map(|json| Body::read(&key, json));
+    let (body, file_digest) =
+        (body.map(|json| Body::Json(json.into())), file_digest.map(Box::from));
     Ok((key, Arc::new(Entry { body, origin, revision, file_digest, edited })))
 }
 

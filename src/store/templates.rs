@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::entry::{Body, Entry};
-use super::version::{Entries, Version};
+use super::entry::body;
+use super::version::Version;
 use crate::Error;
+use crate::policy::library::{Entries, Entry};
 use crate::policy::{AccessGroupTemplate, Kind, Policy, Record, RecordKey};
 
 /// Adds to `changes` the copies for the tenants that they create, and deletes the templates of the
@@ -29,33 +30,29 @@ pub(super) fn follow_tenants(
         return Ok(());
     }
 
-    let changed = changes.iter().filter(|(key, _)| key.kind == Kind::AccessGroupTemplate);
-    let mut templates = Entries::new();
-    for (key, entry) in before.of_kind(Kind::AccessGroupTemplate).chain(changed) {
-        templates.insert(key.clone(), entry.clone());
-    }
+    let kind = Kind::AccessGroupTemplate;
+    let changed = changes.iter().filter(|(key, _)| key.kind == kind);
+    let now = before.records.with(changed.map(|(key, entry)| (key.clone(), entry.clone())));
     let mut write = |key: RecordKey, body| {
-        let entry = Entry::edit(templates.get(&key).map(Arc::as_ref), body, revision);
+        let entry = Entry::edit(now.entry(&key).map(Arc::as_ref), body, revision);
         changes.insert(key, Arc::new(entry));
     };
 
     // A shared record takes the place of a registered template with its identifier.
-    let shared = templates.values().filter_map(|entry| match entry.record()? {
-        Record::AccessGroupTemplate(template) if template.tenant.is_none() => Some(template),
+    let shared = now.of_tenant(kind, None).filter_map(|(key, entry)| match entry.record(key)? {
+        Record::AccessGroupTemplate(template) => Some(template),
         _ => None,
     });
-    let originals: Vec<_> = registered.iter().chain(shared).collect();
+    let originals: Vec<_> = registered.iter().cloned().chain(shared).collect();
     for tenant in &created {
-        for (key, copy) in copies(originals.iter().copied(), tenant) {
-            if templates.get(&key).is_none_or(|own| own.body.is_none()) {
-                write(key, Some(Body::new(&copy)?));
+        for (key, copy) in copies(&originals, tenant) {
+            if now.live(&key).is_none() {
+                write(key, Some(body(&copy)?));
             }
         }
     }
-    for (key, entry) in &templates {
-        if entry.body.is_some() && key.tenant.as_ref().is_some_and(|name| deleted.contains(name)) {
-            write(key.clone(), None);
-        }
+    for tenant in &deleted {
+        now.of_tenant(kind, Some(tenant)).for_each(|(key, _)| write(key.clone(), None));
     }
     Ok(())
 }

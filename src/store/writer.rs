@@ -9,11 +9,12 @@ use sea_orm::{
     SqliteTransactionMode, TransactionOptions, TransactionTrait,
 };
 
-use super::entry::{Body, Entry};
-use super::version::{Entries, Position, Version};
+use super::entry::to_value;
+use super::version::{Position, Version};
 use super::{Store, audit, purge, tables};
 use crate::policy::Record;
 use crate::policy::compiled::Profile;
+use crate::policy::library::{Entries, Entry};
 use crate::{AuditEvent, AuditKind, Error, Id};
 
 /// Holds the store's write lock. Dropping it rolls back.
@@ -65,14 +66,13 @@ impl<'s> Writer<'s> {
     ) -> Result<(), Error> {
         tables::write(&self.db, changes).await?;
         purge::purge(&self.db, before, changes, after.snapshot()?, self.now).await?;
-        let tenants = &after.snapshot()?.policy.tenants;
         for (key, new) in changes {
-            let old = before.entry(key);
-            if old.and_then(Entry::json) != new.json() {
-                let owner = owner(old.and_then(Entry::record), new.record());
-                let tenant = owner.and_then(|name| tenants.get(name)).map(|it| it.id.clone());
-                let old = old.and_then(|old| old.body.as_ref()).map(Body::to_value);
-                let event = AuditKind::changed(key, old, new.body.as_ref().map(Body::to_value));
+            let old = before.entry(key).and_then(Entry::json);
+            if old != new.json() {
+                let records = [before.records.record(key), new.record(key)];
+                let owner = owner(records[0].as_ref(), records[1].as_ref());
+                let tenant = owner.and_then(|it| after.records.tenant(it)).map(|it| it.id.clone());
+                let event = AuditKind::changed(key, old.map(to_value), new.json().map(to_value));
                 self.events.push((event, tenant));
             }
             self.touch();

@@ -96,7 +96,12 @@ fn tests<'a>(
         Predicate::Equals(_) | Predicate::In(_) => "is".to_owned(),
         Predicate::Compare(how, _) => format!("{how:?}"),
         Predicate::Matches(how, _) => format!("{how:?}"),
-        Predicate::Within(tree, _) => format!("within {:?}", (tree.table.id, &tree.parent.name)),
+        Predicate::Within(tree, _) => {
+            format!(
+                "within {:?}",
+                (tree.table.id, &tree.parent.name, lower(&tree.among, true, slot))
+            )
+        }
     };
     let test = |operand: &dyn std::fmt::Debug| format!("{:?} {how} {operand:?}", column.name);
     match predicate.operand() {

@@ -9,18 +9,18 @@ use chrono::{DateTime, Utc};
 
 use super::formula::{Formula, Meaning};
 use super::{asks_can, mentions};
+use crate::base::digest::Digest;
 use crate::decide::Decider;
-use crate::policy::compiled::{Compiled, Model, Name, Profile};
+use crate::policy::compiled::{Compiled, GroupState, Model, Name, Profile};
 use crate::policy::{Flag, Level, Mechanism, Snapshot, Tier};
-use crate::principal::{Caller, Edition, Lifted, Need, Rights, Shape};
-use crate::rule::{Condition, Size, Variable};
+use crate::principal::{Caller, Lifted, Rights, Shape};
+use crate::rule::{Condition, Need, Size, Variable};
 use crate::schema::TableId;
 use crate::{Op, Principal, PrincipalBuilder};
 
 /// The policy before a change, or after it.
 pub(super) struct Era {
     pub snapshot: Arc<Snapshot>,
-    pub edition: Arc<Edition>,
     /// Every licence that it names: what is granted now holds once the licence is there.
     licenses: Rc<BTreeSet<String>>,
 }
@@ -49,6 +49,10 @@ impl Standing {
     /// It limits nothing.
     pub const FULL: Standing =
         Standing { level: Level::Admin, holds_a_scope: true, creates_projects: true };
+
+    /// It raises nothing.
+    pub const NONE: Standing =
+        Standing { level: Level::Blocked, holds_a_scope: false, creates_projects: false };
 
     pub fn of(rights: &Rights) -> Standing {
         let creates_projects = rights.role.contains(Flag::Create);
@@ -90,31 +94,28 @@ impl Era {
     pub fn new(snapshot: &Arc<Snapshot>) -> Era {
         let models = snapshot.policy.models.values();
         let licenses = models.flat_map(|it| it.license.iter().chain(it.field_licenses.values()));
-        Era {
-            snapshot: snapshot.clone(),
-            edition: Edition::new(snapshot.policy.clone()),
-            licenses: Rc::new(licenses.cloned().collect()),
-        }
+        Era { snapshot: snapshot.clone(), licenses: Rc::new(licenses.cloned().collect()) }
     }
 
-    pub fn policy(&self) -> &Compiled {
-        &self.snapshot.policy
+    /// The tenants for whose callers a record of `tenant` holds. `None` stands for callers of none.
+    pub fn affected<'a>(&'a self, tenant: Option<&'a str>) -> Vec<Option<&'a str>> {
+        let all = self.snapshot.records.tenants().map(|it| Some(&*it.identifier));
+        if tenant.is_some() { vec![tenant] } else { [None].into_iter().chain(all).collect() }
     }
 
     /// A user at one moment, with whatever request reaches furthest.
     pub fn user(&self, user: &Profile, at: DateTime<Utc>) -> Holder {
         let resolve = |principal: &Principal| {
-            let caller = principal.resolve(&self.snapshot, &move || at, || self.edition.clone());
-            self.holder(Rights::clone(&caller.shape), Some(caller))
+            let caller = principal.resolve(&self.snapshot, &move || at);
+            self.holder(&caller.shape.policy.clone(), caller.shape.rights.clone(), Some(caller))
         };
         let principal = PrincipalBuilder(user.clone()).build();
-        let chosen = user
-            .companies
-            .iter()
-            .filter(|_| user.companies.len() > 1 && self.edition.needs.iter().any(is_company));
+        let holder = resolve(&principal);
+        let matter = user.companies.len() > 1 && holder.shape.policy.needs.iter().any(is_company);
         // Any of them can be `cid`, and fewer of them match more of `nin cids`.
+        let chosen = user.companies.iter().filter(|_| matter);
         let choices = chosen.map(|id| resolve(&principal.with_active_companies([id]))).collect();
-        Holder { choices, ..resolve(&principal) }
+        Holder { choices, ..holder }
     }
 
     /// Anyone of a tenant and a standing who is assigned these groups.
@@ -124,28 +125,38 @@ impl Era {
         groups: &BTreeSet<Name>,
         standing: Standing,
     ) -> Holder {
-        let groups = groups.iter().filter_map(|name| self.policy().groups.get(name));
+        let policy = self.snapshot.view(tenant);
+        let groups = groups.iter().filter_map(|name| policy.named(name));
         let mut rights = Rights {
             signed_in: true,
             level: standing.level,
-            tenant: tenant.map(str::to_owned),
-            groups: groups.flat_map(|it| it.implied.iter().chain([&it.name])).cloned().collect(),
-            sizes: vec![Some(Size::UpTo(1)); self.edition.needs.len()],
+            groups: groups.flat_map(|group| group.names()).cloned().collect(),
+            sizes: vec![Some(Size::UpTo(1)); policy.needs.len()],
             ..Rights::default()
         };
+        // So that mending a group counts as giving what it then grants.
+        let is_broken = |name| policy.named(name).is_some_and(|it| it.state == GroupState::Broken);
+        if policy.refusal.is_some() || rights.groups.iter().any(is_broken) {
+            rights.groups.clear();
+        }
         standing.raise(&mut rights);
-        self.holder(rights, None)
+        self.holder(policy, rights, None)
     }
 
-    fn holder(&self, rights: Rights, caller: Option<Arc<Caller>>) -> Holder {
+    fn holder(
+        &self,
+        policy: &Arc<Compiled>,
+        rights: Rights,
+        caller: Option<Arc<Caller>>,
+    ) -> Holder {
         let mut rights = Rights { tier: Tier::Tenant, ..rights };
-        for (size, need) in rights.sizes.iter_mut().zip(&self.edition.needs) {
+        for (size, need) in rights.sizes.iter_mut().zip(policy.needs.iter()) {
             if matches!(need.variable, Variable::Tenants | Variable::Scopes) {
                 *size = Some(Size::UpTo(1));
             }
         }
         Holder {
-            shape: Shape::new(self.edition.clone(), rights),
+            shape: Shape { policy: policy.clone(), rights },
             caller,
             choices: Vec::new(),
             licenses: self.licenses.clone(),
@@ -155,6 +166,18 @@ impl Era {
 }
 
 impl Holder {
+    /// The same for two who have the same abilities.
+    pub fn digest(&self) -> Digest {
+        let slots = 0..self.shape.policy.needs.len();
+        let values =
+            slots.map(|at| match self.meaning(at, Variables::ByValue, Variables::ByValue) {
+                Meaning::Values(values) => format!("{values:?}"),
+                Meaning::Name(_) => String::new(),
+            });
+        let choices: Vec<_> = self.choices.iter().map(Holder::digest).collect();
+        Digest::of((self.shape.digest(), values.collect::<Vec<_>>(), choices))
+    }
+
     pub fn decider(&self) -> Decider<'_> {
         Decider { shape: &self.shape, lifted: &Lifted::Nothing, licenses: &self.licenses }
     }
@@ -177,7 +200,8 @@ impl Holder {
             let slot = |at| self.meaning(at, variables, scopes);
             let mut ways: BTreeMap<_, Vec<_>> =
                 open.map(|(ability, rows)| (ability, vec![Formula::of(&rows, &slot)])).collect();
-            let differs = variables == Variables::ByValue && reads_companies(model);
+            let differs =
+                variables == Variables::ByValue && reads_companies(&self.shape.policy, model);
             for choice in self.choices.iter().filter(|_| differs) {
                 for (ability, rows) in choice.abilities(model, variables, floor).iter() {
                     ways.entry(ability.clone()).or_default().push(rows.clone());
@@ -190,8 +214,10 @@ impl Holder {
 
     /// It asks the decider that statements ask, so a new way of granting cannot go unseen.
     fn conditions(&self, model: &Model, rights: Rights) -> Vec<(Ability, Condition)> {
-        let shape =
-            |tier| Shape::new(self.shape.edition.clone(), Rights { tier, ..rights.clone() });
+        let shape = |tier| Shape {
+            policy: self.shape.policy.clone(),
+            rights: Rights { tier, ..rights.clone() },
+        };
         let (walled, unwalled) = (shape(Tier::Tenant), shape(Tier::System));
         let (table, decider) = (&model.table, Decider { shape: &walled, ..self.decider() });
         let mut all = Vec::new();
@@ -225,7 +251,7 @@ impl Holder {
     }
 
     fn meaning(&self, slot: usize, variables: Variables, scopes: Variables) -> Meaning<'_> {
-        let need = self.shape.edition.needs.get(slot);
+        let need = self.shape.policy.needs.get(slot);
         let by_value = need.is_some_and(|need| match need.variable {
             Variable::UserId | Variable::Grantees | Variable::Tenants => false,
             Variable::Scopes => scopes == Variables::ByValue,
@@ -242,8 +268,9 @@ fn is_company(need: &Need) -> bool {
     matches!(need.variable, Variable::CompanyId | Variable::CompanyIds)
 }
 
-fn reads_companies(model: &Model) -> bool {
-    asks_can(model) || mentions(model, |node| Need::of(node).is_some_and(|need| is_company(&need)))
+fn reads_companies(policy: &Compiled, model: &Model) -> bool {
+    asks_can(policy, model)
+        || mentions(policy, model, |node| Need::of(node).is_some_and(|need| is_company(&need)))
 }
 
 impl Ability {

@@ -4,29 +4,38 @@
 //! they could do afterwards must follow from what they could do before and what the caller can.
 //! That one test covers a wider group, a dropped rule, a moved tag and a lost assignment alike.
 
+mod continuity;
 mod formula;
 mod grantor;
 mod holder;
 mod ids;
 mod peeking;
 mod policy;
+mod reserved;
 mod shares;
+mod undo;
 mod users;
+mod values;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use grantor::Grantor;
 use holder::Era;
+use policy::Extent;
 use shares::Passing;
 
 use super::actor::{Actor, Reach, is_elevated};
 use super::edit::Edit;
 use crate::Error;
-use crate::policy::compiled::{Model, Name, Profile};
-use crate::policy::{AccessGroupTemplate, Group, Level, Record};
+use crate::policy::compiled::{Compiled, Model, Name, Profile};
+use crate::policy::library::Entry;
+use crate::policy::{AccessGroupTemplate, Group, Level, Record, Snapshot};
 use crate::rule::Condition;
 use crate::store::change::ValidChange;
+
+/// The groups that someone has or gains and the caller lacks.
+type PassedOn = BTreeSet<(Name, Passing)>;
 
 pub(super) async fn check(
     actor: &Actor<'_>,
@@ -37,23 +46,32 @@ pub(super) async fn check(
         return Ok(());
     }
     let caller = actor.profile().ok_or_else(|| actor.deny("the caller is not signed in"))?;
+    let (before, after) = (change.before()?, change.after());
     // A superuser inside a wall is compared like anyone else, and is found to hold all inside it.
-    if caller.level == Level::Superuser && actor.reach == Reach::All {
-        return Ok(());
+    if caller.level != Level::Superuser || actor.reach != Reach::All {
+        let passed_on = match compare(actor, caller, edit, before, after)? {
+            Ok(passed_on) => passed_on,
+            Err(reason) => {
+                let undone = undo::check(actor, caller, edit, change).await?;
+                undone.ok_or_else(|| actor.deny(reason))?
+            }
+        };
+        ids::check(actor, caller, change.db(), edit).await?;
+        shares::check(actor, change.db(), &passed_on).await?;
     }
-    let passed_on = compare(actor, caller, edit, change)?;
-    ids::check(actor, caller, change.db(), edit).await?;
-    shares::check(actor, change.db(), &passed_on).await
+    let now = actor.call.guard.clock.now();
+    continuity::check(caller, edit, before, after, now).map_err(|reason| actor.deny(reason))
 }
 
-/// Returns the groups that someone has or gains and the caller lacks.
+/// The inner error is the reason for denying.
 fn compare(
     actor: &Actor<'_>,
     caller: &Profile,
     edit: &Edit,
-    change: &ValidChange<'_>,
-) -> Result<BTreeSet<(Name, Passing)>, Error> {
-    let (before, after) = (Era::new(change.before()?), Era::new(change.after()));
+    before: &Arc<Snapshot>,
+    after: &Arc<Snapshot>,
+) -> Result<Result<PassedOn, String>, Error> {
+    let (before, after) = (Era::new(before), Era::new(after));
     let grantor = Grantor::new(caller, &actor.reach, &before, actor.call.guard.clock.now());
     let verdict = match (edit.subject(), edit) {
         (Record::User(_), _) => users::check(&grantor, edit, &after),
@@ -63,19 +81,27 @@ fn compare(
         | (Record::AccessGroupTemplate(_), Edit::Delete { .. }) => Ok(()),
         (Record::AccessGroupTemplate(new), _) => {
             // Whoever makes a group from it may hold more, and trust what it says.
-            let name = Name::new(new.tenant.as_deref(), &unused_identifier(change));
-            let as_group = |template| change.supposing(group_from(template, &name).into());
+            let tenant = new.tenant.as_deref();
+            let name = Name::new(tenant, &unused_identifier(after.snapshot.view(tenant)));
+            let as_group = |template| {
+                let group = Record::from(group_from(template, &name));
+                let entries = vec![(group.key(), Entry::unstored(group))];
+                Ok::<_, Error>(Era::new(&Arc::new(after.snapshot.supposing(entries)?)))
+            };
             let old = match edit.old() {
                 Some(Record::AccessGroupTemplate(old)) => as_group(old)?,
-                _ => Arc::clone(change.before()?),
+                _ => Era::new(&before.snapshot),
             };
-            policy::check_alone(&grantor, &name, &Era::new(&old), &Era::new(&as_group(new)?))
+            policy::check_alone(&grantor, &name, &old, &as_group(new)?)
         }
-        _ => policy::check(&grantor, edit, &after)
-            .and_then(|()| peeking::check(&grantor, &after, &actor.call.guard.licenses)),
+        (subject, _) => policy::check(&grantor, &Extent::of(edit), &after)
+            .and_then(|()| policy::check_lifting(&grantor, edit, &after))
+            .and_then(|()| reserved::check_kept(&grantor, subject.tenant(), &after))
+            .and_then(|()| {
+                peeking::check(&grantor, subject.tenant(), &after, &actor.call.guard.licenses)
+            }),
     };
-    verdict.map_err(|reason| actor.deny(reason))?;
-    Ok(grantor.passed_on.take())
+    Ok(verdict.map(|()| grantor.passed_on.take()))
 }
 
 fn group_from(template: &AccessGroupTemplate, name: &Name) -> Group {
@@ -85,29 +111,30 @@ fn group_from(template: &AccessGroupTemplate, name: &Name) -> Group {
     group
 }
 
-fn unused_identifier(change: &ValidChange<'_>) -> String {
-    let used: BTreeSet<_> = change.after().policy.groups.keys().map(|it| &it.identifier).collect();
-    let mut candidates = (0..=used.len()).map(|number| format!("template {number}"));
-    candidates.find(|candidate| !used.contains(candidate)).unwrap_or_default()
+fn unused_identifier(policy: &Compiled) -> String {
+    let mut candidates = (0..=policy.groups().count()).map(|number| format!("template {number}"));
+    candidates.find(|candidate| policy.group(candidate).is_none()).unwrap_or_default()
 }
 
 /// In the schema's order, so that a denial always gives the same reason.
 fn models(era: &Era) -> Vec<&Model> {
-    let policy = era.policy();
+    let policy = &era.snapshot.policy;
     policy.schema.tables().iter().filter_map(|table| policy.models.get(&table.id)).collect()
 }
 
 /// Whether a table's rows or locks follow what the caller may do to another's.
-fn asks_can(model: &Model) -> bool {
-    mentions(model, |node| matches!(node, Condition::Can(_)))
+fn asks_can(policy: &Compiled, model: &Model) -> bool {
+    mentions(policy, model, |node| matches!(node, Condition::Can(_)))
 }
 
-/// Whether any part of a table's rules or locks is `wanted`.
-fn mentions(model: &Model, wanted: impl Fn(&Condition) -> bool) -> bool {
-    let rules = model.rules.iter().map(|rule| &rule.condition);
+/// Whether any part of the rules or locks that bear on a table is `wanted`.
+fn mentions(policy: &Compiled, model: &Model, wanted: impl Fn(&Condition) -> bool) -> bool {
     let mut found = false;
-    for condition in rules.chain(model.locks.iter().map(|lock| &lock.when)) {
-        condition.walk(&mut |node| found |= wanted(node));
+    for table in policy.lineage(model).map(|it| it.table.id) {
+        let rules = policy.rules(table).map(|rule| &rule.condition);
+        for condition in rules.chain(policy.locks(table).map(|lock| &lock.when)) {
+            condition.walk(&mut |node| found |= wanted(node));
+        }
     }
     found
 }

@@ -8,51 +8,43 @@ use super::holder::Era;
 use super::models;
 use crate::Op;
 use crate::decide::Decider;
-use crate::policy::compiled::Model;
+use crate::policy::compiled::{Compiled, Model};
 use crate::rule::{Condition, Predicate};
 use crate::schema::Table;
 
 /// `licenses` are those that the guard holds. The error is the reason for denying.
 pub(super) fn check(
     grantor: &Grantor<'_>,
+    tenant: Option<&str>,
     after: &Era,
     licenses: &BTreeSet<String>,
 ) -> Result<(), String> {
+    let (was, is) = (grantor.era.snapshot.view(tenant), after.snapshot.view(tenant));
     let may = |table: &Table, op| grantor.now.decider().decide(table, op).is_ok();
     let caller = Decider { licenses, ..grantor.now.decider() };
     // What is said about a table also shows through its heirs.
-    let bound = models(after)
-        .into_iter()
-        .flat_map(|used| after.policy().lineage(used).map(move |model| (used, model)));
+    let bound =
+        models(after).into_iter().flat_map(|used| is.lineage(used).map(move |it| (used, it)));
     for (used, model) in bound {
         // Whether an insert works is an answer too, but the new row itself is no secret.
         let is_stored = may(&used.table, Op::Read);
         if !is_stored && !may(&used.table, Op::Create) {
             continue;
         }
-        let old = grantor.era.policy().models.get(&model.table.id).map(conditions);
-        let old = old.unwrap_or_default();
-        // Another tenant's is new here, and allowing its copy would confirm a guess at it.
-        let mut new = conditions(model).into_iter().filter(|(tenant, condition)| {
-            !old.contains(&(*tenant, *condition)) && !old.contains(&(None, *condition))
-        });
-        if let Some(name) = new.find_map(|(_, it)| hidden(&caller, &used.table, it, is_stored)) {
+        let old = conditions(was, model);
+        let mut new = conditions(is, model).into_iter().filter(|it| !old.contains(it));
+        if let Some(name) = new.find_map(|it| hidden(&caller, &used.table, it, is_stored)) {
             return Err(format!("it would test `{name}`, which the caller cannot read"));
         }
     }
     Ok(())
 }
 
-/// Each with the tenant that it belongs to.
-fn conditions(model: &Model) -> Vec<(Option<&String>, &Condition)> {
-    let filters = model.grants.iter().flat_map(|(group, grants)| {
-        grants.iter().filter_map(|it| {
-            Some((it.tenant.as_ref().or(group.tenant.as_ref()), it.filter.as_ref()?))
-        })
-    });
-    let rules = model.rules.iter().map(|rule| (rule.tenant.as_ref(), &rule.condition));
-    let locks = model.locks.iter().map(|lock| (lock.tenant.as_ref(), &lock.when));
-    filters.chain(rules).chain(locks).collect()
+fn conditions<'p>(policy: &'p Compiled, model: &Model) -> Vec<&'p Condition> {
+    let table = model.table.id;
+    let filters = policy.all_grants(table).filter_map(|grant| grant.filter.as_ref());
+    let rules = policy.rules(table).map(|rule| &rule.condition);
+    filters.chain(rules).chain(policy.locks(table).map(|lock| &lock.when)).collect()
 }
 
 /// A table or a field that a condition on `table` looks at, and the caller cannot in every row.

@@ -1,21 +1,17 @@
 //! Changes to users, and to the tenants that they reach. Each error is the reason for denying.
 
-use std::collections::BTreeSet;
-
-use super::grantor::{Gain, Grantor, moments};
+use super::grantor::{Gain, Grantor, Standings, moments};
 use super::holder::{Era, Variables};
 use super::models;
 use super::shares::Passing;
-use crate::admin::actor::Reach;
+use super::values::new_value;
 use crate::admin::edit::Edit;
 use crate::policy::compiled::{Model, Profile};
 use crate::policy::{Level, Mechanism, Record, Tier};
-use crate::principal::Need;
-use crate::rule::{Condition, Variable};
-use crate::{Id, Op};
 
 pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(), String> {
     let old = profile(grantor.era, edit.old());
+    let old = old.as_ref();
     // Changing a user's address or reviving them is a way to become them.
     if let Some(right) = old.and_then(|old| surplus(grantor, old)) {
         return Err(format!("the user has {right}, beyond what the caller holds"));
@@ -27,7 +23,7 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
             grantor.passed_on.borrow_mut().extend(lacking.map(|it| (it.clone(), Passing::Held)));
         }
     }
-    let Some(new) = profile(after, edit.written()) else { return Ok(()) };
+    let Some(new) = &profile(after, edit.written()) else { return Ok(()) };
     if old.is_some_and(|old| old.id != new.id) && grantor.profile.level != Level::Superuser {
         return Err("only a superuser can change a user's `id`".into());
     }
@@ -50,7 +46,13 @@ fn check_gain(
         let before = old.map(|old| grantor.era.user(old, moment));
         let (after, before) = (&after.user(new, moment), before.as_ref());
         grantor.check(
-            &Gain { after, before, models: &models, variables: Variables::ByValue },
+            &Gain {
+                after,
+                before,
+                models: &models,
+                variables: Variables::ByValue,
+                standings: Standings::Apart,
+            },
             moment,
         )?;
     }
@@ -80,25 +82,26 @@ pub(super) fn check_tenant(grantor: &Grantor<'_>, edit: &Edit) -> Result<(), Str
             return Ok(());
         }
     }
-    let gains = |user: &&Profile| {
+    let gains = |user: &Profile| {
         user.tier == Tier::Partner && user.partner.is_some() && user.partner == new.partner
     };
-    let users = grantor.era.snapshot.users.values().map(|user| &**user);
-    let objection = |user| match surplus(grantor, user) {
+    let users =
+        new.partner.iter().flat_map(|partner| grantor.era.snapshot.users_of_partner(partner));
+    let objection = |user: Profile| match surplus(grantor, &user) {
         Some(right) => {
             Some(format!("it would give a partner's user {right}, beyond what the caller holds"))
         }
-        None => check_gain(grantor, None, &revived(user), grantor.era).err(),
+        None => check_gain(grantor, None, &revived(&user), grantor.era).err(),
     };
     users.filter(gains).filter_map(objection).min().map_or(Ok(()), Err)
 }
 
-fn profile<'e>(era: &'e Era, record: Option<&Record>) -> Option<&'e Profile> {
+fn profile(era: &Era, record: Option<&Record>) -> Option<Profile> {
     let Record::User(user) = record? else { return None };
-    era.snapshot.users.get(&user.id).map(|user| &**user)
+    era.snapshot.user(&user.id)
 }
 
-fn revived(user: &Profile) -> Profile {
+pub(super) fn revived(user: &Profile) -> Profile {
     let level = if user.level == Level::Blocked { Level::Anonymous } else { user.level };
     Profile { active: true, level, ..user.clone() }
 }
@@ -109,7 +112,13 @@ fn surplus(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
     let models = models(grantor.era);
     let at = |moment| {
         let after = &grantor.era.user(&user, moment);
-        let gain = Gain { after, before: None, models: &models, variables: Variables::ByValue };
+        let gain = Gain {
+            after,
+            before: None,
+            models: &models,
+            variables: Variables::ByValue,
+            standings: Standings::Apart,
+        };
         gain.beyond(Some(&grantor.now))
     };
     standing(grantor, &user).or_else(|| moments([&user], grantor.time).into_iter().find_map(at))
@@ -117,11 +126,11 @@ fn surplus(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
 
 /// What a user's record says of them, apart from their groups.
 fn standing(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
-    let (own, policy) = (grantor.profile, grantor.era.policy());
+    let (own, policy) = (grantor.profile, &grantor.era.snapshot.policy);
     if user.level > own.level {
         return Some(format!("the level `{}`", user.level));
     }
-    if !grantor.encloses(user, policy) {
+    if !grantor.encloses(user) {
         return Some(format!("the tenants of the `{}` tier", user.tier));
     }
     let has_scopes = |model: &Model| {
@@ -138,67 +147,4 @@ fn standing(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
     let lacking = role.iter().find(|flag| !grantor.now.shape.role.contains(*flag))?;
     (policy.projects.is_some() && own.level != Level::Superuser)
         .then(|| format!("a role with `{lacking}`"))
-}
-
-/// A value that is new to a user, that rules read, and that is not the caller's to give. It may
-/// open nothing today, and rows once somebody else assigns a group.
-fn new_value(grantor: &Grantor<'_>, old: Option<&Profile>, new: &Profile) -> Option<String> {
-    let own = grantor.profile;
-    if new.partner.is_some()
-        && *grantor.reach != Reach::All
-        && old.into_iter().chain([own]).all(|it| it.partner != new.partner)
-    {
-        return Some("another `partner`".into());
-    }
-    let is_foreign = |variable: &Variable| {
-        let known: BTreeSet<_> =
-            old.into_iter().chain([own]).flat_map(|it| values(it, variable)).collect();
-        own.level != Level::Superuser && !values(new, variable).is_subset(&known)
-    };
-    let tenant = new.tenant.as_ref().and_then(|id| grantor.era.policy().tenant_identifier(id));
-    let shape = &grantor.now.shape;
-    for model in models(grantor.era) {
-        let rules = model.rules.iter().map(|it| (&it.tenant, Some(&it.groups), &it.condition));
-        let all = rules.chain(model.locks.iter().map(|it| (&it.tenant, None, &it.when)));
-        let may_read = grantor.now.decider().decide(&model.table, Op::Read).is_ok();
-        for (owner, groups, condition) in all {
-            let is_for = |tenant| owner.is_none() || owner.as_deref() == tenant;
-            let binds = is_for(shape.tenant.as_deref())
-                && groups.is_none_or(|it| it.is_empty() || !it.is_disjoint(&shape.groups));
-            if is_for(tenant)
-                && (binds || !may_read)
-                && let Some(variable) = variables(condition).into_iter().find(is_foreign)
-            {
-                return Some(match variable {
-                    Variable::Attribute(name) => format!("a value of the attribute `{name}`"),
-                    Variable::ContactId => "a `contact_id`".into(),
-                    _ => "a company".into(),
-                });
-            }
-        }
-    }
-    None
-}
-
-fn variables(condition: &Condition) -> BTreeSet<Variable> {
-    let mut variables = BTreeSet::new();
-    condition.walk(&mut |node| variables.extend(Need::of(node).map(|need| need.variable)));
-    variables
-}
-
-/// The values that a user's record gives to a variable.
-fn values(user: &Profile, variable: &Variable) -> BTreeSet<String> {
-    match variable {
-        Variable::CompanyId | Variable::CompanyIds => {
-            user.companies.iter().map(Id::to_string).collect()
-        }
-        Variable::ContactId => user.contact_id.iter().map(Id::to_string).collect(),
-        Variable::Attribute(name) => {
-            let value = user.attributes.get(name).into_iter();
-            let items =
-                value.flat_map(|it| it.as_array().map_or(std::slice::from_ref(it), Vec::as_slice));
-            items.map(ToString::to_string).collect()
-        }
-        _ => BTreeSet::new(),
-    }
 }

@@ -10,8 +10,8 @@ use super::{Invite, InviteStatus, Member};
 use crate::admin::actor::Reach;
 use crate::admin::{Action, Admin};
 use crate::policy::{Flags, Level};
-use crate::store::batch;
 use crate::store::invites::{self, Ending};
+use crate::store::{Attempts, batch};
 use crate::{Denial, Error, Id};
 
 /// Why an invite was not accepted. Nothing has changed.
@@ -65,6 +65,16 @@ impl Admin<'_> {
     ///
     /// The token is the proof, and the caller's address is not compared with the invite's.
     pub async fn accept_invite(&self, token: &str) -> Result<Vec<Member>, InviteError> {
+        let mut attempts = Attempts::default();
+        loop {
+            let result = self.accept_once(token).await;
+            let Err(InviteError::Other(error)) = &result else { return result };
+            let Some(pause) = self.retry(&mut attempts, Some(error)) else { return result };
+            pause.await;
+        }
+    }
+
+    async fn accept_once(&self, token: &str) -> Result<Vec<Member>, InviteError> {
         let mut work = self.begin(Action::Update, Target::Invites).await?;
         match work.accept(token).await {
             Ok(members) => Ok(work.finish(Ok(members)).await?),
@@ -127,9 +137,11 @@ impl Work<'_> {
         let Some(id) = invite.inviter.as_ref().map(Id::from) else {
             return Some(Granter::elevated());
         };
-        match self.users.users.get(&id) {
+        match self.call.snapshot.user(&id) {
             Some(user) if !user.active || user.level == Level::Blocked => None,
-            Some(user) if invite.inviter_stored => Some(Granter::user(user, &self.users.policy)),
+            Some(user) if invite.inviter_stored => {
+                Some(Granter::user(&user, &self.call.snapshot.records))
+            }
             None if invite.inviter_stored => None,
             _ => {
                 let reach = Reach::Tenants(tenant(invite).into_iter().collect());

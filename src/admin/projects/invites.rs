@@ -21,13 +21,13 @@ const EMAIL_BYTES: usize = 254;
 /// The last year that every database stores.
 const LAST_YEAR: i32 = 9999;
 
-impl Admin<'_> {
+impl<'a> Admin<'a> {
     /// Makes an invite. In each of its projects the caller needs `can_invite_members` and every
     /// flag that it gives. Sending the token is left to the application.
     pub async fn invite(&self, invite: NewInvite) -> Result<IssuedInvite, Error> {
-        let mut work = self.begin(Action::Create, Target::Invites).await?;
-        let result = work.invite(invite).await;
-        work.finish(result).await
+        let invite = &invite;
+        let call = |mut work: Work<'a>| async move { (work.invite(invite.clone()).await, work) };
+        self.transact(Action::Create, Target::Invites, call).await
     }
 
     /// A project's invites, open or not, the newest first. It needs `can_invite_members` there.
@@ -45,9 +45,8 @@ impl Admin<'_> {
     /// Revokes the invite with this id. Its inviter may, and so may anyone who has
     /// `can_invite_members` in all its projects.
     pub async fn revoke_invite(&self, id: &str) -> Result<(), Error> {
-        let mut work = self.begin(Action::Delete, Target::Invites).await?;
-        let result = work.revoke(id).await;
-        work.finish(result).await
+        let call = |mut work: Work<'a>| async move { (work.revoke(id).await, work) };
+        self.transact(Action::Delete, Target::Invites, call).await
     }
 }
 

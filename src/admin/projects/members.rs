@@ -24,7 +24,7 @@ pub struct Member {
 
 /// Each of these needs `can_invite_members` in the project. A project that the caller is not in,
 /// and a user of another tenant, are [`Error::NotFound`].
-impl Admin<'_> {
+impl<'a> Admin<'a> {
     /// A project's members.
     pub async fn members(
         &self,
@@ -45,24 +45,26 @@ impl Admin<'_> {
         user: impl Into<Id>,
         flags: impl Into<FlagChoices>,
     ) -> Result<Member, Error> {
-        let (project, user, flags) = (project.into(), user.into(), flags.into());
-        let mut work = self.begin(Action::Create, Target::Members).await?;
-        let result = work.add(&project, user, &flags).await;
-        work.finish(result).await
+        let (project, user, flags) = (&project.into(), &user.into(), &flags.into());
+        let call = |mut work: Work<'a>| async move {
+            (work.add(project, user.clone(), flags).await, work)
+        };
+        self.transact(Action::Create, Target::Members, call).await
     }
 
     /// Changes the chosen flags of a member, and leaves the others. The caller must hold each
-    /// that is given or taken.
+    /// that is given and, to take any, all of the member's.
     pub async fn change_member(
         &self,
         project: impl Into<Id>,
         user: impl Into<Id>,
         flags: impl Into<FlagChoices>,
     ) -> Result<Member, Error> {
-        let (project, user, flags) = (project.into(), user.into(), flags.into());
-        let mut work = self.begin(Action::Update, Target::Members).await?;
-        let result = work.change(&project, user, &flags).await;
-        work.finish(result).await
+        let (project, user, flags) = (&project.into(), &user.into(), &flags.into());
+        let call = |mut work: Work<'a>| async move {
+            (work.change(project, user.clone(), flags).await, work)
+        };
+        self.transact(Action::Update, Target::Members, call).await
     }
 
     /// Removes a member, all of whose flags the caller must hold. Anyone may remove themselves.
@@ -71,10 +73,9 @@ impl Admin<'_> {
         project: impl Into<Id>,
         user: impl Into<Id>,
     ) -> Result<(), Error> {
-        let (project, user) = (project.into(), user.into());
-        let mut work = self.begin(Action::Delete, Target::Members).await?;
-        let result = work.remove(&project, &user).await;
-        work.finish(result).await
+        let (project, user) = (&project.into(), &user.into());
+        let call = |mut work: Work<'a>| async move { (work.remove(project, user).await, work) };
+        self.transact(Action::Delete, Target::Members, call).await
     }
 }
 
@@ -91,10 +92,8 @@ impl Work<'_> {
     async fn add(&mut self, project: &Id, user: Id, flags: &FlagChoices) -> Result<Member, Error> {
         let project = self.project(project).await?;
         self.require(&project, [])?;
-        let role = match self.users.users.get(&user) {
-            Some(found) if project.admits(&self.granter, found.tenant.as_ref()) => {
-                found.role.as_ref()
-            }
+        let role = match self.call.snapshot.user(&user) {
+            Some(found) if project.admits(&self.granter, found.tenant.as_ref()) => found.role,
             None if self.call.caller.vouches_for_ids() => None,
             _ => return Err(Error::NotFound(format!("user `{user}`"))),
         };
@@ -103,7 +102,7 @@ impl Work<'_> {
             let message = format!("user `{user}` is already a member of project `{}`", project.key);
             return Err(Error::Invalid(message));
         }
-        let defaults = role.and_then(|role| self.users.policy.roles.get(role));
+        let defaults = role.and_then(|role| self.call.caller.policy().roles.get(&role));
         let flags = flags.over(defaults.unwrap_or(&Flags::default()));
         self.require(&project, flags.iter())?;
         self.set_member(&project, &user, Some(&flags)).await?;
@@ -119,8 +118,11 @@ impl Work<'_> {
         let project = self.project(project).await?;
         let old = self.member(&project, &user)?;
         let flags = flags.over(old);
-        let differs = |flag: &Flag| old.contains(*flag) != flags.contains(*flag);
-        self.require(&project, Flag::ALL.iter().copied().filter(differs))?;
+        // Taking `can_read` comes to the same as removing them, so taking asks as much.
+        let takes = old.iter().any(|flag| !flags.contains(flag));
+        let changed =
+            Flag::ALL.iter().copied().filter(|it| old.contains(*it) != flags.contains(*it));
+        self.require(&project, changed.chain(old.iter().filter(|_| takes)))?;
         self.set_member(&project, &user, Some(&flags)).await?;
         Ok(Member { project_id: project.id(), user_id: user, flags })
     }
@@ -142,7 +144,7 @@ impl Work<'_> {
 
     /// Files, and a user's move, can leave another tenant's user among the members.
     fn shows(&self, project: &Project, member: &Id) -> bool {
-        self.users.users.get(member).is_none_or(|user| {
+        self.call.snapshot.user(member).is_none_or(|user| {
             project.admits(&self.granter, user.tenant.as_ref())
                 || user.tenant.as_ref().is_some_and(|tenant| self.granter.reach.has(tenant))
         })

@@ -7,7 +7,8 @@ use sea_orm::{ConnectionTrait, DatabaseTransaction};
 use crate::admin::actor::{Reach, is_elevated};
 use crate::guard::Call;
 use crate::guard::answers::answers;
-use crate::policy::compiled::{Compiled, Profile};
+use crate::policy::compiled::Profile;
+use crate::policy::library::Library;
 use crate::policy::{Flag, Flags, Level};
 use crate::schema::{Column, Scalar, Table};
 use crate::sql::Probe;
@@ -95,11 +96,11 @@ impl Project {
 }
 
 impl Granter {
-    pub fn user(user: &Profile, policy: &Compiled) -> Granter {
+    pub fn user(user: &Profile, records: &Library) -> Granter {
         Granter {
             id: Some(user.id.clone()),
             tenant: user.tenant.clone(),
-            reach: Reach::of_user(user, policy),
+            reach: Reach::of_user(user, records),
             holds_all: user.level == Level::Superuser,
         }
     }
@@ -113,7 +114,7 @@ impl Granter {
         if is_elevated(call) {
             return Ok(Granter::elevated());
         }
-        Ok(Granter::user(signed_in(call)?, call.caller.policy()))
+        Ok(Granter::user(signed_in(call)?, &call.snapshot.records))
     }
 
     /// `None` where the project is outside their wall, or they are not in it.

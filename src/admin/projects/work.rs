@@ -1,18 +1,17 @@
 //! One call about projects: its transaction, its caller and its audit events.
 
-use std::sync::Arc;
-
 use chrono::{DateTime, SubsecRound, Utc};
 use sea_orm::DatabaseTransaction;
 use serde_json::{Value as Json, json};
+use tokio::time::Sleep;
 
 use super::project::{Granter, Project};
 use crate::admin::{Action, Admin};
 use crate::guard::{Atomic, Call};
 use crate::policy::compiled::PROJECT_MODEL;
-use crate::policy::{Flag, Flags, Kind, RecordKey, Snapshot};
+use crate::policy::{Flag, Flags, Kind, RecordKey};
 use crate::schema::links::Link;
-use crate::store::{audit, links};
+use crate::store::{Attempts, audit, links};
 use crate::{AuditEvent, AuditKind, Denial, Error, Id};
 
 /// What a call acts on, as its denials name it.
@@ -25,7 +24,6 @@ pub(super) enum Target {
 pub(super) struct Work<'a> {
     pub call: Call<'a>,
     pub granter: Granter,
-    pub users: Arc<Snapshot>,
     /// To the microsecond, which is what is stored.
     pub now: DateTime<Utc>,
     atomic: Atomic<'a>,
@@ -39,9 +37,35 @@ impl<'a> Admin<'a> {
         let call = self.db.call()?;
         let granter = Granter::caller(&call).map_err(|reason| denial(action, target, reason));
         let granter = call.reported(granter)?;
-        let (users, now) = (call.guard.store.snapshot()?, call.guard.clock.now().trunc_subsecs(6));
+        let now = call.guard.clock.now().trunc_subsecs(6);
         let atomic = self.db.atomic().await?;
-        Ok(Work { call, granter, users, now, atomic, action, target, events: Vec::new() })
+        Ok(Work { call, granter, now, atomic, action, target, events: Vec::new() })
+    }
+
+    /// Runs `call` in a transaction, and again if the database gives that up for another.
+    pub(super) async fn transact<T, F>(
+        &self,
+        action: Action,
+        target: Target,
+        call: impl Fn(Work<'a>) -> F,
+    ) -> Result<T, Error>
+    where
+        F: Future<Output = (Result<T, Error>, Work<'a>)>,
+    {
+        let mut attempts = Attempts::default();
+        loop {
+            let (result, work) = call(self.begin(action, target).await?).await;
+            let result = work.finish(result).await;
+            let Some(pause) = self.retry(&mut attempts, result.as_ref().err()) else {
+                return result;
+            };
+            pause.await;
+        }
+    }
+
+    /// The application's transaction is not rowguard's to try again.
+    pub(super) fn retry(&self, attempts: &mut Attempts, error: Option<&Error>) -> Option<Sleep> {
+        attempts.after(error.filter(|_| !self.db.in_transaction()))
     }
 }
 

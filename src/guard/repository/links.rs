@@ -7,7 +7,7 @@ use super::{KeyOf, Repository};
 use crate::decide::Tagging;
 use crate::guard::Call;
 use crate::guard::answers::answers;
-use crate::policy::compiled::{Grantee, Model, Profile};
+use crate::policy::compiled::{Compiled, Grantee, GroupState, Model, Profile};
 use crate::policy::{ShareAccess, Tier};
 use crate::schema::Scalar;
 use crate::schema::links::Link;
@@ -160,18 +160,14 @@ impl<E: EntityTrait> Repository<'_, E> {
         let label = &model.table.label();
         let op = if matches!(task, Task::Tags) { Op::Read } else { Op::Update };
         let row = Self::reach(db, call, model, &key, op).await?;
-        let (policy, keys) = (call.caller.policy(), std::slice::from_ref(&row.key));
-        let tag = |identifier| {
-            Ok::<_, Error>(
-                self.taggable(call)?.resolve(policy, row.tenant_name(), identifier)?.key(),
-            )
-        };
+        let (policy, keys) = (row.policy(), std::slice::from_ref(&row.key));
+        let tag =
+            |identifier| Ok::<_, Error>(self.taggable(call)?.resolve(policy, identifier)?.key());
         let mut listing = Listing::default();
         match task {
             Task::Tags => {
                 let tags = links::tags(db, label, &row.key).await?.into_iter();
-                let own =
-                    tags.filter(|tag| policy.tag(row.tenant_name(), &tag.identifier) == Some(tag));
+                let own = tags.filter(|tag| policy.tag(&tag.identifier) == Some(tag));
                 listing.tags = own.map(|tag| tag.identifier).collect();
                 listing.tags.sort();
             }
@@ -277,8 +273,9 @@ impl<E: EntityTrait> Repository<'_, E> {
 }
 
 impl Row<'_> {
-    fn tenant_name(&self) -> Option<&str> {
-        self.call.caller.policy().tenant_identifier(self.tenant.as_ref()?)
+    /// That of the row's tenant.
+    fn policy(&self) -> &Compiled {
+        self.call.snapshot.view_of(self.tenant.as_ref())
     }
 
     /// Another tenant's user or group is not found, exactly as one that does not exist.
@@ -299,23 +296,23 @@ impl Row<'_> {
     }
 
     fn group(&self, identifier: &str) -> Result<Grantee, Error> {
-        let group = self.call.caller.policy().group(self.tenant_name(), identifier);
+        let group = self.policy().group(identifier).filter(|it| it.state == GroupState::Sound);
         let group = group.ok_or_else(|| Error::NotFound(format!("group `{identifier}`")))?;
         Ok(Grantee::Group(group.name.clone()))
     }
 
     fn user(&self, id: &Id) -> Result<Standing, Error> {
         let open_to_all_tenants = self.tenant.is_none() && self.passes_walls;
-        Ok(match self.call.guard.store.snapshot()?.users.get(id) {
+        Ok(match self.call.guard.store.snapshot()?.user(id) {
             Some(user) if open_to_all_tenants || user.tenant == self.tenant => Standing::Fellow,
-            Some(user) if self.is_walled && self.is_reached_by(user) => Standing::Visitor,
+            Some(user) if self.is_walled && self.is_reached_by(&user) => Standing::Visitor,
             Some(_) => Standing::Foreign,
             None => Standing::Unrecorded,
         })
     }
 
     fn is_reached_by(&self, user: &Profile) -> bool {
-        let tenant = self.tenant_name().and_then(|it| self.call.caller.policy().tenants.get(it));
+        let tenant = self.policy().tenant.as_ref();
         match user.tier {
             Tier::System => true,
             Tier::Partner => {

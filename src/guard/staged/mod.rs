@@ -35,7 +35,7 @@ pub(super) struct Run<'a> {
 pub(super) fn new_tags(call: &Call<'_>, write: &Staged) -> Result<Vec<Name>, Denial> {
     match &write.links.tagging {
         Some(tagging) if write.step.op() == Op::Create => {
-            tagging.of_new_rows(call.caller.policy(), call.caller.tenant.as_deref(), &named_tags())
+            tagging.of_new_rows(call.caller.policy(), &named_tags())
         }
         _ => Ok(Vec::new()),
     }

@@ -6,6 +6,7 @@ use sea_orm::{ConnectionTrait, DbErr};
 
 use super::Run;
 use crate::Error;
+use crate::base::error::sql_state;
 use crate::guard::reply::{number, texts, unexpected};
 use crate::sql::{Key, KeyLists, Sql, Verify};
 
@@ -17,17 +18,9 @@ const UNDO: &str = "ROLLBACK TO SAVEPOINT rowguard_trial; RELEASE SAVEPOINT rowg
 
 /// Whether a trigger has objected to the data, and was not stopped by a timeout, a deadlock, a lack of
 /// resources or a fault of the server's.
-#[cfg(feature = "postgres")]
 fn is_objection(error: &DbErr) -> bool {
     const STOPPED: [&str; 10] = ["08", "25", "40", "53", "54", "55", "57", "58", "HV", "XX"];
-    let DbErr::Exec(sea_orm::RuntimeErr::SqlxError(error)) = error else { return false };
-    let code = error.as_database_error().and_then(|it| it.code());
-    code.is_some_and(|code| !STOPPED.iter().any(|class| code.starts_with(class)))
-}
-
-#[cfg(not(feature = "postgres"))]
-fn is_objection(_: &DbErr) -> bool {
-    false
+    sql_state(error).is_some_and(|code| !STOPPED.iter().any(|class| code.starts_with(class)))
 }
 
 impl Run<'_> {

@@ -23,20 +23,22 @@ pub(super) struct Holders<'a> {
 }
 
 impl<'a> Holders<'a> {
-    pub fn new(snapshot: &'a Snapshot) -> Self {
-        let policy = &*snapshot.policy;
-        let users = snapshot.users.values().map(|user| {
-            let tenant = user.tenant.as_ref().and_then(|id| policy.tenant_identifier(id));
-            let groups =
-                user.assignments.iter().filter_map(|each| policy.group(tenant, &each.group));
-            groups.flat_map(|group| with_implied(group)).collect()
+    /// For the callers for whom `policy` holds.
+    pub fn new(snapshot: &'a Snapshot, policy: &'a Compiled) -> Self {
+        let users: Vec<_> = match policy.tenant_name() {
+            Some(tenant) => snapshot.users_of(Some(tenant)).collect(),
+            None => snapshot.users().collect(),
+        };
+        let users = users.into_iter().map(|user| {
+            let view = snapshot.view_of(user.tenant.as_ref());
+            let groups = user.assignments.iter().filter_map(|each| view.group(&each.group));
+            groups.flat_map(|group| group.names()).collect()
         });
         Holders { policy, users: users.collect() }
     }
 
     fn can_hold(&self, one: &Group, other: &Group) -> bool {
-        let tenants = one.name.tenant.as_ref().zip(other.name.tenant.as_ref());
-        if one.name == other.name || tenants.is_some_and(|(one, other)| one != other) {
+        if one.name == other.name {
             return false;
         }
         let types: BTreeSet<_> = (self.groups(&[one, other]).into_iter())
@@ -60,13 +62,9 @@ impl<'a> Holders<'a> {
 
     /// These groups and all that they imply.
     fn groups(&self, assigned: &[&Group]) -> Vec<&'a Group> {
-        let names: BTreeSet<_> = assigned.iter().flat_map(|group| with_implied(group)).collect();
-        names.into_iter().filter_map(|name| Some(&**self.policy.groups.get(name)?)).collect()
+        let names: BTreeSet<_> = assigned.iter().flat_map(|group| group.names()).collect();
+        names.into_iter().filter_map(|name| Some(&**self.policy.named(name)?)).collect()
     }
-}
-
-fn with_implied(group: &Group) -> impl Iterator<Item = &Name> {
-    std::iter::once(&group.name).chain(&group.implied)
 }
 
 /// All that some groups say about one table.
@@ -87,13 +85,11 @@ struct Sample<'a> {
 }
 
 impl<'a> Holding<'a> {
-    fn new(model: &'a Model, groups: &[&'a Group]) -> Self {
-        let said = groups.iter().map(|group| {
-            Said::new(group, model.grants.get(&group.name).into_iter().flatten().collect())
-        });
-        let rules = model
-            .rules
-            .iter()
+    fn new(policy: &'a Compiled, model: &'a Model, groups: &[&'a Group]) -> Self {
+        let table = model.table.id;
+        let said = groups.iter().map(|it| Said::new(it, policy.grants(table, it).collect()));
+        let rules = policy
+            .rules(table)
             .filter(|rule| groups.iter().any(|it| rule.groups.contains(&it.name)));
         Holding { model, said: said.collect(), rules: rules.collect() }
     }
@@ -140,11 +136,9 @@ fn unlabelled(condition: &Condition) -> &Condition {
 }
 
 pub(super) fn lint<'a>(linter: &mut Linter<'a>, holders: &Holders<'a>, model: &'a Model) {
-    let with_say = linter
-        .policy
-        .groups
-        .values()
-        .map(|group| (&**group, Holding::new(model, &holders.groups(&[group]))));
+    let policy = holders.policy;
+    let with_say = (policy.groups())
+        .map(|group| (&**group, Holding::new(policy, model, &holders.groups(&[group]))));
     let with_say: Vec<_> = with_say.filter(|(_, holding)| holding.has_say()).collect();
     narrowing_rules(linter, holders, model, &with_say);
     if !model.mechanisms.contains(&Mechanism::Groups) {
@@ -154,13 +148,13 @@ pub(super) fn lint<'a>(linter: &mut Linter<'a>, holders: &Holders<'a>, model: &'
         let others =
             with_say.iter().enumerate().filter(|(_, (other, _))| holders.can_hold(group, other));
         let others: Vec<_> = others.collect();
-        cancellations(linter, model, group, others.iter().map(|(_, (other, _))| *other));
+        cancellations(linter, policy, model, group, others.iter().map(|(_, (other, _))| *other));
         if linter.is_full(Lint::WideningMerge) {
             continue;
         }
         let mut later = others.iter().filter(|(position, _)| *position > at);
         let widening = later.find_map(|(_, (other, theirs))| {
-            let both = Holding::new(model, &holders.groups(&[group, other]));
+            let both = Holding::new(policy, model, &holders.groups(&[group, other]));
             Some((other, widening(holding, theirs, &both)?))
         });
         if let Some((other, gain)) = widening {
@@ -182,16 +176,17 @@ fn group_place<'a>(linter: &Linter<'a>, group: &Group) -> Option<Place<'a>> {
 /// Warns where one of `others` lifts the filters or the tag scopes that `group` states.
 fn cancellations<'a>(
     linter: &mut Linter<'a>,
+    policy: &'a Compiled,
     model: &'a Model,
     group: &'a Group,
     others: impl Iterator<Item = &'a Group> + Clone,
 ) {
-    let alone = Holding::new(model, &[group]);
+    let alone = Holding::new(policy, model, &[group]);
     // A group that grants nothing states its limits for whatever others grant.
     let only_limits = !Op::ALL.into_iter().any(|op| alone.grants(op));
     let lifters = |limits: fn(&Holding<'_>, Op) -> bool| {
         let lifts = |other: &&'a Group| {
-            let both = Holding::new(model, &[group, other]);
+            let both = Holding::new(policy, model, &[group, other]);
             Op::ALL.into_iter().any(|op| {
                 (alone.grants(op) || only_limits && both.grants(op))
                     && limits(&alone, op)
@@ -293,7 +288,7 @@ fn narrowing_rules<'a>(
     model: &'a Model,
     with_say: &[(&'a Group, Holding<'a>)],
 ) {
-    for rule in &model.rules {
+    for rule in holders.policy.rules(model.table.id) {
         let mut ruled = with_say.iter().filter(|(group, _)| rule.groups.contains(&group.name));
         let loss = ruled.find_map(|(group, holding)| {
             let mut narrowed = rule.ops.iter().filter(|op| !holding.is_unruled(*op));

@@ -38,7 +38,14 @@ pub(super) fn lint(linter: &mut Linter<'_>) {
             ));
         }
         // Any other rule is asked only about rows that have been found already.
-        for rule in model.rules.iter().filter(|rule| rule.ops.contains(Op::Read)) {
+        let own = linter.views.iter().flat_map(|view| &view.own.rules);
+        let own = own.filter(|(table, _)| *table == model.table.id).map(|(_, rule)| rule);
+        for rule in linter
+            .policy
+            .rules(model.table.id)
+            .chain(own)
+            .filter(|rule| rule.ops.contains(Op::Read))
+        {
             let mut columns = Vec::new();
             collect(&rule.condition, &model.table, &mut columns);
             let place = linter.place(Kind::RecordRule, rule.tenant.as_deref(), &rule.identifier);

@@ -4,7 +4,7 @@ mod groups;
 mod indexes;
 mod tables;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
@@ -83,16 +83,20 @@ pub async fn check_policy(builder: &GuardBuilder, policy: &Policy) -> Result<Dia
     let schema = builder.schema().await?;
     let policy = with_registered(policy, &builder.settings.templates);
     let loaded = compile(&policy, &schema)?;
+    let snapshot = loaded.snapshot();
     let mut linter = Linter {
-        policy: &loaded.snapshot.policy,
+        policy: &snapshot.policy,
+        views: snapshot.views().map(|view| &**view).collect(),
         places: loaded.records.iter().map(|record| record.key()).zip(policy.places()).collect(),
         warnings: Vec::new(),
+        told: HashSet::new(),
         counts: HashMap::new(),
     };
-    let holders = groups::Holders::new(&loaded.snapshot);
+    let holders: Vec<_> =
+        linter.views.iter().map(|it| groups::Holders::new(&snapshot, it)).collect();
     for model in models(linter.policy) {
         tables::lint(&mut linter, model);
-        groups::lint(&mut linter, &holders, model);
+        holders.iter().for_each(|holders| groups::lint(&mut linter, holders, model));
     }
     indexes::lint(&mut linter);
     let mut warnings = linter.warnings;
@@ -102,8 +106,12 @@ pub async fn check_policy(builder: &GuardBuilder, policy: &Policy) -> Result<Dia
 
 struct Linter<'a> {
     policy: &'a Compiled,
+    /// That, and the policy of each tenant that has more.
+    views: Vec<&'a Compiled>,
     places: HashMap<RecordKey, Place<'a>>,
     warnings: Vec<Diagnostic>,
+    /// What is wrong with shared records is found again in each tenant.
+    told: HashSet<(Lint, Option<RecordKey>, String)>,
     counts: HashMap<Lint, usize>,
 }
 
@@ -128,7 +136,8 @@ impl<'a> Linter<'a> {
         message: String,
         hint: impl AsRef<str>,
     ) {
-        if self.is_full(lint) {
+        let record = place.as_ref().map(Place::record_key);
+        if self.is_full(lint) || !self.told.insert((lint, record, message.clone())) {
             return;
         }
         *self.counts.entry(lint).or_default() += 1;

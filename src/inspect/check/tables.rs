@@ -19,7 +19,7 @@ pub(in crate::inspect) fn is_tenant_like(name: &str) -> bool {
 
 pub(super) fn lint(linter: &mut Linter<'_>, model: &Model) {
     let (table, place) = (model.table.label(), linter.model_place(model));
-    let is_granted = Op::ALL.into_iter().any(|op| is_open(model, op));
+    let is_granted = Op::ALL.into_iter().any(|op| is_open(linter, model, op));
     // Nobody means to open a partition, and it has its parent's walls and warnings.
     if !is_granted && model.table.holds_anothers_rows() {
         return;
@@ -50,7 +50,7 @@ pub(super) fn lint(linter: &mut Linter<'_>, model: &Model) {
 
     let triggers = &model.table.traits.triggers;
     if !triggers.is_empty()
-        && [Op::Create, Op::Update, Op::Delete].into_iter().any(|op| is_open(model, op))
+        && [Op::Create, Op::Update, Op::Delete].into_iter().any(|op| is_open(linter, model, op))
     {
         let message = format!(
             "writes to `{table}` fire triggers that the guard cannot see into: {}",
@@ -67,9 +67,13 @@ pub(super) fn lint(linter: &mut Linter<'_>, model: &Model) {
 }
 
 /// Whether the policy can let someone below a superuser do `op`.
-fn is_open(model: &Model, op: Op) -> bool {
+fn is_open(linter: &Linter<'_>, model: &Model, op: Op) -> bool {
     !model.mechanisms.contains(&Mechanism::Groups)
-        || model.grants.values().flatten().any(|grant| grant.ops.contains(op))
+        || linter
+            .views
+            .iter()
+            .flat_map(|view| view.all_grants(model.table.id))
+            .any(|grant| grant.ops.contains(op))
 }
 
 fn tenant_column(linter: &mut Linter<'_>, model: &Model) {
@@ -109,9 +113,13 @@ fn cascades(linter: &mut Linter<'_>, child: &Model) {
     for key in &child.table.foreign_keys {
         let Some(parent) = linter.policy.models.get(&key.parent) else { continue };
         let (cause, effect) = match (key.on_delete, key.on_update) {
-            (OnChange::Cascade, _) if is_open(parent, Op::Delete) => ("deleting a row", "deletes"),
-            (OnChange::Reset, _) if is_open(parent, Op::Delete) => ("deleting a row", "changes"),
-            (_, OnChange::Cascade | OnChange::Reset) if is_open(parent, Op::Update) => {
+            (OnChange::Cascade, _) if is_open(linter, parent, Op::Delete) => {
+                ("deleting a row", "deletes")
+            }
+            (OnChange::Reset, _) if is_open(linter, parent, Op::Delete) => {
+                ("deleting a row", "changes")
+            }
+            (_, OnChange::Cascade | OnChange::Reset) if is_open(linter, parent, Op::Update) => {
                 ("changing a key", "changes")
             }
             _ => continue,

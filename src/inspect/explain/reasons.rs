@@ -8,8 +8,7 @@ use crate::decide::Decision;
 use crate::guard::Call;
 use crate::inspect::grid::quoted;
 use crate::policy::compiled::{Grantee, RecordRule};
-use crate::principal::Need;
-use crate::rule::{Condition, Operand, Predicate, Related, Source, Variable};
+use crate::rule::{Condition, Need, Operand, Predicate, Related, Source, Variable};
 use crate::schema::links::{Link, text_column};
 use crate::schema::{Scalar, Table};
 use crate::{Error, Op};
@@ -81,8 +80,7 @@ fn named(condition: &Condition) -> String {
 /// Why a caller who has the right can meet its condition with no row at all.
 fn shut_out(call: &Call<'_>, table: &Table, op: Op, rows: &Condition) -> String {
     let shape = &call.caller.shape;
-    let model = call.caller.policy().models.get(&table.id);
-    let rules = model.iter().flat_map(|model| &model.rules);
+    let rules = call.caller.policy().rules(table.id);
     let (label, rules): (_, Vec<_>) = match rows {
         Condition::From(source, _) => {
             (source.label.clone(), rules.filter(|rule| is_from(rule, source)).collect())
@@ -258,8 +256,7 @@ impl Trace<'_> {
         match grantee {
             Grantee::Group(name) => format!("group `{}`", name.identifier),
             Grantee::User(id) => {
-                let snapshot = self.call.guard.store.snapshot().ok();
-                let known = snapshot.and_then(|it| it.users.get(id)?.identifier.clone());
+                let known = self.call.snapshot.user(id).and_then(|user| user.identifier);
                 format!("user `{}`", known.unwrap_or_else(|| id.to_string()))
             }
         }

@@ -11,7 +11,7 @@ use crate::base::diagnostic::did_you_mean;
 use crate::inspect::grid::quoted;
 use crate::inspect::rows::{Key, spelt};
 use crate::policy::compiled::RowFact;
-use crate::policy::{Document, Policy, Snapshot, extend, find_table, for_column};
+use crate::policy::{Document, Kind, Policy, Snapshot, extend, find_table, for_column};
 use crate::schema::{Column, ColumnType, Scalar, Schema, Table};
 use crate::{Diagnostics, Id, Op, Principal};
 
@@ -139,7 +139,7 @@ fn fault<T>(at: &Document, message: impl AsRef<str>) -> Result<T> {
     Err(at.error(message).into())
 }
 
-fn table<'s>(schema: &'s Schema, name: &Document) -> Result<&'s Arc<Table>> {
+fn table<'s>(schema: &'s Arc<Schema>, name: &Document) -> Result<&'s Arc<Table>> {
     find_table(schema, &name.to::<String>()?).or_else(|message| fault(name, message))
 }
 
@@ -183,7 +183,7 @@ fn case(written: Document, snapshot: &Snapshot, rows: &[Row]) -> Result<Case> {
         (None, true) => Principal::anonymous(),
         (Some(name), false) => {
             let user = snapshot.user_named(name).ok_or_else(|| {
-                let known = snapshot.users.values().filter_map(|user| user.identifier.as_deref());
+                let known = snapshot.records.of_kind(Kind::User).map(|(key, _)| &*key.identifier);
                 written
                     .at("as")
                     .error(format!("unknown user `{name}`"))
@@ -230,7 +230,7 @@ fn case(written: Document, snapshot: &Snapshot, rows: &[Row]) -> Result<Case> {
     Ok(Case { written, name, principal, question })
 }
 
-fn table_question(written: &Document, schema: &Schema, rows: &[Row]) -> Result<Question> {
+fn table_question(written: &Document, schema: &Arc<Schema>, rows: &[Row]) -> Result<Question> {
     let table = table(schema, &written.at("table"))?;
     let own: Vec<_> =
         rows.iter().filter(|row| row.table == *table && !table.key.is_empty()).collect();

@@ -57,7 +57,7 @@ pub async fn test_policy(
 ) -> Result<TestReport, Error> {
     let policy = with_registered(policy, &guard.0.store.settings.templates);
     let loaded = compile(&policy, &guard.0.schema)?;
-    run_file(guard, &loaded.snapshot, Some(&loaded.facts), file.as_ref()).await
+    run_file(guard, &loaded.snapshot(), Some(&loaded.facts), file.as_ref()).await
 }
 
 /// `facts` replace those that were synced from files.

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::graph;
 use crate::base::limits::{CAN_DEPTH, CAN_NODES};
-use crate::policy::place::Place;
-use crate::policy::report::Report;
 use crate::rule::Condition;
 use crate::schema::{Schema, TableId};
 use crate::{Op, Ops};
 
 type Decision = (TableId, Op);
+/// A decision, and one that it needs.
+pub(super) type Edge = (Decision, Decision);
 
 /// The size of a condition.
 #[derive(Clone, Copy)]
@@ -23,39 +23,45 @@ struct Extent {
 const BARE: Extent = Extent { nodes: 8, depth: 8 };
 
 /// Which decisions each decision needs.
-#[derive(Default)]
-pub(super) struct CanGraph<'a> {
+#[derive(Clone, Default)]
+pub(super) struct CanGraph {
     edges: BTreeMap<Decision, Vec<Decision>>,
-    /// A rule that makes each edge.
-    places: HashMap<(Decision, Decision), Place<'a>>,
     /// Each decision's own rules, with their `can` lookups not spelt out.
     own: HashMap<Decision, Extent>,
 }
 
-impl<'a> CanGraph<'a> {
-    /// A table's rules bind its heirs too.
+/// The edges that are at fault, and what is wrong.
+pub(super) struct Flaw {
+    pub edges: Vec<Edge>,
+    pub message: String,
+    pub hint: Option<&'static str>,
+}
+
+impl CanGraph {
+    /// Returns the rule's edges. A table's rules bind its heirs too.
     pub fn add(
         &mut self,
         schema: &Schema,
         table: TableId,
         ops: Ops,
         rule: &Condition,
-        place: &Place<'a>,
-    ) {
+    ) -> Vec<Edge> {
         let (needs, extent) = needs(table, rule);
         let bound = schema.heirs(table).iter().chain([&table]);
+        let mut added = Vec::new();
         for decision in bound.flat_map(|table| ops.iter().map(|op| (*table, op))) {
             let own = self.own.entry(decision).or_insert(BARE);
             own.nodes += extent.nodes;
             own.depth = own.depth.max(BARE.depth + extent.depth);
             for needed in &needs {
                 self.edges.entry(decision).or_default().push(*needed);
-                self.places.entry((decision, *needed)).or_insert_with(|| place.clone());
+                added.push((decision, *needed));
             }
         }
+        added
     }
 
-    pub fn check(&self, schema: &Schema, report: &mut Report) {
+    pub fn flaws(&self, schema: &Schema) -> Vec<Flaw> {
         let show = |(table, op): &Decision| {
             format!(
                 "{op} `{}`",
@@ -63,26 +69,23 @@ impl<'a> CanGraph<'a> {
             )
         };
         let sorted = graph::sort(&self.edges);
-        if sorted.cycles.is_empty()
-            && let Some(edge) = self.too_large(&sorted.order)
-            && let Some(place) = self.places.get(&edge)
-        {
-            let message = format!("`can` makes the condition to {} too large", show(&edge.0));
-            report.hinted(place, message, "delegate through fewer tables, or by one path to each");
-        }
-        for cycle in sorted.cycles {
-            let closing = cycle.last().copied().zip(cycle.first().copied());
-            if let Some(place) = closing.and_then(|edge| self.places.get(&edge)) {
-                let message =
-                    format!("`can` leads back to itself: {}", graph::describe(&cycle, show));
-                report.error(place, message);
-            }
-        }
+        let too_large = sorted.cycles.is_empty().then(|| self.too_large(&sorted.order)).flatten();
+        let too_large = too_large.map(|edge| Flaw {
+            edges: vec![edge],
+            message: format!("`can` makes the condition to {} too large", show(&edge.0)),
+            hint: Some("delegate through fewer tables, or by one path to each"),
+        });
+        let cycles = sorted.cycles.iter().map(|cycle| Flaw {
+            edges: cycle.iter().copied().zip(cycle.iter().copied().cycle().skip(1)).collect(),
+            message: format!("`can` leads back to itself: {}", graph::describe(cycle, show)),
+            hint: None,
+        });
+        too_large.into_iter().chain(cycles).collect()
     }
 
     /// The first edge to pass a limit. Every `can` is replaced by the whole condition that it asks
     /// about, so two paths to one table double it.
-    fn too_large(&self, order: &[Decision]) -> Option<(Decision, Decision)> {
+    fn too_large(&self, order: &[Decision]) -> Option<Edge> {
         let mut whole = HashMap::new();
         for decision in order {
             let (mut nodes, mut depth) = (0, 0);

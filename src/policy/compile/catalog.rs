@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as Slot;
 
-use crate::Id;
 use crate::base::limits::IDENTIFIER_BYTES;
 use crate::policy::place::Place;
 use crate::policy::report::Report;
@@ -32,11 +31,11 @@ pub(super) struct Catalog<'a> {
 }
 
 impl<'a> Catalog<'a> {
-    pub fn new(records: impl Iterator<Item = Entry<'a, Record>>, report: &mut Report) -> Self {
+    pub fn new(records: impl IntoIterator<Item = Entry<'a, Record>>, report: &mut Report) -> Self {
         let mut catalog = Catalog::default();
         for (place, record) in records {
             // A user's is checked with the rest of the user, which can be compiled alone.
-            if !is_fact(record) && !matches!(record, Record::User(_) | Record::Model(_)) {
+            if !record.kind().is_fact() && !matches!(record, Record::User(_) | Record::Model(_)) {
                 check_name(&record.key().identifier, &place.at("identifier"), report);
             }
             match record {
@@ -58,10 +57,6 @@ impl<'a> Catalog<'a> {
         }
         catalog
     }
-}
-
-fn is_fact(record: &Record) -> bool {
-    matches!(record, Record::ProjectMember(_) | Record::RowTag(_) | Record::RowShare(_))
 }
 
 /// Takes normalised records, so that `Lead` and `lead` are seen to be one model.
@@ -95,9 +90,4 @@ pub(super) fn check_name(name: &str, place: &Place<'_>, report: &mut Report) {
         return;
     };
     report.error(place, message);
-}
-
-/// The same id for every spelling of one UUID, since a column would not tell them apart.
-pub(super) fn canonical(id: &Id) -> Id {
-    id.to_string().parse::<uuid::Uuid>().map_or_else(|_| id.clone(), Id::from)
 }

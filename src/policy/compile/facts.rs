@@ -4,18 +4,17 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::catalog::{Entry, check_name};
-use super::tables::Tables;
-use super::tenancy::{self, Names};
+use super::tenancy::{self, Names, Tenants};
 use crate::Id;
-use crate::policy::compiled::{Compiled, Grantee, Model, RowFact};
+use crate::policy::compiled::{Grantee, Model, Name, RowFact, Shared};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Flags, Kind, ProjectMember, Record, RowShare, RowTag, User};
 use crate::schema::{Column, Scalar, Table};
 
 pub(super) struct Facts<'a> {
-    pub policy: &'a Compiled,
-    pub tables: &'a Tables<'a>,
+    pub policy: &'a Shared,
+    pub tenants: &'a Tenants,
     pub tags: &'a Names,
     pub groups: &'a Names,
     /// By identifier.
@@ -26,7 +25,7 @@ pub(super) struct Facts<'a> {
 impl<'a> Facts<'a> {
     pub fn compile(&mut self, records: &mut [Entry<'_, Record>]) -> Vec<RowFact> {
         let compile = |(place, record): &mut Entry<'_, Record>| {
-            tenancy::tenant(&self.policy.tenants, record.tenant(), place, self.report);
+            tenancy::check_known(self.tenants, record.tenant(), place, self.report);
             match record {
                 Record::RowTag(tag) => self.tag(tag, place),
                 Record::RowShare(share) => self.share(share, place),
@@ -38,7 +37,7 @@ impl<'a> Facts<'a> {
     }
 
     fn tag(&mut self, record: &mut RowTag, place: &Place<'_>) -> Option<RowFact> {
-        let tag = self.tags.adopt(&mut record.tenant, &record.tag, &place.at("tag"), self.report);
+        let tag = self.adopt(self.tags, &mut record.tenant, &record.tag, &place.at("tag"));
         let (table, row) = self.row(
             &mut record.model,
             &mut record.row,
@@ -55,8 +54,8 @@ impl<'a> Facts<'a> {
                 record.tenant = record.tenant.take().or_else(|| user.tenant.clone());
                 Grantee::User(user.id.clone())
             }),
-            (None, Some(group)) => (self.groups)
-                .adopt(&mut record.tenant, group, &place.at("group"), self.report)
+            (None, Some(group)) => self
+                .adopt(self.groups, &mut record.tenant, group, &place.at("group"))
                 .map(|group| Grantee::Group(group.clone())),
             _ => {
                 self.report.error(place, "a share names either a `user` or a `group`");
@@ -90,6 +89,18 @@ impl<'a> Facts<'a> {
         Some(RowFact::Member { project, user: user.id.clone(), flags })
     }
 
+    /// Resolves the reference of a record that, with no `tenant`, takes that of what it names.
+    fn adopt(
+        &mut self,
+        names: &'a Names,
+        tenant: &mut Option<String>,
+        identifier: &str,
+        place: &Place<'_>,
+    ) -> Option<&'a Name> {
+        let is_clear = names.adopt(tenant, identifier, place, self.report);
+        is_clear.then(|| names.resolve(tenant.as_deref(), identifier, place, self.report))?
+    }
+
     /// The user that a record's `user` names. A tenant's record never finds another tenant's.
     fn user(
         &mut self,
@@ -117,7 +128,7 @@ impl<'a> Facts<'a> {
         has_option: fn(&Model) -> bool,
         record: &Place<'_>,
     ) -> Option<(Arc<Table>, Scalar)> {
-        let table = self.tables.resolve(model, record, self.report)?;
+        let table = self.policy.context.tables.resolve(model, record, self.report)?;
         let allowed = self.policy.models.get(&table.id).is_some_and(has_option);
         let Some(key) = table.single_key().filter(|_| allowed) else {
             if !self.report.has_lost(Kind::Model) {

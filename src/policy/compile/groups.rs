@@ -1,16 +1,20 @@
 //! Groups: what each holds, and which others it implies.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
+use rowguard_entity::Origin;
+
 use super::catalog::Entry;
-use super::models::Models;
 use super::resources::Resources;
+use super::rights::Interner;
 use super::tags::Tags;
-use super::tenancy::{self, Names, Tenants};
-use super::{builtin, graph, rights};
+use super::tenancy::Names;
+use super::{builtin, graph};
+use crate::base::digest::Digest;
 use crate::base::limits::IMPLIED_GROUPS;
-use crate::policy::compiled::{self, Features, Grant, Name};
+use crate::policy::compiled::{self, GroupState, Layer, Name};
+use crate::policy::place::Source;
 use crate::policy::report::Report;
 use crate::policy::{Group, Kind};
 
@@ -18,58 +22,66 @@ fn name(group: &Group) -> Name {
     Name::new(group.tenant.as_deref(), &group.identifier)
 }
 
-pub(super) fn names(records: &[Entry<'_, Group>]) -> Names {
-    let stated = records.iter().map(|(_, group)| name(group));
-    Names::new(Kind::Group, builtin::groups().iter().map(name).chain(stated))
+/// The built-in groups are in the shared layer, which has none below it.
+fn built_in<T>(below: Option<T>) -> Vec<Group> {
+    if below.is_none() { builtin::groups().into() } else { Vec::new() }
+}
+
+pub(super) fn names(records: &[Entry<'_, Group>], below: Option<&Arc<Names>>) -> Names {
+    let built_in = built_in(below).into_iter().map(|group| (name(&group), Source::Given));
+    let stated = records.iter().map(|(place, group)| (name(group), place.source));
+    Names::new(Kind::Group, built_in.chain(stated), below)
 }
 
 /// What a group's record can refer to.
 pub(super) struct Context<'a> {
     pub names: &'a Names,
-    pub tenants: &'a Tenants,
     pub tags: &'a Tags,
-    pub resources: &'a Resources<'a>,
+    pub resources: &'a Resources,
+    pub interner: &'a Interner,
+    pub below: Option<&'a Layer>,
 }
 
-/// Also adds each group's grants to the models.
+/// By identifier.
 pub(super) fn compile(
     records: &[Entry<'_, Group>],
     context: &Context<'_>,
-    models: &mut Models,
     report: &mut Report,
-) -> BTreeMap<Name, Arc<compiled::Group>> {
-    let builtin = builtin::groups();
+) -> Box<[Arc<compiled::Group>]> {
+    let builtin = built_in(context.below);
     let mut groups: BTreeMap<_, _> =
-        builtin.iter().map(|each| (name(each), bare(each, None))).collect();
-    let mut implied = implied(records, context.names, report);
+        builtin.iter().map(|each| (&each.identifier, bare(each, None))).collect();
+    let mut implied = implied(records, context, report);
     for (place, record) in records {
         let (name, tenant) = (name(record), record.tenant.as_deref());
-        tenancy::tenant(context.tenants, tenant, place, report);
         context.names.check_unshadowed(&name, place, report);
-        let holdings = rights::compile(
+        let holdings = context.interner.holdings(
             record.features.as_deref().unwrap_or_default(),
             record.access_rights.as_ref().unwrap_or(&BTreeMap::new()),
             context.resources,
             place,
             report,
         );
-        for (table, grant) in holdings.grants {
-            if let Some(model) = models.get_mut(&table) {
-                let grant = Grant { tenant: record.tenant.clone(), ..grant };
-                model.grants.insert(name.clone(), vec![grant]);
-            }
-        }
         let scopes = record.tag_scopes.as_ref();
+        let tag_scopes = scopes.map(|scopes| context.tags.scopes(scopes, tenant, place, report));
+        let implied = implied.remove(&name);
+        let state = match (place.source, &implied) {
+            (Source::Retired, _) => GroupState::Retired,
+            (_, None) => GroupState::Broken,
+            (_, Some(_)) => GroupState::Sound,
+        };
         let group = compiled::Group {
-            implied: implied.remove(&name).unwrap_or_default(),
-            features: holdings.features,
-            rights: holdings.rights,
-            tag_scopes: scopes.map(|scopes| context.tags.scopes(scopes, tenant, place, report)),
+            digest: Digest::of((holdings.digest, &tag_scopes, state, record.holders_only)),
+            origin: place.source.origin(),
+            implied: implied.into_iter().flatten().collect(),
+            state,
+            holdings,
+            tag_scopes,
             ..bare(record, builtin.iter().find(|each| each.identifier == record.identifier))
         };
-        groups.insert(name, group);
+        groups.insert(&record.identifier, group);
     }
-    groups.into_iter().map(|(name, group)| (name, Arc::new(group))).collect()
+    groups.into_values().map(Arc::new).collect()
 }
 
 /// A group that holds nothing. What it leaves unsaid comes from the built-in that it restates.
@@ -81,27 +93,35 @@ fn bare(record: &Group, builtin: Option<&Group>) -> compiled::Group {
         title: record.name.as_ref().or(builtin.name.as_ref()).unwrap_or(&record.identifier).clone(),
         exclusive: category.is_some() && record.exclusive.or(builtin.exclusive).unwrap_or(true),
         category,
-        implied: BTreeSet::new(),
-        features: Features::default(),
-        rights: BTreeMap::new(),
+        holders_only: record.holders_only,
+        origin: Origin::File,
+        state: GroupState::Sound,
+        implied: Vec::new(),
+        holdings: Arc::default(),
         tag_scopes: None,
+        digest: Digest::default(),
     }
 }
 
-/// For each group, every group that it implies, directly or not.
+/// For each group, every group that it implies, directly or not. One for which that cannot be
+/// known is left out.
 fn implied(
     records: &[Entry<'_, Group>],
-    names: &Names,
+    context: &Context<'_>,
     report: &mut Report,
 ) -> HashMap<Name, BTreeSet<Name>> {
     let mut edges = BTreeMap::new();
-    let mut places = HashMap::new();
-    for (place, group) in records {
+    let (mut places, mut broken) = (HashMap::new(), HashSet::new());
+    let own: Vec<_> = records.iter().map(|(_, group)| name(group)).collect();
+    for ((place, group), name) in records.iter().zip(&own) {
         let tenant = group.tenant.as_deref();
-        let Some(name) = names.find(tenant, &group.identifier) else { continue };
-        let direct = (place.each("implied_groups", &group.implied_groups))
-            .filter_map(|(place, implied)| names.resolve(tenant, implied, &place, report));
-        edges.insert(name, direct.collect::<Vec<_>>());
+        let direct: Vec<_> = (place.each("implied_groups", &group.implied_groups))
+            .filter_map(|(place, implied)| context.names.resolve(tenant, implied, &place, report))
+            .collect();
+        if direct.len() < group.implied_groups.len() {
+            broken.insert(name);
+        }
+        edges.insert(name, direct);
         places.insert(name, place);
     }
 
@@ -109,7 +129,8 @@ fn implied(
     for cycle in &sorted.cycles {
         if let Some(place) = cycle.first().and_then(|name| places.get(name)) {
             let cycle = graph::describe(cycle, |name| format!("`{}`", name.identifier));
-            report.error(&place.at("implied_groups"), format!("a group implies itself: {cycle}"));
+            let message = format!("a group implies itself: {cycle}");
+            report.clash(&place.at("implied_groups"), message, None);
         }
     }
 
@@ -119,21 +140,30 @@ fn implied(
     let mut pairs = 0;
     for name in sorted.order {
         // Taking the highest first skips those that another already brings.
-        let mut direct = edges.remove(name).unwrap_or_default();
+        let Some(mut direct) = edges.remove(name) else { continue };
         direct.sort_by_key(|each| std::cmp::Reverse(rank.get(each)));
         let mut all = BTreeSet::new();
         for each in direct {
-            if all.insert(each.clone()) {
-                all.append(&mut closed.get(each).cloned().unwrap_or_default());
+            if !all.insert(each.clone()) {
+                continue;
+            }
+            let below = context.below.filter(|_| each.tenant.is_none());
+            match (closed.get(each), below.and_then(|it| it.group(&each.identifier))) {
+                (Some(more), _) => all.extend(more.iter().cloned()),
+                (None, Some(shared)) => all.extend(shared.implied.iter().cloned()),
+                // It comes later in the order only in a cycle.
+                (None, None) if places.contains_key(each) => drop(broken.insert(name)),
+                (None, None) => {}
             }
         }
         pairs += all.len();
         if let Some(place) = places.get(name).filter(|_| pairs > IMPLIED_GROUPS) {
             let message = format!("the groups imply more than {IMPLIED_GROUPS} others in all");
-            report.error(&place.at("implied_groups"), message);
+            report.clash(&place.at("implied_groups"), message, None);
             break;
         }
         closed.insert(name.clone(), all);
     }
+    closed.retain(|name, _| !broken.contains(name));
     closed
 }

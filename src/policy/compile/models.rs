@@ -11,14 +11,15 @@ use crate::policy::compiled::{self, Projects};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Mechanism, MinimumLevel, Model};
+use crate::rule::Condition;
 use crate::schema::{Column, ColumnType, Scalar, Schema, Table, TableId, links};
 
 pub(super) type Models = HashMap<TableId, compiled::Model>;
 
-/// A model for every table, as yet with no grants, rules or locks.
+/// A model for every table, as yet with no wall.
 pub(super) fn compile(
     records: &mut [Entry<'_, Model>],
-    tables: &Tables<'_>,
+    tables: &Tables,
     report: &mut Report,
 ) -> (Models, Option<Projects>) {
     let mut models: Models =
@@ -27,9 +28,9 @@ pub(super) fn compile(
     let mut renamed = Vec::new();
     for (place, record) in records {
         let Some(table) = tables.resolve(&mut record.model, place, report) else { continue };
-        let model = Options { table, schema: tables.schema, place, report }.compile(record);
+        let model = Options { table, schema: &tables.schema, place, report }.compile(record);
         if let Some(path) = &model.project {
-            project_ids.add(table, path, tables.schema, &place.at("project_field"), report);
+            project_ids.add(table, path, &tables.schema, &place.at("project_field"), report);
         }
         if model.resource != table.label() {
             renamed.push((place.at("resource"), model.resource.clone()));
@@ -66,9 +67,7 @@ fn plain(table: &Arc<Table>) -> compiled::Model {
         masks: BTreeMap::new(),
         license: None,
         field_licenses: BTreeMap::new(),
-        grants: HashMap::new(),
-        rules: Vec::new(),
-        locks: Vec::new(),
+        wall: Condition::TRUE,
     }
 }
 

@@ -44,20 +44,20 @@ pub(super) struct Resource {
     pub table: Arc<Table>,
 }
 
-pub(super) struct Resources<'a> {
+pub(super) struct Resources {
     /// In the order of the schema's tables.
     pub all: Vec<Resource>,
-    tables: &'a Tables<'a>,
+    pub tables: Arc<Tables>,
     by_name: HashMap<String, usize>,
     /// Each declared feature, and those that it depends on.
-    declared: HashMap<&'a str, &'a [String]>,
+    declared: HashMap<String, Vec<String>>,
 }
 
-impl<'a> Resources<'a> {
+impl Resources {
     pub fn new(
         models: &Models,
-        tables: &'a Tables<'a>,
-        features: &'a [Entry<'_, Feature>],
+        tables: &Arc<Tables>,
+        features: &[Entry<'_, Feature>],
         report: &mut Report,
     ) -> Self {
         let all: Vec<_> = (tables.schema.tables().iter())
@@ -65,9 +65,11 @@ impl<'a> Resources<'a> {
             .map(|model| Resource { name: model.resource.clone(), table: model.table.clone() })
             .collect();
         let by_name = all.iter().enumerate().map(|(at, each)| (each.name.clone(), at)).collect();
-        let declared =
-            features.iter().map(|(_, each)| (&*each.identifier, &*each.depends_on)).collect();
-        let resources = Resources { all, tables, by_name, declared };
+        let declared = features
+            .iter()
+            .map(|(_, each)| (each.identifier.clone(), each.depends_on.clone()))
+            .collect();
+        let resources = Resources { all, tables: tables.clone(), by_name, declared };
         for (place, feature) in features {
             if feature.identifier == EVERY {
                 report.error(&place.at("identifier"), "a feature cannot be named `*`");
@@ -105,7 +107,7 @@ impl<'a> Resources<'a> {
         let mut pending: Vec<_> = stated.iter().collect();
         while let Some(feature) = pending.pop() {
             if held.insert(feature.clone()) {
-                pending.extend(self.declared.get(feature.as_str()).copied().unwrap_or_default());
+                pending.extend(self.declared.get(feature).into_iter().flatten());
             }
         }
         Features(held)
@@ -126,7 +128,7 @@ impl<'a> Resources<'a> {
             let standard: Vec<_> = (self.names().take(wanted))
                 .flat_map(|resource| ACTIONS.map(|(action, _)| format!("{resource}.{action}")))
                 .collect();
-            let known = self.declared.keys().copied().chain(standard.iter().map(String::as_str));
+            let known = self.declared.keys().chain(&standard).map(String::as_str);
             report.dangling(&place, Kind::Feature, feature, known);
         }
     }

@@ -3,40 +3,66 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use quick_cache::sync::Cache;
 use serde_json::Value as Json;
 
 use super::resources::{ACTIONS, EVERY, Resource, Resources};
 use super::tables;
-use crate::policy::compiled::{Features, Grant, Rights};
+use crate::base::digest::Digest;
+use crate::policy::compiled::{Features, Grant, Holdings, Rights};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{AccessRights, FieldAccess, Kind};
 use crate::rule::{self, Condition};
-use crate::schema::{Column, Table, TableId};
+use crate::schema::{Column, Table};
 use crate::{Op, Ops};
 
-/// What a group or a template holds.
-pub(super) struct Holdings {
-    pub features: Features,
-    pub rights: BTreeMap<String, Rights>,
-    /// At most one for each table, with no tenant yet.
-    pub grants: Vec<(TableId, Grant)>,
+/// Recent holdings, by the digest of what was stated.
+pub(super) struct Interner(Cache<Digest, Arc<Holdings>>);
+
+impl Interner {
+    pub fn new() -> Self {
+        Interner(Cache::new(1024))
+    }
+
+    /// Those with a fault are not kept, because each record that has it must report it.
+    pub fn holdings(
+        &self,
+        features: &[String],
+        entries: &BTreeMap<String, AccessRights>,
+        resources: &Resources,
+        record: &Place<'_>,
+        report: &mut Report,
+    ) -> Arc<Holdings> {
+        let digest = Digest::of((features, format!("{entries:?}")));
+        self.0.get(&digest).unwrap_or_else(|| {
+            let before = report.found();
+            let holdings = compile(features, entries, resources, record, report);
+            let holdings = Arc::new(Holdings { digest, ..holdings });
+            if report.found() == before {
+                self.0.insert(digest, holdings.clone());
+            }
+            holdings
+        })
+    }
 }
 
-pub(super) fn compile(
+fn compile(
     features: &[String],
     entries: &BTreeMap<String, AccessRights>,
-    resources: &Resources<'_>,
+    resources: &Resources,
     record: &Place<'_>,
     report: &mut Report,
 ) -> Holdings {
     let features = resources.features(features, record, report);
-    let mut rights = BTreeMap::new();
-    let mut grants = Vec::new();
+    let (mut rights, mut grants, mut closed) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
+    // A column or a table that is unknown may only have been renamed, and must not lose its limits.
+    let mut fallback_is_faulty = false;
     let place = record.at("access_rights");
     for (name, entry) in entries {
         let (key, place) = (place.key(name), place.at(name));
         let resource = resources.find(name).filter(|_| name != EVERY);
+        let before = report.found();
         match resource {
             Some(resource) => {
                 check_columns(entry, std::slice::from_ref(resource), &place, report);
@@ -51,34 +77,42 @@ pub(super) fn compile(
             None => check_tableless(name, entry, resources, &key, report),
         }
         let name = resource.map_or(name, |resource| &resource.name);
-        let features = resources.features(&entry.features, &place, report);
-        if rights.insert(name.clone(), as_written(entry, features)).is_some() {
+        if rights.contains_key(name) {
             report.error(&key, format!("another entry also names the resource `{name}`"));
         }
+        match resource.filter(|_| report.found() > before) {
+            Some(resource) => drop(closed.insert(resource.table.id)),
+            None => fallback_is_faulty |= report.found() > before,
+        }
+        let features = resources.features(&entry.features, &place, report);
+        rights.insert(name.clone(), as_written(entry, features));
     }
 
     let nothing = AccessRights::new();
     let fallback = entries.get(EVERY).unwrap_or(&nothing);
     let place = place.at(EVERY);
-    for resource in reached(&features, entries.contains_key(EVERY), resources) {
+    let is_broad = entries.contains_key(EVERY) || features.0.contains(EVERY);
+    for resource in reached(&features, is_broad, resources) {
         if !rights.contains_key(&resource.name) {
+            let before = report.found();
             if !resource.table.holds_anothers_rows() {
                 check_keys(fallback, &resource.table, &place, report);
+            }
+            if is_broad && fallback_is_faulty || report.found() > before {
+                closed.insert(resource.table.id);
             }
             grants.push((resource.table.id, fallback_grant(fallback, &features, resource)));
         }
     }
-    grants.retain(|(_, grant)| says_something(grant));
-    Holdings { features, rights, grants }
+    grants.retain(|(table, grant)| says_something(grant) && !closed.contains(table));
+    grants.sort_by_key(|(table, _)| *table);
+    grants.shrink_to_fit();
+    Holdings { features, rights, grants, closed, digest: Digest::default() }
 }
 
 /// The resources that the `*` entry or a feature can say something about.
-fn reached<'r>(
-    features: &Features,
-    has_fallback: bool,
-    resources: &'r Resources<'_>,
-) -> Vec<&'r Resource> {
-    if has_fallback || features.0.contains(EVERY) {
+fn reached<'r>(features: &Features, is_broad: bool, resources: &'r Resources) -> Vec<&'r Resource> {
+    if is_broad {
         return resources.all.iter().collect();
     }
     let names: BTreeSet<_> =
@@ -126,7 +160,6 @@ fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant 
     let fields = entry.attribute_access.iter().filter(|(name, _)| table.column(name).is_some());
     Grant {
         label,
-        tenant: None,
         ops,
         filter: (!entry.filters.is_empty()).then(|| Condition::all(tests)),
         all_rows: entry.full_filter_access,
@@ -186,7 +219,7 @@ fn check_keys(entry: &AccessRights, table: &Table, place: &Place<'_>, report: &m
 fn check_tableless(
     name: &str,
     entry: &AccessRights,
-    resources: &Resources<'_>,
+    resources: &Resources,
     key: &Place<'_>,
     report: &mut Report,
 ) {

@@ -3,121 +3,175 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::can::CanGraph;
+use super::can::{CanGraph, Edge};
 use super::catalog::Entry;
-use super::models::Models;
 use super::tables::{self, Tables};
-use super::tenancy::{self, Names, Tenants};
+use super::tenancy::Names;
+use crate::base::digest::Digester;
 use crate::policy::compiled::{self, Grant, Name};
-use crate::policy::place::Place;
+use crate::policy::place::{Fault, Place};
 use crate::policy::report::Report;
 use crate::policy::{FieldLock, ModelAccess, RecordRule};
 use crate::rule::{self, Condition, RuleError};
-use crate::schema::Table;
+use crate::schema::{Table, TableId};
 
-/// Adds records to the models that they name.
+/// Compiles those of one layer. Each list comes out sorted by table.
 pub(super) struct Rules<'a> {
-    pub tables: &'a Tables<'a>,
-    pub tenants: &'a Tenants,
+    pub tables: &'a Tables,
     pub groups: &'a Names,
-    pub models: &'a mut Models,
+    /// Takes in all that is compiled, but for whose it is.
+    pub digest: Digester,
     pub report: &'a mut Report,
 }
 
+/// A group as any tenant would name it.
+fn relative(group: &Name) -> (bool, &str) {
+    (group.tenant.is_some(), &group.identifier)
+}
+
+fn sorted<K: Ord, T>(mut list: Vec<(K, T)>) -> Box<[(K, T)]> {
+    list.sort_by(|(one, _), (other, _)| one.cmp(other));
+    list.into()
+}
+
 impl Rules<'_> {
-    pub fn add_access(&mut self, records: &mut [Entry<'_, ModelAccess>]) {
+    pub fn access(
+        &mut self,
+        records: &mut [Entry<'_, ModelAccess>],
+    ) -> Box<[((TableId, Name), Grant)]> {
+        let mut all = Vec::new();
         for (place, access) in records {
-            tenancy::tenant(self.tenants, access.tenant.as_deref(), place, self.report);
             let table = self.tables.resolve(&mut access.model, place, self.report);
-            let group = self.groups.adopt(
-                &mut access.tenant,
-                &access.group,
-                &place.at("group"),
-                self.report,
-            );
-            if let Some(model) = table.and_then(|table| self.models.get_mut(&table.id))
-                && let Some(group) = group
-                && !access.ops().is_empty()
-            {
-                model.grants.entry(group.clone()).or_default().push(Grant {
+            let tenant = access.tenant.as_deref();
+            let group = self.groups.resolve(tenant, &access.group, &place.at("group"), self.report);
+            if let Some((table, group)) = table.zip(group).filter(|_| !access.ops().is_empty()) {
+                self.digest.add(("access", &access.identifier, table.id, relative(group)));
+                self.digest.add(access.ops());
+                let grant = Grant {
                     label: format!("access `{}`", access.identifier),
-                    tenant: access.tenant.clone(),
                     ops: access.ops(),
                     filter: None,
                     all_rows: false,
                     fields: Default::default(),
                     all_fields: false,
                     only_beside_a_grant: false,
-                });
+                };
+                all.push(((table.id, group.clone()), grant));
             }
         }
+        sorted(all)
     }
 
-    pub fn add_rules(&mut self, records: &mut [Entry<'_, RecordRule>]) {
-        let mut can = CanGraph::default();
+    /// A rule with a fault is met by no row.
+    pub fn rules(
+        &mut self,
+        records: &mut [Entry<'_, RecordRule>],
+        below: Option<&CanGraph>,
+    ) -> (Box<[(TableId, compiled::RecordRule)]>, CanGraph) {
+        let mut all = Vec::new();
         for (place, record) in records {
-            tenancy::tenant(self.tenants, record.tenant.as_deref(), place, self.report);
-            let groups = self.rule_groups(record, place);
-            if let Some(table) = self.tables.resolve(&mut record.model, place, self.report)
-                && let Some(condition) = self.condition(&record.rule, table, &place.at("rule"))
-                && let Some(model) = self.models.get_mut(&table.id)
-            {
-                can.add(self.tables.schema, table.id, record.ops(), &condition, &place.at("rule"));
-                let name =
-                    record.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
-                let label = format!("rule `{}`{name}", record.identifier);
-                model.rules.push(compiled::RecordRule {
-                    identifier: record.identifier.clone(),
-                    tenant: record.tenant.clone(),
-                    groups,
-                    ops: record.ops(),
-                    check_new_row: record.check_new_row,
-                    condition: condition.labelled(label, record.message.clone()),
-                });
-            }
+            let tenant = record.tenant.as_deref();
+            let groups: BTreeSet<_> = (place.each("groups", &record.groups))
+                .map(|(place, group)| {
+                    // Left out, it could leave the rule with none, and so make it global.
+                    let found = self.groups.resolve(tenant, group, &place, self.report);
+                    found.cloned().unwrap_or_else(|| Name::new(tenant, group))
+                })
+                .collect();
+            let Some(table) = self.tables.resolve(&mut record.model, place, self.report) else {
+                continue;
+            };
+            let condition = self.condition(&record.rule, table, &place.at("rule"));
+            let name = record.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+            let label = format!("rule `{}`{name}", record.identifier);
+            self.digest.add(("rule", &label, &record.message, table.id, &record.rule));
+            self.digest.add((record.ops(), record.check_new_row));
+            self.digest.add(groups.iter().map(relative).collect::<Vec<_>>());
+            let rule = compiled::RecordRule {
+                identifier: record.identifier.clone(),
+                tenant: record.tenant.clone(),
+                groups,
+                ops: record.ops(),
+                check_new_row: record.check_new_row,
+                condition: (condition.unwrap_or(Condition::FALSE))
+                    .labelled(label, record.message.clone()),
+            };
+            all.push((place.at("rule"), table.id, rule));
         }
-        can.check(self.tables.schema, self.report);
+        let can = if all.is_empty() { CanGraph::default() } else { self.untangle(&mut all, below) };
+        (sorted(all.into_iter().map(|(_, table, rule)| (table, rule)).collect()), can)
     }
 
-    pub fn add_locks(&mut self, records: &mut [Entry<'_, FieldLock>]) {
+    /// Reports the rules whose `can` leads in a circle or too far, and shuts them until none does.
+    fn untangle(
+        &mut self,
+        rules: &mut [(Place<'_>, TableId, compiled::RecordRule)],
+        below: Option<&CanGraph>,
+    ) -> CanGraph {
+        let schema = &self.tables.schema;
+        loop {
+            let mut can = below.cloned().unwrap_or_default();
+            let edges: Vec<Vec<Edge>> = rules
+                .iter()
+                .map(|(_, table, it)| can.add(schema, *table, it.ops, &it.condition))
+                .collect();
+            let mut blamed = BTreeSet::new();
+            for flaw in can.flaws(schema) {
+                let on = |edge| {
+                    (0..rules.len()).filter(|at| edges[*at].contains(edge)).collect::<Vec<_>>()
+                };
+                let mut involved: Vec<_> = flaw.edges.iter().rev().flat_map(on).collect();
+                if involved.is_empty() {
+                    // Shared rules make those edges, and these rules make what they lead to larger.
+                    involved =
+                        (0..rules.len()).filter(|at| !rules[*at].2.condition.is_false()).collect();
+                }
+                // What was made at run time gives way to the files.
+                let gives_way = involved.iter().find(|at| rules[**at].0.bears(Fault::Own));
+                if let Some(at) = gives_way.or(involved.first()) {
+                    self.report.clash(&rules[*at].0, &flaw.message, flaw.hint);
+                    blamed.insert(*at);
+                }
+            }
+            let goes_on = blamed.iter().all(|at| rules[*at].0.bears(Fault::Clash));
+            for at in &blamed {
+                let rule = &mut rules[*at].2;
+                self.digest.add(("shut", &rule.identifier));
+                rule.condition =
+                    Condition::FALSE.labelled(format!("rule `{}`", rule.identifier), None);
+            }
+            if blamed.is_empty() || !goes_on {
+                return can;
+            }
+        }
+    }
+
+    /// A lock with a fault holds on every row and, if it names an unknown field, on every field.
+    pub fn locks(
+        &mut self,
+        records: &mut [Entry<'_, FieldLock>],
+    ) -> Box<[(TableId, compiled::FieldLock)]> {
+        let mut all = Vec::new();
         for (place, lock) in records {
-            tenancy::tenant(self.tenants, lock.tenant.as_deref(), place, self.report);
             if lock.fields.is_empty() {
                 self.report.error(&place.at("fields"), "`fields` cannot be empty");
             }
             let Some(table) = self.tables.resolve(&mut lock.model, place, self.report) else {
                 continue;
             };
-            let fields = (place.each("fields", &lock.fields))
+            let mut fields: Vec<_> = (place.each("fields", &lock.fields))
                 .filter_map(|(place, name)| tables::column(table, name, &place, self.report))
                 .collect();
-            if let Some(when) = self.condition(&lock.when, table, &place.at("when"))
-                && let Some(model) = self.models.get_mut(&table.id)
-            {
-                let (identifier, tenant) = (lock.identifier.clone(), lock.tenant.clone());
-                model.locks.push(compiled::FieldLock { identifier, tenant, fields, when });
+            if fields.len() < lock.fields.len() {
+                fields.clone_from(&table.columns);
             }
+            let when = self.condition(&lock.when, table, &place.at("when"));
+            let when = when.unwrap_or(Condition::TRUE);
+            self.digest.add(("lock", &lock.identifier, table.id, &lock.fields, &lock.when));
+            let (identifier, tenant) = (lock.identifier.clone(), lock.tenant.clone());
+            all.push((table.id, compiled::FieldLock { identifier, tenant, fields, when }));
         }
-    }
-
-    fn rule_groups(&mut self, rule: &mut RecordRule, place: &Place<'_>) -> BTreeSet<Name> {
-        let groups: BTreeSet<_> = (place.each("groups", &rule.groups))
-            .filter_map(|(place, group)| {
-                self.groups.adopt(&mut rule.tenant.clone(), group, &place, self.report).cloned()
-            })
-            .collect();
-        if rule.tenant.is_none() {
-            // Taking one group's tenant would lift the rule from the others' members elsewhere.
-            let mut tenants: BTreeSet<_> = groups.iter().map(|group| &group.tenant).collect();
-            if tenants.len() > 1 {
-                let message = "the rule's groups are neither all shared nor all of one tenant";
-                let hint = "say whose rule it is with `tenant`, or write a rule for each";
-                self.report.hinted(&place.at("groups"), message, hint);
-            } else {
-                rule.tenant = tenants.pop_first().cloned().flatten();
-            }
-        }
-        groups
+        sorted(all)
     }
 
     fn condition(
@@ -131,7 +185,7 @@ impl Rules<'_> {
             return None;
         }
         let report = |error| report_error(error, text, place, self.report);
-        rule::compile(text, table, self.tables.schema)
+        rule::compile(text, table, &self.tables.schema)
             .map_err(|errors| errors.into_iter().for_each(report))
             .ok()
     }
@@ -139,5 +193,7 @@ impl Rules<'_> {
 
 /// Underlines the faulty part of `text`, which is the value at `place`.
 pub(super) fn report_error(error: RuleError, text: &str, place: &Place<'_>, report: &mut Report) {
-    report.add(|| place.part(text, error.span).error(error.message).with_hint(error.hint));
+    report.fault(Fault::Own, place, || {
+        place.part(text, error.span).error(error.message).with_hint(error.hint)
+    });
 }

@@ -8,40 +8,42 @@ use serde_json::Value as Json;
 use super::ADMINISTRATION;
 use crate::base::diagnostic::did_you_mean;
 use crate::policy::load::boolean;
-use crate::policy::place::Place;
+use crate::policy::place::{Fault, Place};
 use crate::policy::report::Report;
 use crate::schema::{Column, ColumnType, Schema, Table};
 
-pub(super) struct Tables<'s> {
-    pub schema: &'s Schema,
-    by_label: HashMap<String, &'s Arc<Table>>,
-    by_pascal_case: HashMap<String, Vec<&'s Arc<Table>>>,
+pub(super) struct Tables {
+    pub schema: Arc<Schema>,
+    by_label: HashMap<String, Arc<Table>>,
+    by_pascal_case: HashMap<String, Vec<Arc<Table>>>,
 }
 
-impl<'s> Tables<'s> {
-    pub fn new(schema: &'s Schema) -> Self {
+impl Tables {
+    pub fn new(schema: &Arc<Schema>) -> Self {
         let mut by_pascal_case = HashMap::<_, Vec<_>>::new();
         for table in schema.tables() {
             let namespace = table.namespace.iter().map(|namespace| format!("{namespace}."));
             let name = namespace.chain([pascal_case(&table.name)]).collect::<String>();
-            by_pascal_case.entry(name).or_default().push(table);
+            by_pascal_case.entry(name).or_default().push(table.clone());
         }
         let mut by_label: HashMap<_, _> =
-            schema.tables().iter().map(|table| (table.label(), table)).collect();
+            schema.tables().iter().map(|table| (table.label(), table.clone())).collect();
         // A table further along the search path answers to its bare name, as it does in SQL.
         for table in schema.tables().iter().filter(|table| table.namespace.is_some()) {
             if schema.find(None, &table.name) == Some(table)
                 && !ADMINISTRATION.contains(&&*table.name)
             {
-                by_label.entry(table.name.clone()).or_insert(table);
-                by_pascal_case.entry(pascal_case(&table.name)).or_insert_with(|| vec![table]);
+                by_label.entry(table.name.clone()).or_insert_with(|| table.clone());
+                by_pascal_case
+                    .entry(pascal_case(&table.name))
+                    .or_insert_with(|| vec![table.clone()]);
             }
         }
-        Tables { schema, by_label, by_pascal_case }
+        Tables { schema: schema.clone(), by_label, by_pascal_case }
     }
 
     /// The tables that `name` could mean: `a_b` and `a__b` have one PascalCase.
-    pub fn matching(&self, name: &str) -> &[&'s Arc<Table>] {
+    pub fn matching(&self, name: &str) -> &[Arc<Table>] {
         match self.by_label.get(name) {
             Some(table) => std::slice::from_ref(table),
             None => self.by_pascal_case.get(name).map_or(&[], Vec::as_slice),
@@ -54,12 +56,12 @@ impl<'s> Tables<'s> {
         model: &mut String,
         record: &Place<'_>,
         report: &mut Report,
-    ) -> Option<&'s Arc<Table>> {
+    ) -> Option<&Arc<Table>> {
         if let [table] = self.matching(model) {
             *model = table.label();
             return Some(table);
         }
-        report.add(|| {
+        report.fault(Fault::Own, record, || {
             let (message, hint) = self.mismatch("model", model);
             record.at("model").error(message).with_hint(hint)
         });
@@ -81,9 +83,14 @@ impl<'s> Tables<'s> {
 }
 
 /// The table that `name` means as a record's `model`. The error is a message with its hint.
-pub(crate) fn find_table<'s>(schema: &'s Schema, name: &str) -> Result<&'s Arc<Table>, String> {
+pub(crate) fn find_table<'s>(
+    schema: &'s Arc<Schema>,
+    name: &str,
+) -> Result<&'s Arc<Table>, String> {
     let tables = Tables::new(schema);
-    if let [table] = tables.matching(name) {
+    if let [table] = tables.matching(name)
+        && let Some(table) = schema.table(table.id)
+    {
         return Ok(table);
     }
     let (message, hint) = tables.mismatch("table", name);

@@ -1,10 +1,11 @@
 //! Tags and their tree.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
 
 use super::catalog::Entry;
 use super::graph;
-use super::tenancy::{self, Names, Tenants};
+use super::tenancy::Names;
 use crate::policy::compiled::Name;
 use crate::policy::place::Place;
 use crate::policy::report::Report;
@@ -14,23 +15,26 @@ use crate::policy::{Kind, Tag};
 const DESCENDANTS: &str = "/*";
 
 pub(super) struct Tags {
-    pub names: Names,
+    pub names: Arc<Names>,
     children: HashMap<Name, Vec<Name>>,
+    /// The shared ones, where these are a tenant's. It may hang its own under them.
+    below: Option<Arc<Tags>>,
 }
 
 impl Tags {
-    pub fn new(records: &[Entry<'_, Tag>], tenants: &Tenants, report: &mut Report) -> Tags {
+    pub fn new(records: &[Entry<'_, Tag>], below: Option<&Arc<Tags>>, report: &mut Report) -> Tags {
         let own: Vec<_> = records
             .iter()
             .map(|(_, tag)| Name::new(tag.tenant.as_deref(), &tag.identifier))
             .collect();
-        let names = Names::new(Kind::Tag, own.iter().cloned());
+        let sources = records.iter().map(|(place, _)| place.source);
+        let names =
+            Names::new(Kind::Tag, own.iter().cloned().zip(sources), below.map(|it| &it.names));
         let mut children = HashMap::<_, Vec<_>>::new();
         let mut parents = BTreeMap::new();
         let mut places = HashMap::new();
         for ((place, tag), name) in records.iter().zip(&own) {
             let tenant = tag.tenant.as_deref();
-            tenancy::tenant(tenants, tenant, place, report);
             names.check_unshadowed(name, place, report);
             if tag.identifier.ends_with(DESCENDANTS) {
                 report.error(&place.at("identifier"), "a tag's identifier cannot end in `/*`");
@@ -46,10 +50,14 @@ impl Tags {
         for cycle in graph::sort(&parents).cycles {
             if let Some(place) = cycle.first().and_then(|name| places.get(name)) {
                 let cycle = graph::describe(&cycle, |name| format!("`{}`", name.identifier));
-                report.error(&place.at("parent"), format!("a tag is its own ancestor: {cycle}"));
+                report.clash(
+                    &place.at("parent"),
+                    format!("a tag is its own ancestor: {cycle}"),
+                    None,
+                );
             }
         }
-        Tags { names, children }
+        Tags { names: Arc::new(names), children, below: below.cloned() }
     }
 
     /// The tags that the `tag_scopes` of a group of `tenant` stand for.
@@ -63,17 +71,19 @@ impl Tags {
         let mut tags = BTreeSet::new();
         let mut pending = Vec::new();
         for (place, scope) in group.each("tag_scopes", scopes) {
-            match scope.strip_suffix(DESCENDANTS) {
-                Some(root) => pending.extend(self.names.resolve(tenant, root, &place, report)),
-                None => tags.extend(self.names.resolve(tenant, scope, &place, report).cloned()),
+            let root = scope.strip_suffix(DESCENDANTS);
+            match self.names.resolve(tenant, root.unwrap_or(scope), &place, report) {
+                Some(tag) if root.is_some() => pending.push(tag),
+                Some(tag) => drop(tags.insert(tag.clone())),
+                // No row has it. Left out, it could leave the list empty, which lifts the limit.
+                None => drop(tags.insert(Name::new(tenant, root.unwrap_or(scope)))),
             }
         }
         let mut reached = HashSet::new();
         while let Some(tag) = pending.pop() {
-            // A tenant may hang a tag under a shared one, and that must not affect other tenants.
-            let usable = tag.tenant.is_none() || tag.tenant.as_deref() == tenant;
-            if usable && reached.insert(tag) {
-                pending.extend(self.children.get(tag).into_iter().flatten());
+            if reached.insert(tag) {
+                let layers = std::iter::once(self).chain(self.below.as_deref());
+                pending.extend(layers.filter_map(|it| it.children.get(tag)).flatten());
             }
         }
         tags.extend(reached.into_iter().cloned());

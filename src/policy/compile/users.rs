@@ -1,40 +1,46 @@
 //! Users.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use serde_json::Value as Json;
 
-use super::catalog::{Entry, canonical, check_name};
+use super::catalog::{Entry, check_name};
 use super::tenancy;
-use crate::Id;
 use crate::base::limits::FILE_DEPTH;
-use crate::policy::compiled::{Assignment, Compiled, Group, Name, Profile, USER_TYPE};
+use crate::policy::compiled::{Compiled, Group, GroupState, Name, USER_TYPE};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Kind, User};
 
-pub(super) fn compile(
-    records: &[Entry<'_, User>],
-    policy: &Compiled,
-    report: &mut Report,
-) -> HashMap<Id, Arc<Profile>> {
-    let mut compiler = Users::new(policy);
-    let mut identifiers = HashSet::new();
-    let mut ids = HashSet::new();
-    let mut profiles = HashMap::with_capacity(records.len());
+pub(super) fn check_ids(records: &[Entry<'_, User>], report: &mut Report) {
+    let (mut identifiers, mut ids) = (HashSet::new(), HashSet::new());
     for (place, user) in records {
         // A repeated identifier has an error of its own.
-        if identifiers.insert(&user.identifier) && !ids.insert(canonical(&user.id)) {
+        if identifiers.insert(&user.identifier) && !ids.insert(user.id.canonical()) {
             report.error(&place.at("id"), format!("another user has the id `{}`", user.id));
         }
-        profiles.insert(user.id.clone(), Arc::new(compiler.profile(user, place, report)));
     }
-    profiles
 }
 
-pub(super) struct Users<'p> {
+/// Checks users for whom `policy` holds, all but their tenants and ids.
+pub(super) fn check<'u>(
+    users: impl IntoIterator<Item = (&'u Place<'u>, &'u User)>,
+    policy: &Compiled,
+    report: &mut Report,
+) {
+    let mut checker = Users { policy, types: HashMap::new() };
+    for (place, user) in users {
+        check_values(user, place, report);
+        if let Some(role) = user.role.as_ref().filter(|role| !policy.roles.contains_key(*role)) {
+            let known = policy.roles.keys().map(String::as_str);
+            report.dangling(&place.at("role"), Kind::Role, role, known);
+        }
+        checker.assignments(user, place, report);
+    }
+}
+
+struct Users<'p> {
     policy: &'p Compiled,
     /// The user types that come with each group met so far.
     types: HashMap<&'p Name, Vec<&'p Name>>,
@@ -49,48 +55,12 @@ struct Spell<'p, 'a> {
 }
 
 impl<'p> Users<'p> {
-    pub fn new(policy: &'p Compiled) -> Self {
-        Users { policy, types: HashMap::new() }
-    }
-
-    pub fn profile(&mut self, user: &User, place: &Place<'_>, report: &mut Report) -> Profile {
-        check_values(user, place, report);
-        let tenant = tenancy::tenant(&self.policy.tenants, user.tenant.as_deref(), place, report);
-        if let Some(role) = user.role.as_ref().filter(|role| !self.policy.roles.contains_key(*role))
-        {
-            let known = self.policy.roles.keys().map(String::as_str);
-            report.dangling(&place.at("role"), Kind::Role, role, known);
-        }
-        Profile {
-            id: user.id.clone(),
-            identifier: Some(user.identifier.clone()),
-            active: user.active,
-            assignments: self.assignments(user, place, report),
-            level: user.level,
-            scopes: user.scopes.clone(),
-            role: user.role.clone(),
-            tenant: tenant.map(|tenant| tenant.id.clone()),
-            tier: user.tier,
-            partner: user.partner.clone(),
-            companies: user.companies.clone(),
-            contact_id: user.contact_id.clone(),
-            attributes: user.attributes.clone(),
-        }
-    }
-
-    fn assignments(
-        &mut self,
-        user: &User,
-        place: &Place<'_>,
-        report: &mut Report,
-    ) -> Vec<Assignment> {
+    fn assignments(&mut self, user: &User, place: &Place<'_>, report: &mut Report) {
         let lasting =
             place.each("groups", &user.groups).map(|(place, group)| (place, group, None, None));
         let dated = (place.each("data_access", &user.data_access)).map(|(place, each)| {
             (place.at("group"), &each.group, each.valid_from, each.valid_until)
         });
-        let tenant = user.tenant.as_deref();
-        let mut assignments = Vec::new();
         let mut spells = Vec::new();
         for (place, identifier, valid_from, valid_until) in lasting.chain(dated) {
             let from = valid_from.unwrap_or(DateTime::<Utc>::MIN_UTC);
@@ -101,27 +71,28 @@ impl<'p> Users<'p> {
                     format!("the assignment of `{identifier}` ends before it starts"),
                 );
             }
-            let Some(group) = self.policy.group(tenant, identifier) else {
-                let known = tenancy::visible(self.policy.groups.keys(), tenant);
+            let Some(group) = self.policy.group_for(place.source.origin(), identifier) else {
+                let known = self.policy.groups().map(|group| &*group.name.identifier);
                 report.dangling(&place, Kind::Group, identifier, known);
                 continue;
             };
+            if group.state == GroupState::Retired {
+                tenancy::report_retired(identifier, &place, report);
+            }
             for user_type in self.user_types(group).iter().filter(|_| from < until) {
                 spells.push(Spell { user_type, from, until, place: place.clone() });
             }
-            assignments.push(Assignment { group: identifier.clone(), valid_from, valid_until });
         }
         check_one_type(spells, report);
-        assignments
     }
 
     fn user_types(&mut self, group: &'p Group) -> &[&'p Name] {
-        let groups = &self.policy.groups;
+        let policy = self.policy;
         self.types.entry(&group.name).or_insert_with(|| {
             let is_type = |name: &&Name| {
-                groups.get(name).is_some_and(|group| group.category.as_deref() == Some(USER_TYPE))
+                policy.named(name).is_some_and(|group| group.category.as_deref() == Some(USER_TYPE))
             };
-            [&group.name].into_iter().chain(&group.implied).filter(is_type).collect()
+            group.names().filter(is_type).collect()
         })
     }
 }

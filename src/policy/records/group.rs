@@ -33,6 +33,10 @@ pub struct Group {
     /// Whether assigning it unlinks the others of its category. The default is true.
     #[serde(default, deserialize_with = "stated", skip_serializing_if = "unset")]
     pub exclusive: Option<bool>,
+    /// Whether only its holders, and those of `core_admin` or the feature `*`, may give it. A group
+    /// that grants nothing is always so.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub holders_only: bool,
     /// The groups that come with it.
     #[serde(default, deserialize_with = "references_or_empty", skip_serializing_if = "unset")]
     #[schemars(with = "Vec<Reference>")]
@@ -68,6 +72,7 @@ impl Group {
             description: None,
             category: None,
             exclusive: None,
+            holders_only: false,
             implied_groups: Vec::new(),
             tenant: None,
             template: None,
@@ -83,6 +88,7 @@ impl Group {
         from description: String,
         from category: String,
         value exclusive: bool,
+        value holders_only: bool,
         list implied_groups: String,
         from tenant: String,
         from template: String,

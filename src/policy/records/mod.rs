@@ -100,6 +100,13 @@ pub struct RecordKey {
     pub identifier: String,
 }
 
+impl Kind {
+    /// Whether its records are about single rows. They are stored as links.
+    pub(crate) fn is_fact(self) -> bool {
+        matches!(self, Kind::RowTag | Kind::RowShare | Kind::ProjectMember)
+    }
+}
+
 impl RecordKey {
     /// The key of the record with this type, tenant and identifier.
     pub fn new(kind: Kind, tenant: Option<&str>, identifier: impl Into<String>) -> Self {

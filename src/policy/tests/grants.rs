@@ -1,9 +1,10 @@
 use super::{errors, keys, load, model};
-use crate::policy::compiled::{Grant, Name};
+use crate::policy::compiled::Grant;
 use crate::policy::{Loaded, Record};
 
-fn grants<'l>(loaded: &'l Loaded, table: &str, group: &str) -> &'l [Grant] {
-    model(loaded, table).grants.get(&Name::new(None, group)).map_or(&[], Vec::as_slice)
+fn grants(loaded: &Loaded, table: &str, group: &str) -> Vec<Grant> {
+    let policy = loaded.snapshot().policy;
+    policy.grants(model(loaded, table).table.id, policy.group(group).unwrap()).cloned().collect()
 }
 
 fn summary(loaded: &Loaded, table: &str, group: &str) -> Vec<String> {
@@ -36,7 +37,7 @@ fn an_entry_that_names_a_resource_replaces_the_fallback() {
         summary(&loaded, "paper", "g"),
         ["methods of `*`, feature `papers.create` {Read, Create}"]
     );
-    assert!(!model(&loaded, "day").grants.contains_key(&Name::new(None, "g")));
+    assert!(grants(&loaded, "day", "g").is_empty());
     assert_eq!(summary(&loaded, "day", "all"), ["feature `*` {Read, Create, Update, Delete}"]);
     assert_eq!(summary(&loaded, "paper", "few"), ["feature `papers.list` {Read}"]);
     assert!(grants(&loaded, "task", "few").is_empty());
@@ -95,7 +96,7 @@ fn implied_groups_are_closed_and_built_ins_keep_what_is_unsaid() {
 - {data_type: Group, identifier: core_multi_company, name: Several}
 ",
     );
-    let group = |name| loaded.snapshot.policy.group(None, name).unwrap();
+    let group = |name| loaded.shared.layer.group(name).unwrap();
     assert_eq!(keys(&group("a").implied), [":b", ":core_internal", ":core_multi_company"]);
     assert_eq!(group("core_internal").category.as_deref(), Some("User Type"));
     assert!(group("core_internal").exclusive);

@@ -45,7 +45,7 @@ fn a_long_chain_needs_no_stack() {
     let policy =
         Policy::from_iter(tags).with(Tag::new("t0")).with(Group::new("g").tag_scopes(["t0/*"]));
     let loaded = compile(&policy, &schema()).unwrap();
-    let group = loaded.snapshot.policy.group(None, "g").unwrap();
+    let group = loaded.shared.layer.group("g").unwrap();
     assert_eq!(group.tag_scopes.as_ref().unwrap().len(), 50_000);
 }
 
@@ -65,7 +65,7 @@ fn a_large_policy_compiles() {
         RecordRule::new(at.to_string(), &names[at % 500], "Q(owner_id=uid)").groups([group(at)])
     }));
     policy.extend((0..100_000).map(|at| User::new(at.to_string()).groups([group(at)])));
-    assert_eq!(compile(&policy, &schema_of(&tables)).unwrap().snapshot.users.len(), 100_000);
+    assert_eq!(compile(&policy, &schema_of(&tables)).unwrap().snapshot().users().count(), 100_000);
 }
 
 proptest! {

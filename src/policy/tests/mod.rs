@@ -90,7 +90,7 @@ fn records(yaml: &str) -> Vec<Record> {
 }
 
 fn model<'l>(loaded: &'l Loaded, table: &str) -> &'l Model {
-    loaded.snapshot.policy.models.values().find(|model| model.table.name == table).unwrap()
+    loaded.shared.models.values().find(|model| model.table.name == table).unwrap()
 }
 
 fn keys<'n>(names: impl IntoIterator<Item = &'n Name>) -> Vec<String> {

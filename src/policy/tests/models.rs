@@ -37,12 +37,10 @@ fn every_model_means_the_same_projects() {
         )
     };
     let loaded = load(&(uses("task_note", "task__project_id") + &uses("task", "project_id")));
-    let projects = loaded.snapshot.policy.projects.as_ref().unwrap();
+    let projects = loaded.shared.projects.as_ref().unwrap();
     assert_eq!(projects.table.as_ref().unwrap().name, "project");
     assert_eq!(model(&loaded, "task_note").project.as_ref().unwrap().steps.len(), 1);
-    assert!(
-        load(&uses("task", "owner_id")).snapshot.policy.projects.as_ref().unwrap().table.is_none()
-    );
+    assert!(load(&uses("task", "owner_id")).shared.projects.as_ref().unwrap().table.is_none());
     assert_eq!(
         errors(&(uses("project", "id") + &uses("task_note", "task_id"))),
         ["this project id is `task.id`, but another model's is `project.id`"]

@@ -24,9 +24,9 @@ fn descendants_stop_at_other_tenants() {
         "Group, identifier: own, tenant: acme, tag_scopes: [coast, west/*]",
         "Group, identifier: own, tenant: bolt, tag_scopes: [west/*]",
     ]));
-    let policy = &loaded.snapshot.policy;
+    let policy = loaded.snapshot();
     let scopes =
-        |tenant, name| keys(policy.group(tenant, name).unwrap().tag_scopes.iter().flatten());
+        |tenant, name| keys(policy.view(tenant).group(name).unwrap().tag_scopes.iter().flatten());
     assert_eq!(scopes(None, "shared"), [":coast", ":west"]);
     assert_eq!(scopes(Some("acme"), "own"), [":coast", ":west", "acme:secret"]);
     assert_eq!(scopes(Some("bolt"), "own"), [":coast", ":west"]);
@@ -63,8 +63,10 @@ fn a_record_takes_the_one_tenant_that_has_what_it_names() {
         "RowShare, model: task, row: 1, access: view, user: ann",
     ]));
     assert!(loaded.records.iter().rev().take(4).all(|record| record.tenant() == Some("acme")));
-    assert_eq!(model(&loaded, "task").rules[0].tenant.as_deref(), Some("acme"));
-    assert_eq!(loaded.snapshot.user_named("ann").unwrap().tenant, Some(1.into()));
+    let (snapshot, task) = (loaded.snapshot(), model(&loaded, "task").table.id);
+    let rules = ["acme", "bolt"].map(|tenant| snapshot.view(Some(tenant)).rules(task).count());
+    assert_eq!(rules, [1, 0]);
+    assert_eq!(snapshot.user_named("ann").unwrap().tenant, Some(1.into()));
 }
 
 #[test]

@@ -1,5 +1,4 @@
 use super::{errors, load};
-use crate::policy::{User, compile_user};
 
 fn staff_with(keys: &str) -> String {
     format!(
@@ -36,10 +35,8 @@ fn ids_and_identifiers_are_unique() {
 }
 
 #[test]
-fn one_user_compiles_alone() {
-    let policy = load(&staff_with("id: 1")).snapshot.policy;
-    let profile = compile_user(&User::new("bob").groups(["staff"]), &policy).unwrap();
-    assert_eq!(profile.assignments[0].group, "staff");
-    let errors = compile_user(&User::new("bob").role("gest"), &policy).unwrap_err();
-    assert!(errors.to_string().contains("unknown role `gest`, in `role` of User `bob`"));
+fn a_role_must_exist() {
+    assert_eq!(errors(&staff_with("role: gest")), ["unknown role `gest`"]);
+    let ann = load(&staff_with("role: guest")).snapshot().user_named("ann").unwrap();
+    assert_eq!(ann.role.as_deref(), Some("guest"));
 }

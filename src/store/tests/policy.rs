@@ -77,7 +77,7 @@ async fn delete(store: &Store, key: RecordKey) -> Result<i64, Error> {
 }
 
 fn groups_of_ann(store: &Store) -> usize {
-    store.snapshot().unwrap().users[&1.into()].assignments.len()
+    store.snapshot().unwrap().user(&1.into()).unwrap().assignments.len()
 }
 
 #[allow(dead_code, reason = "it only has to compile")]
@@ -96,7 +96,7 @@ async fn sync_is_idempotent_atomic_and_audited_once() {
         settings.audit.add(sink.clone());
         let store = open(&db, settings).await;
         let policy = files(&[WEST, TAGGED]);
-        assert_eq!(store.preview(&policy).await.unwrap().users.len(), 1);
+        assert_eq!(store.preview(&policy).await.unwrap().users().count(), 1);
         assert_eq!(counts(store.sync(&policy).await.unwrap()), [5, 0, 0, 0, 0]);
         let snapshot = store.snapshot().unwrap();
 
@@ -131,7 +131,7 @@ async fn run_time_edits_last_until_the_file_changes() {
         assert_eq!(groups_of_ann(&restarted), 2);
         restarted.sync(&Policy::new()).await.unwrap();
         assert_eq!(restarted.stored().await.unwrap().of_kind(Kind::Group).count(), 1);
-        assert!(restarted.snapshot().unwrap().users.is_empty());
+        assert!(restarted.snapshot().unwrap().users().next().is_none());
     })
     .await;
 }
@@ -285,19 +285,22 @@ async fn concurrent_changes_lose_nothing() {
         join_all((0..10).zip(stores.iter().cycle()).map(async |(scope, store)| {
             let mut change = store.change().await.unwrap();
             let stored = change.stored();
-            let Some((Record::User(user), _)) = stored.get(&ann) else { panic!() };
-            let mut user = user.clone();
+            let Some(Record::User(mut user)) = stored.record(&ann) else { panic!() };
             user.scopes.push(scope.into());
             change.put(user);
-            let (committed, refreshed) =
-                tokio::join!(change.validate().unwrap().commit(None), store.refresh());
+            let (committed, refreshed) = tokio::join!(
+                change.validate().map_err(Error::from).unwrap().commit(None),
+                store.refresh()
+            );
             committed.and(refreshed).unwrap();
-            assert!(store.snapshot().unwrap().users[&"ann".into()].scopes.contains(&scope.into()));
+            assert!(
+                store.snapshot().unwrap().user_named("ann").unwrap().scopes.contains(&scope.into())
+            );
         }))
         .await;
         let change = stores[0].change().await.unwrap();
-        assert_eq!(change.before().unwrap().users[&"ann".into()].scopes.len(), 10);
-        assert_eq!(change.stored().get(&ann).unwrap().1, 11);
+        assert_eq!(change.before().unwrap().user_named("ann").unwrap().scopes.len(), 10);
+        assert_eq!(change.stored().entry(&ann).unwrap().revision, 11);
     })
     .await;
 }
@@ -338,7 +341,7 @@ async fn recreated_tables_are_reloaded_and_a_newer_format_is_refused() {
         Migrator::fresh(&db).await.unwrap();
         put(&*open(&db, manual()).await, Tag::new("east")).await.unwrap();
         store.refresh().await.unwrap();
-        assert!(store.snapshot().unwrap().users.is_empty());
+        assert!(store.snapshot().unwrap().users().next().is_none());
         run(&db, "UPDATE rowguard_state SET format = 2").await;
         assert!(store.refresh().await.unwrap_err().to_string().contains("upgrade rowguard"));
     })
@@ -363,7 +366,7 @@ async fn templates_come_and_go_with_tenants() {
         put(&store, Group::new("readers").tenant("bolt").template("viewer")).await.unwrap();
         let readers = RecordKey::new(Kind::Group, Some("bolt"), "readers");
         let stored = store.stored().await.unwrap();
-        let Some((Record::Group(group), _)) = stored.get(&readers) else { panic!() };
+        let Some(Record::Group(group)) = stored.record(&readers) else { panic!() };
         assert_eq!(group.features.clone().unwrap(), ["doc.view"]);
         assert_eq!(count().await, 5);
 

@@ -65,6 +65,7 @@ async fn a_member_gives_and_takes_only_the_flags_they_hold() {
         }
         denies(&world, admin.add_member(1, 5, none()), "can_delete").await;
         denies(&world, admin.remove_member(1, 1), "can_delete").await;
+        denies(&world, admin.change_member(1, 1, none().without(Flag::Read)), "can_delete").await;
         assert!(invalid(admin.add_member(1, 1, [Flag::Read]).await).contains("already a member"));
         let invite = "can_invite_members";
         denies(&world, admin.add_member(2, 4, none()), invite).await;
@@ -83,6 +84,7 @@ async fn a_member_gives_and_takes_only_the_flags_they_hold() {
         admin.add_member(1, 5, [Flag::Read]).await.unwrap();
         assert_eq!(members(&admin, 1).await, ["1", "2", "3", "4", "5"]);
 
+        admin.change_member(1, 4, none().without(Flag::Create)).await.unwrap();
         admin.remove_member(1, 4).await.unwrap();
         assert!(rows(&ann, TASKS).await.is_empty());
         guest.admin().remove_member(1, 3).await.unwrap();

@@ -1,14 +1,20 @@
 //! The administration API, and the stored policy that it changes.
 
+mod cooperation;
+mod deployments;
 mod escalation;
 mod freshness;
 mod indirect;
 mod invites;
+mod isolation;
 mod members;
 mod records;
+mod released;
+mod reserved;
 mod standing;
 mod sync;
 mod tenants;
+mod undoing;
 mod users;
 
 use std::fmt::Debug;

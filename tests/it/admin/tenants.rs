@@ -64,9 +64,12 @@ async fn another_tenants_records_are_as_if_they_were_not_there() {
                 invalid(admin.create(User::new("x").id(4)).await),
                 "the id `4` is not available"
             );
-            let cycle = RecordRule::new("loop", "ticket", "Q(note__can='read')");
+            // It would close a cycle with the other tenant's rule, which has no say here.
+            admin.create(RecordRule::new(user, "ticket", "Q(note__can='read')")).await.unwrap();
+            let cycle = RecordRule::new("loop", "note", "Q(ticket__can='read')");
             let told = failure(&world, admin.create(cycle)).await.to_string();
-            assert!(!told.contains("classified") && !told.contains("bolt"), "{told}");
+            assert!(told.contains("leads back") && !told.contains("classified"), "{told}");
+            remove::<RecordRule>(&admin, user).await.unwrap();
         }
 
         let real = [about_bolt(&world, "ada").await, about_bolt(&world, "asu").await];
@@ -189,7 +192,7 @@ async fn the_partner_and_system_tiers_reach_further_and_are_logged_where_they_ac
         // With no tenant of its own a rule takes its group's, and must not replace one there.
         let rule = |identifier| RecordRule::new(identifier, "note", "Q(id=1)").groups(["secret"]);
         let clash = failure(&world, system.create(rule("classified"))).await.to_string();
-        assert!(clash.contains("duplicate RecordRule `classified` of tenant `bolt`"), "{clash}");
+        assert!(clash.contains("`classified` is not available"), "{clash}");
         assert_eq!(system.create(rule("fresh")).await.unwrap().record.tenant.unwrap(), "bolt");
 
         let join = |tenant: Tenant| tenant.partner("north");

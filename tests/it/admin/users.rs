@@ -29,8 +29,8 @@ const POLICY: &str = r#"
 - {data_type: RecordRule, identifier: own, model: memo, groups: [junior], rule: Q(owner_id=uid)}
 - {data_type: Group, identifier: keeper, access_rights: {vault: {methods: [GET]}}}
 - {data_type: Group, identifier: hr, features: [users.view, users.create, users.update, users.delete]}
-- {data_type: Group, identifier: near}
-- {data_type: Group, identifier: far}
+- {data_type: Group, identifier: near, features: [users.view]}
+- {data_type: Group, identifier: far, features: [users.view]}
 - {data_type: RowShare, model: doc, row: 1, group: near, access: admin}
 - {data_type: RowShare, model: doc, row: 2, group: far, access: view}
 - data_type: User

@@ -376,3 +376,39 @@ async fn it_works_under_a_prefix_that_has_parameters() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_patch_links_references_or_replaces_them() {
+    on_each_database(async |scratch| {
+        let desk = Desk::new(scratch).await;
+        let patch = async |path: &str, body: serde_json::Value| {
+            let line = format!("PATCH /access/{path}");
+            super::client::call(&desk.app, "admin", &line).header("if-match", "*").json(&body).await
+        };
+        for (groups, expected) in [
+            (json!([["L", "listers"]]), json!(["agent", "night", "listers"])),
+            (json!([["L", "night"]]), json!(["agent", "night", "listers"])),
+            // It is exclusive, as when it is assigned.
+            (json!([["L", "lead"]]), json!(["night", "listers", "lead"])),
+            (json!(["agent"]), json!(["agent"])),
+        ] {
+            let reply = patch("users/agent", json!({"groups": groups})).await.is(200);
+            assert_eq!(reply.json()["groups"], expected);
+        }
+        patch("users/agent", json!({"groups": [["L", "payroll"]]})).await.is(403);
+        patch("users/agent", json!({"groups": [["L", "nobody"]]}))
+            .await
+            .is(400)
+            .says("unknown group");
+        patch("users/agent", json!({"groups": ["night", ["L", "lead"]]}))
+            .await
+            .is(400)
+            .says("either");
+
+        patch("access-groups/night", json!({"implied_groups": ["agent"]})).await.is(200);
+        let linked =
+            patch("access-groups/night", json!({"implied_groups": [["L", "listers"]]})).await;
+        assert_eq!(linked.is(200).json()["implied_groups"], json!(["agent", "listers"]));
+    })
+    .await;
+}

@@ -268,9 +268,12 @@ impl Conditions {
         let key = Row::named(&node).column(&tree.key, dialect);
         let parent = Row::named(&node).column(&tree.parent, dialect);
         let nodes = sql!["SELECT ", &key, " FROM ", dialect.table_name(&tree.table), " AS ", &node];
-        let roots = sql![&nodes, " WHERE ", self.among(&key, &tree.key, roots)?];
+        let row = Row { related: reading, ..Row::named(&node) };
+        let roots = [Some(self.among(&key, &tree.key, roots)?), self.filter(&tree.among, row)?];
+        let roots = sql![&nodes, Sql::clause("WHERE", roots.into_iter().flatten())];
         let on = self.refers((sql![&found, ".id"], &tree.key), (parent, &tree.parent));
-        let below = sql![&nodes, " JOIN ", &found, " ON ", on];
+        let among = Sql::clause("WHERE", self.filter(&tree.among, row)?);
+        let below = sql![&nodes, " JOIN ", &found, " ON ", on, among];
         let members = match self.share_lock(reading) {
             Some(lock) => sql!["(", roots, lock, ") UNION (", below, lock, ")"],
             None => sql![roots, " UNION ", below],

@@ -147,13 +147,15 @@ async fn update<R: Routed>(
     Params([id]): Params<1>,
     Options(place): Options<Place>,
     headers: HeaderMap,
-    Body(patch): Body<Object>,
+    Body(mut patch): Body<Object>,
 ) -> Result<Response, Problem> {
     let admin = place.admin(&db);
     admin.actor(Action::Update, R::RESOURCE)?;
     let condition = IfMatch::of(&headers)?;
     let old = admin.get::<R>(&id).await?;
+    let linked = take_links(&mut patch)?;
     let new: R = read(R::KIND.as_str(), patched(&old.record, patch))?;
+    let new = with_links(&admin, new, linked)?;
     // With another key, the update would find another record than the one that was named.
     if new.clone().into().key() != old.record.into().key() {
         return Err(invalid("`identifier` and `tenant` cannot be changed"));
@@ -240,6 +242,51 @@ fn patched<R: Routed>(record: &R, patch: Object) -> Object {
         }
     }
     keys
+}
+
+/// Takes out each list of references that is written as links, `[["L", "a"]]`.
+fn take_links(patch: &mut Object) -> Result<Vec<(&'static str, Vec<String>)>, Problem> {
+    let mut linked = Vec::new();
+    for key in ["groups", "implied_groups", "features", "tag_scopes"] {
+        let Some(Value::Array(items)) = patch.get(key) else { continue };
+        if !items.iter().any(Value::is_array) {
+            continue;
+        }
+        let names = items.iter().map(|item| match item.as_array().map(Vec::as_slice) {
+            Some([command, Value::String(name)]) if command == "L" => Ok(name.clone()),
+            _ => Err(invalid(format!(
+                "`{key}` is either all names, which replace, or all `[\"L\", name]`, which link"
+            ))),
+        });
+        linked.push((key, names.collect::<Result<_, _>>()?));
+        patch.remove(key);
+    }
+    Ok(linked)
+}
+
+fn with_links<R: Routed>(
+    admin: &Admin<'_>,
+    mut record: R,
+    linked: Vec<(&str, Vec<String>)>,
+) -> Result<R, Problem> {
+    for (key, names) in linked {
+        let mut keys = patched(&record, Object::new());
+        let mut all: Vec<String> =
+            keys.get(key).and_then(|it| Vec::deserialize(it).ok()).unwrap_or_default();
+        if let (Record::User(mut user), "groups") = (record.into(), key) {
+            admin.link_groups(&mut user, &names)?;
+            keys = patched(&user, Object::new());
+        } else {
+            for name in names {
+                if !all.contains(&name) {
+                    all.push(name);
+                }
+            }
+            keys.insert(key.into(), all.into());
+        }
+        record = read(R::KIND.as_str(), keys)?;
+    }
+    Ok(record)
 }
 
 fn shown<R: Routed>(stored: &Stored<R>) -> Value {

@@ -43,11 +43,11 @@ pub(super) async fn list(visit: Visit) -> Outcome {
     let line = |entry: AuditEntry| {
         // An actor from outside the caller's tenants stays an id.
         let actor = entry.actor.as_ref().map(|id| {
-            let user = snapshot.users.get(id).filter(|user| {
+            let user = snapshot.user(id).filter(|user| {
                 let inside = user.tenant.as_ref().is_some_and(|tenant| reach.has(tenant));
-                sees_users && (inside || reach == Reach::All || snapshot.policy.tenants.is_empty())
+                sees_users && (inside || reach == Reach::All || !snapshot.records.has_tenants())
             });
-            user.and_then(|user| user.identifier.clone()).unwrap_or_else(|| format!("id {id}"))
+            user.and_then(|user| user.identifier).unwrap_or_else(|| format!("id {id}"))
         });
         let (label, summary) = describe(&entry);
         Line { actor, label, summary, changes: changes(&entry.event), entry }

@@ -117,10 +117,13 @@ pub(super) async fn groups_of(
     tenant: Option<&str>,
 ) -> Result<Vec<Arc<compiled::Group>>, Error> {
     let listed = visit.all::<Group>().await?;
-    let policy = &visit.snapshot()?.policy;
+    let snapshot = visit.snapshot()?;
     let mut groups: Vec<_> = (listed.iter().map(|stored| &stored.record))
         .filter(|group| group.tenant.is_none() || group.tenant.as_deref() == tenant)
-        .filter_map(|group| policy.group(group.tenant.as_deref(), &group.identifier).cloned())
+        .filter_map(|group| {
+            let name = compiled::Name::new(group.tenant.as_deref(), &group.identifier);
+            snapshot.view(tenant).named(&name).cloned()
+        })
         .collect();
     groups.sort_by_cached_key(|group| group.title.to_lowercase());
     Ok(groups)

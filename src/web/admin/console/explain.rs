@@ -70,7 +70,7 @@ pub(super) async fn show(visit: Visit, Options(question): Options<Question>) -> 
 pub(super) fn subject(visit: &Visit, user: &User) -> Result<Principal, Error> {
     let (admin, snapshot) = (visit.admin(), visit.snapshot()?);
     let actor = admin.actor(Action::View, Resource::Users)?;
-    let reach = snapshot.users.get(&user.id).map(|it| Reach::of_user(it, &snapshot.policy));
+    let reach = snapshot.user(&user.id).map(|it| Reach::of_user(&it, &snapshot.records));
     match reach.is_some_and(|reach| actor.reach.includes(&reach)) {
         true => Ok(Principal::user(&user.id)),
         false => Err(actor.deny("the user reaches tenants that the caller does not")),

@@ -69,9 +69,9 @@ impl Visit {
     pub fn frame(&self, section: &'static str, title: impl Into<String>) -> Result<Frame, Error> {
         let call = self.db.guard().0.call(self.db.principal().as_ref())?;
         let reach = Reach::of_caller(&call);
-        let reached = call.caller.policy().tenants.iter().filter(|(_, it)| reach.has(&it.id));
-        let mut tenants: Vec<_> = reached.map(|(identifier, _)| identifier.clone()).collect();
-        if reach != Reach::All && tenants.iter().eq(&call.caller.tenant) {
+        let reached = reach.identifiers(&call.snapshot.records);
+        let mut tenants: Vec<_> = reached.iter().map(|it| (*it).to_owned()).collect();
+        if reach != Reach::All && reached.into_iter().eq(call.caller.tenant()) {
             tenants.clear();
         }
         Ok(Frame {

@@ -51,6 +51,7 @@ impl Editable for Group {
         form.add_all("description", &self.description);
         form.add_all("category", &self.category);
         form.switch("exclusive", self.exclusive.unwrap_or(true));
+        form.switch("holders_only", self.holders_only);
         form.add_all("implied_groups", &self.implied_groups);
         form.add_all("features", self.features.as_ref().map(|all| all.join("\n")));
     }
@@ -65,6 +66,7 @@ impl Editable for Group {
             category: form.optional("category"),
             // A key that was unstated stays so until it is changed.
             exclusive: Some(exclusive).filter(|_| self.exclusive.is_some() || !exclusive),
+            holders_only: form.is_on("holders_only"),
             features: Some(features).filter(|all| self.features.is_some() || !all.is_empty()),
             implied_groups: in_order(&self.implied_groups, form.all("implied_groups")),
             ..self

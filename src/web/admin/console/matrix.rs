@@ -11,7 +11,7 @@ use super::frame::{Done, Frame};
 use super::visit::{Submission, Visit};
 use super::{Outcome, render};
 use crate::admin::{Action, Resource, Stored};
-use crate::policy::compiled::{Group, Model};
+use crate::policy::compiled::{Compiled, Group, Model};
 use crate::policy::{Mechanism, ModelAccess};
 use crate::web::problem::Problem;
 use crate::{Error, Op, Ops};
@@ -90,7 +90,12 @@ async fn page(visit: &Visit, form: Form, refused: Vec<Row>) -> Outcome {
     for (table, model) in &models {
         for entry in sheet.entries(table) {
             let field = serde_json::to_string(&entry).map_err(|error| Problem::internal(&error))?;
-            rows.push(Row { ticked: entry.was, entry, field, grants: sheet.grants(model) });
+            rows.push(Row {
+                ticked: entry.was,
+                entry,
+                field,
+                grants: sheet.grants(snapshot.view(sheet.tenant.as_deref()), model),
+            });
         }
     }
     for typed in refused {
@@ -148,13 +153,11 @@ impl Sheet {
         }
     }
 
-    fn grants(&self, model: &Model) -> Vec<(Ops, String)> {
+    fn grants(&self, policy: &Compiled, model: &Model) -> Vec<(Ops, String)> {
         let implied = self.groups.iter().filter(|it| self.group.implied.contains(&it.name));
         let mut all = Vec::new();
         for group in [&self.group].into_iter().chain(implied) {
-            let grants = model.grants.get(&group.name).into_iter().flatten();
-            // Another tenant's grant to a shared group is not this tenant's to know.
-            let grants = grants.filter(|it| it.tenant.is_none() || it.tenant == self.tenant);
+            let grants = policy.grants(model.table.id, group);
             all.extend(grants.filter(|grant| !grant.ops.is_empty()).map(|grant| {
                 match group.name == self.group.name {
                     true => (grant.ops, grant.label.clone()),

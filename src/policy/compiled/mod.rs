@@ -1,13 +1,18 @@
 //! A policy after validation: every name resolved, every rule typed.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod layers;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
+pub(crate) use layers::{Compiled, Layer, Shared};
+use rowguard_entity::Origin;
 
 use super::{FieldAccess, Flags, Level, Mechanism, ShareAccess, Tier};
+use crate::base::digest::Digest;
 use crate::rule::Condition;
-use crate::schema::{Column, Scalar, Schema, Table, TableId};
+use crate::schema::{Column, Scalar, Table, TableId};
 use crate::{Id, Ops};
 
 /// The one group of an anonymous caller.
@@ -16,23 +21,6 @@ pub(crate) const PUBLIC_GROUP: &str = "core_public";
 pub(crate) const ADMIN_GROUP: &str = "core_admin";
 /// The category in which a user holds at most one group.
 pub(crate) const USER_TYPE: &str = "User Type";
-
-/// Everything in a policy but its users and the facts about single rows.
-#[derive(Debug)]
-pub(crate) struct Compiled {
-    pub schema: Arc<Schema>,
-    /// The built-in groups included.
-    pub groups: BTreeMap<Name, Arc<Group>>,
-    /// One for every table of the schema, with or without a `Model` record.
-    pub models: HashMap<TableId, Model>,
-    /// By identifier.
-    pub tenants: BTreeMap<String, Tenant>,
-    pub tags: BTreeSet<Name>,
-    /// The built-in roles included.
-    pub roles: BTreeMap<String, Flags>,
-    /// The table whose rows are the projects, if any model uses `projects`.
-    pub projects: Option<Projects>,
-}
 
 /// Names a group, a template or a tag. Two tenants may use the same identifier.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -49,14 +37,40 @@ pub(crate) struct Group {
     pub title: String,
     pub category: Option<String>,
     pub exclusive: bool,
-    /// Every group that this one implies, directly or not.
-    pub implied: BTreeSet<Name>,
+    pub holders_only: bool,
+    pub origin: Origin,
+    pub state: GroupState,
+    /// Every group that this one implies, directly or not, in order.
+    pub implied: Vec<Name>,
+    pub holdings: Arc<Holdings>,
+    /// `None` where the group says nothing. `west/*` is already spelt out.
+    pub tag_scopes: Option<BTreeSet<Name>>,
+    /// Of all in it that a plan can depend on.
+    pub digest: Digest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum GroupState {
+    Sound,
+    /// The files have dropped it, and other records still name it. It grants nothing.
+    Retired,
+    /// What it implies is not known, and might narrow. Its holders are denied everything.
+    Broken,
+}
+
+/// What a group's `features` and `access_rights` come to. Groups that state the same share one.
+#[derive(Debug, Default)]
+pub(crate) struct Holdings {
     /// With all that they depend on.
     pub features: Features,
     /// By resource name, or `"*"`.
     pub rights: BTreeMap<String, Rights>,
-    /// `None` where the group says nothing. `west/*` is already spelt out.
-    pub tag_scopes: Option<BTreeSet<Name>>,
+    /// At most one for each table, in their order.
+    pub grants: Vec<(TableId, Grant)>,
+    /// The tables whose limits no longer fit them. No access opens these to the group.
+    pub closed: BTreeSet<TableId>,
+    /// Of what was stated.
+    pub digest: Digest,
 }
 
 /// Feature identifiers. `*` among them stands for every feature.
@@ -100,20 +114,16 @@ pub(crate) struct Model {
     pub license: Option<String>,
     /// By column name. Never a column of the key.
     pub field_licenses: BTreeMap<String, String>,
-    /// What each group says about this table. A group that says nothing has no entry.
-    pub grants: HashMap<Name, Vec<Grant>>,
-    pub rules: Vec<RecordRule>,
-    pub locks: Vec<FieldLock>,
+    /// The rows that the paths of a tenant's own rules see.
+    pub wall: Condition,
 }
 
 /// One statement by a group about one table: a `ModelAccess`, or its entry in `access_rights`
 /// (the one that names the resource; else the `"*"` entry and the group's features).
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Grant {
     /// A phrase such as "access `staff_task`", "methods of `*`" or "feature `ticket.view`".
     pub label: String,
-    /// It holds for this tenant's callers only.
-    pub tenant: Option<String>,
     pub ops: Ops,
     /// The entry's filters ANDed, or `None` where it states none.
     pub filter: Option<Condition>,
@@ -179,6 +189,7 @@ pub(crate) struct Projects {
 
 #[derive(Debug)]
 pub(crate) struct Tenant {
+    pub identifier: String,
     pub id: Id,
     pub partner: Option<String>,
 }
@@ -189,6 +200,9 @@ pub(crate) struct Profile {
     pub id: Id,
     /// The `User` record's, where there is one.
     pub identifier: Option<String>,
+    pub origin: Origin,
+    /// Their record names a tenant that is gone, and with it any rules that narrowed them.
+    pub orphaned: bool,
     pub active: bool,
     /// From `groups` and from `data_access`.
     pub assignments: Vec<Assignment>,
@@ -206,7 +220,7 @@ pub(crate) struct Profile {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Assignment {
-    /// An identifier, which [`Compiled::group`] looks up under the user's tenant.
+    /// An identifier, which [`Compiled::group_for`] looks up.
     pub group: String,
     pub valid_from: Option<DateTime<Utc>>,
     pub valid_until: Option<DateTime<Utc>>,
@@ -278,28 +292,17 @@ impl Features {
     }
 }
 
-impl Compiled {
-    /// The model, and then those of the tables whose rows its own are.
-    pub fn lineage<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = &'a Model> {
-        let ancestors = model.table.traits.ancestors.iter().filter_map(|id| self.models.get(id));
-        std::iter::once(model).chain(ancestors)
+impl Group {
+    /// Its own name and those that it implies.
+    pub fn names(&self) -> impl Iterator<Item = &Name> {
+        std::iter::once(&self.name).chain(&self.implied)
     }
+}
 
-    /// The group that `identifier` means to a member of `tenant`: the tenant's own, else a shared one.
-    pub fn group(&self, tenant: Option<&str>, identifier: &str) -> Option<&Arc<Group>> {
-        let find = |tenant| self.groups.get(&Name::new(tenant, identifier));
-        find(tenant).or_else(|| find(None))
-    }
+impl std::ops::Deref for Group {
+    type Target = Holdings;
 
-    /// The tag that `identifier` means to a member of `tenant`.
-    pub fn tag(&self, tenant: Option<&str>, identifier: &str) -> Option<&Name> {
-        let find = |tenant| self.tags.get(&Name::new(tenant, identifier));
-        find(tenant).or_else(|| find(None))
-    }
-
-    /// The identifier of the tenant with this id, if a record declares one.
-    pub fn tenant_identifier(&self, id: &Id) -> Option<&str> {
-        let (identifier, _) = self.tenants.iter().find(|(_, tenant)| tenant.id == *id)?;
-        Some(identifier)
+    fn deref(&self) -> &Holdings {
+        &self.holdings
     }
 }

@@ -1,0 +1,20 @@
+- {data_type: Model, model: doc, access: [groups, levels], tenant_field: tenant_id, taggable: true, shareable: true}
+- {data_type: Model, model: project, access: [projects], project_field: id}
+- {data_type: Feature, identifier: export, depends_on: [doc.view]}
+- {data_type: Role, identifier: editor, can_read: true, can_update: true, can_invite_members: true}
+- {data_type: Tenant, identifier: acme, id: 1, partner: north}
+- {data_type: Tag, identifier: west}
+- {data_type: Tag, identifier: coast, parent: west}
+- {data_type: Tag, identifier: revoked}
+- {data_type: AccessGroupTemplate, identifier: viewer, name: Viewer, access_rights: {doc: {methods: [GET]}}}
+- {data_type: Group, identifier: staff, implied_groups: [core_internal], features: [export], tag_scopes: [west/*]}
+- {data_type: ModelAccess, identifier: edit, name: Edit, model: Doc, group: staff, write_perm: true}
+- {data_type: RecordRule, identifier: live, model: doc, rule: ~Q(status="gone"), message: It is gone}
+- {data_type: FieldLock, identifier: posted, model: doc, fields: [status], when: Q(status="posted")}
+- {data_type: User, identifier: root, id: 1, tier: system, level: superuser}
+- {data_type: User, identifier: ann, id: 2, tenant: acme, level: admin, role: editor, groups: [staff]}
+- {data_type: User, identifier: demoted, id: 3, tenant: acme, level: admin, groups: [staff]}
+- {data_type: RowTag, model: doc, row: 1, tag: coast}
+- {data_type: RowTag, model: doc, row: 2, tag: west}
+- {data_type: ProjectMember, user: ann, project_id: 1}
+- {data_type: RowShare, model: doc, row: 1, user: demoted, access: view}
