@@ -13,6 +13,7 @@ mod peers;
 mod policies;
 mod reads;
 mod report;
+mod tenants;
 #[path = "../../tests/cases/typical/mod.rs"]
 mod typical;
 mod writes;
@@ -24,6 +25,10 @@ use report::Report;
 
 #[tokio::main]
 async fn main() -> ExitCode {
+    if let Ok(task) = std::env::var(tenants::CHILD) {
+        tenants::child(&task).await;
+        return ExitCode::SUCCESS;
+    }
     let (flags, words): (Vec<_>, Vec<_>) =
         std::env::args().skip(1).partition(|word| word.starts_with("--"));
     // `cargo test --benches` runs this too, unoptimised and without the flag.
@@ -70,6 +75,12 @@ async fn main() -> ExitCode {
         }
         if wanted("load") {
             load::throughput(&data, &mut report).await;
+        }
+    }
+    if wanted("postgres tenants") {
+        match std::env::var("ROWGUARD_TEST_POSTGRES").ok().filter(|url| !url.is_empty()) {
+            Some(server) => tenants::run(&server, &mut report).await,
+            None => report.not_run("postgres", "ROWGUARD_TEST_POSTGRES"),
         }
     }
     if wanted("process overhead") {

@@ -9,6 +9,8 @@
 #[path = "../it/support/scratch.rs"]
 mod scratch;
 
+#[cfg(feature = "sqlite")]
+mod administration;
 mod check;
 mod dice;
 mod expect;
@@ -37,6 +39,12 @@ async fn sqlite_agrees_with_the_oracles() {
     let file =
         |name| Scratch { url: format!("sqlite://{}/{name}?mode=rwc", folder.path().display()) };
     run::run("SQLite", &Venue { real: &file("real"), pruned: &file("pruned"), role: None }).await;
+}
+
+#[cfg(feature = "sqlite")]
+#[tokio::test]
+async fn administrators_gain_nothing_together() {
+    administration::run().await;
 }
 
 #[tokio::test]

@@ -18,7 +18,7 @@ const PROCESSES: u32 = 3;
 const ROUNDS: u32 = 10;
 const SEEN: &str = "in force: ";
 
-struct Application(Child);
+pub(super) struct Application(pub Child);
 
 impl Drop for Application {
     fn drop(&mut self) {

@@ -2,6 +2,7 @@
 //! unless `scripts/faults` runs them.
 
 mod cluster;
+mod galera;
 mod outages;
 mod pools;
 mod relay;

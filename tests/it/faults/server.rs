@@ -29,7 +29,7 @@ pub struct Server {
     folder: TempDir,
     process: Option<Child>,
     /// More options for MariaDB, each with a space before it.
-    settings: &'static str,
+    settings: String,
 }
 
 impl Server {
@@ -44,15 +44,40 @@ impl Server {
         Server::mariadb_with("").await
     }
 
-    pub async fn mariadb_with(settings: &'static str) -> Server {
+    pub async fn mariadb_with(settings: &str) -> Server {
+        let mut server = Server::installed_mariadb(settings);
+        server.start().await;
+        server
+    }
+
+    /// A Galera cluster. Its nodes are installed alike and join before anything is written, so none
+    /// needs another's data.
+    pub async fn galera() -> [Server; 3] {
+        let ports = [(); 3].map(|()| (free_port(), free_port()));
+        let peers = ports.map(|(group, _)| format!("127.0.0.1:{group}")).join(",");
+        let mut nodes = ports.map(|_| Server::installed_mariadb(""));
+        for (at, (node, (group, transfer))) in nodes.iter_mut().zip(ports).enumerate() {
+            node.settings = format!(
+                " --wsrep-on=ON --wsrep-provider=/usr/lib/galera/libgalera_smm.so --binlog-format=ROW \
+                 --innodb-autoinc-lock-mode=2 --wsrep-sst-method=skip --wsrep-node-name=node{at} \
+                 --wsrep-cluster-address=gcomm://{peers} --wsrep-node-address=127.0.0.1:{group} \
+                 --wsrep-provider-options=gmcast.listen_addr=tcp://127.0.0.1:{group};\
+                 ist.recv_addr=127.0.0.1:{transfer};ist.recv_bind=127.0.0.1;gcache.size=16M{}",
+                if at == 0 { " --wsrep-new-cluster" } else { "" }
+            );
+            node.start().await;
+        }
+        nodes
+    }
+
+    fn installed_mariadb(settings: &str) -> Server {
         let mut server = Server::new(Kind::MariaDb);
-        server.settings = settings;
+        server.settings = settings.into();
         let options = server.mariadb_options();
         server.run(
             "mariadb-install-db",
             &format!("{options} --auth-root-authentication-method=normal"),
         );
-        server.start().await;
         server
     }
 
@@ -85,8 +110,7 @@ impl Server {
         if folder.path().metadata().unwrap().uid() == 0 {
             chown(folder.path(), Some(NOBODY), Some(NOBODY)).unwrap();
         }
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        Server { kind, port, folder, process: None, settings: "" }
+        Server { kind, port: free_port(), folder, process: None, settings: String::new() }
     }
 
     pub fn scratch(&self) -> Scratch {
@@ -201,6 +225,10 @@ impl Drop for Server {
             let _ = process.wait();
         }
     }
+}
+
+fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 fn signal(name: &str, ids: &str) {
