@@ -1,30 +1,28 @@
 //! Giving users groups, and taking them away.
 
-use rowguard_entity::Origin;
-
 use super::actor::Actor;
 use super::edit::Edit;
 use super::{Action, Admin, Stored};
 use crate::Error;
 use crate::policy::compiled::{Compiled, Group};
 use crate::policy::library::Library;
-use crate::policy::{DataAccess, Kind, Record, Snapshot, User};
+use crate::policy::{DataAccess, Kind, Record, User};
 
 impl Admin<'_> {
     /// Gives the user with this identifier a group, in place of any assignment of it they have.
     ///
     /// With no dates, an exclusive group also unlinks the others of its category.
     pub async fn assign(&self, user: &str, assignment: DataAccess) -> Result<Stored<User>, Error> {
-        self.reassign(user, &assignment.group, |user, group, meant| {
-            link(user, group, &assignment, meant);
+        self.reassign(user, &assignment.group, |user, group, policy| {
+            link(user, group, &assignment, policy);
         })
         .await
     }
 
     /// Ends every assignment of a group to the user with this identifier, if there is any.
     pub async fn unassign(&self, user: &str, group: &str) -> Result<Stored<User>, Error> {
-        self.reassign(user, group, |user, group, meant| {
-            unlink(user, meant, |other| other.name == group.name);
+        self.reassign(user, group, |user, group, policy| {
+            unlink(user, policy, |other| other.name == group.name);
         })
         .await
     }
@@ -34,16 +32,16 @@ impl Admin<'_> {
         &self,
         user: &str,
         group: &str,
-        alter: impl Fn(&mut User, &Group, Meant<'_>),
+        alter: impl Fn(&mut User, &Group, &Compiled),
     ) -> Result<Stored<User>, Error> {
         let draft = |actor: &Actor<'_>, stored: &Library| {
             let (old, revision) = actor.find(stored, Kind::User, user)?;
-            let meant = Meant::by(&old, &actor.call.snapshot);
-            let group = (meant.group(group))
+            let policy = actor.call.snapshot.view(old.tenant());
+            let group = (policy.group(group))
                 .ok_or_else(|| Error::NotFound(format!("{} `{group}`", Kind::Group)))?;
             let mut new = old.clone();
             if let Record::User(user) = &mut new {
-                alter(user, group, meant);
+                alter(user, group, policy);
             }
             Ok(Edit::Update { old, revision, new })
         };
@@ -54,11 +52,11 @@ impl Admin<'_> {
     #[cfg(feature = "admin")]
     pub(crate) fn link_groups(&self, user: &mut User, groups: &[String]) -> Result<(), Error> {
         let snapshot = self.db.call()?.snapshot;
-        let meant = Meant::by(&user.clone().into(), &snapshot);
+        let policy = snapshot.view(user.tenant.as_deref());
         for identifier in groups {
-            match meant.group(identifier) {
+            match policy.group(identifier) {
                 Some(_) if user.groups.contains(identifier) => {}
-                Some(group) => link(user, group, &DataAccess::new(identifier), meant),
+                Some(group) => link(user, group, &DataAccess::new(identifier), policy),
                 // Storing the record says that it is unknown.
                 None => user.groups.push(identifier.clone()),
             }
@@ -67,28 +65,10 @@ impl Admin<'_> {
     }
 }
 
-/// The groups that one user's record means by their identifiers.
-#[derive(Clone, Copy)]
-struct Meant<'s> {
-    policy: &'s Compiled,
-    origin: Origin,
-}
-
-impl<'s> Meant<'s> {
-    fn by(user: &Record, snapshot: &'s Snapshot) -> Self {
-        let origin = snapshot.records.live(&user.key()).map_or(Origin::Runtime, |it| it.origin);
-        Meant { policy: snapshot.view(user.tenant()), origin }
-    }
-
-    fn group(self, identifier: &str) -> Option<&'s Group> {
-        self.policy.group_for(self.origin, identifier).map(|group| &**group)
-    }
-}
-
-fn link(user: &mut User, group: &Group, assignment: &DataAccess, meant: Meant<'_>) {
+fn link(user: &mut User, group: &Group, assignment: &DataAccess, policy: &Compiled) {
     let lasting = assignment.valid_from.or(assignment.valid_until).is_none();
     let rivals = |other: &Group| lasting && group.exclusive && other.category == group.category;
-    unlink(user, meant, |other| other.name == group.name || rivals(other));
+    unlink(user, policy, |other| other.name == group.name || rivals(other));
     if lasting {
         user.groups.push(assignment.group.clone());
     } else {
@@ -96,8 +76,8 @@ fn link(user: &mut User, group: &Group, assignment: &DataAccess, meant: Meant<'_
     }
 }
 
-fn unlink(user: &mut User, meant: Meant<'_>, goes: impl Fn(&Group) -> bool) {
-    let stays = |identifier: &str| !meant.group(identifier).is_some_and(&goes);
+fn unlink(user: &mut User, policy: &Compiled, goes: impl Fn(&Group) -> bool) {
+    let stays = |identifier: &str| !policy.group(identifier).is_some_and(|it| goes(it));
     user.groups.retain(|group| stays(group));
     user.data_access.retain(|each| stays(&each.group));
 }

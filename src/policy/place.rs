@@ -69,6 +69,11 @@ enum Step<'a> {
 }
 
 impl Source {
+    /// Who last wrote the record's references.
+    pub fn author(self) -> rowguard_entity::Origin {
+        if self == Source::Edited { rowguard_entity::Origin::Runtime } else { self.origin() }
+    }
+
     pub fn origin(self) -> rowguard_entity::Origin {
         match self {
             Source::RunTime => rowguard_entity::Origin::Runtime,

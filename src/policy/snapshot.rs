@@ -176,7 +176,7 @@ impl Snapshot {
     /// `None` where the record cannot be read, so that the user is unknown.
     fn profile(&self, (key, entry): (&RecordKey, &Arc<Entry>)) -> Option<Profile> {
         let Record::User(user) = entry.record(key)? else { return None };
-        Some(stored::profile(user, entry.origin, self))
+        Some(stored::profile(user, entry.source().author(), self))
     }
 
     /// Looks through some of the records. Nothing that it compiles for that is kept.

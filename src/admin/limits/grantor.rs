@@ -111,7 +111,9 @@ impl<'a> Grantor<'a> {
         }
         let had = |name: &&Name| gain.before.is_some_and(|it| it.shape.groups.contains(name));
         let (own, mut passed_on) = (&self.now.shape, self.passed_on.borrow_mut());
-        for name in gain.after.shape.groups.iter().filter(|name| !had(name)) {
+        // What is shared with a group that someone had already can come within their reach too.
+        let wakes_shares = gain.opens_shareable_rows();
+        for name in gain.after.shape.groups.iter().filter(|name| wakes_shares || !had(name)) {
             if !own.groups.contains(name) {
                 passed_on.insert((name.clone(), Passing::Given));
             }
@@ -139,6 +141,15 @@ impl Gain<'_> {
             .find_map(on_rows)
             .or_else(|| self.feature(&covers))
             .or_else(|| self.reserved_group(limit))
+    }
+
+    fn opens_shareable_rows(&self) -> bool {
+        let (policy, before) = (&self.after.shape.policy, Vec::from_iter(self.before));
+        let bears = |model: &&&Model| {
+            policy.lineage(model).any(|it| it.shareable) || asks_can(policy, model)
+        };
+        policy.models.values().any(|model| model.shareable)
+            && self.models.iter().filter(bears).any(|model| self.on_rows(model, &before).is_some())
     }
 
     fn digest(&self) -> Digest {

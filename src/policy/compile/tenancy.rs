@@ -123,7 +123,7 @@ impl Names {
         from: &Place<'_>,
     ) -> Option<&(Name, Source)> {
         let (own, shared) = (self.of(tenant, identifier), self.of(None, identifier));
-        meant(own, shared, from.source.origin(), |(_, source)| source.origin())
+        meant(own, shared, from.source.author(), |(_, source)| source.origin())
     }
 
     /// Never another tenant's.

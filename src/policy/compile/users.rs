@@ -71,7 +71,7 @@ impl<'p> Users<'p> {
                     format!("the assignment of `{identifier}` ends before it starts"),
                 );
             }
-            let Some(group) = self.policy.group_for(place.source.origin(), identifier) else {
+            let Some(group) = self.policy.group_for(place.source.author(), identifier) else {
                 let known = self.policy.groups().map(|group| &*group.name.identifier);
                 report.dangling(&place, Kind::Group, identifier, known);
                 continue;

@@ -200,6 +200,7 @@ pub(crate) struct Profile {
     pub id: Id,
     /// The `User` record's, where there is one.
     pub identifier: Option<String>,
+    /// Who last wrote their assignments.
     pub origin: Origin,
     /// Their record names a tenant that is gone, and with it any rules that narrowed them.
     pub orphaned: bool,

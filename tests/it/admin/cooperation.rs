@@ -16,7 +16,9 @@ INSERT INTO doc VALUES (1, 1), (2, 2);
 fn policy(rule: &str) -> String {
     format!(
         "
-- {{data_type: Model, model: doc, access: [groups, levels], scope_field: scope_id}}
+- {{data_type: Model, model: doc, access: [groups, levels], scope_field: scope_id, shareable: true}}
+- {{data_type: Group, identifier: lent, tenant: acme}}
+- {{data_type: RowShare, model: doc, row: 2, group: lent, access: view}}
 - {{data_type: Tenant, identifier: acme, id: 1}}
 - {{data_type: Group, identifier: desk, access_rights: {{ticket: {{methods: [GET]}}}}}}
 - {{data_type: Group, identifier: library, access_rights: {{doc: {{methods: [GET]}}}}}}
@@ -66,12 +68,12 @@ async fn a_value_that_rules_read_opens_no_rows_by_way_of_a_group() {
 }
 
 #[tokio::test]
-async fn nor_does_a_scope_or_a_level() {
+async fn nor_does_a_scope_a_level_or_a_share() {
     on_each_database(async |scratch| {
         let world = stored(scratch, SCHEMA, &policy("Q(company__in=cids)")).await;
         let ann = world.user("ann");
         let imply_library = |group: Group| group.implied_groups(["library"]);
-        for group in ["scoped", "senior"] {
+        for group in ["scoped", "senior", "lent"] {
             denies(&world, edit(&ann.admin(), group, imply_library), "rows of `doc`").await;
         }
         edit(&ann.admin(), "idle", imply_library).await.unwrap();

@@ -57,12 +57,15 @@ async fn reads(world: &World, user: i32, table: &str) -> String {
 #[tokio::test]
 async fn a_name_that_a_tenant_took_means_to_each_what_it_did() {
     on_each_database(async |scratch| {
-        let mut world = stored(scratch, SCHEMA, BASE).await;
+        let filed = "- {data_type: User, identifier: filed, id: 9, tenant: acme}";
+        let mut world = stored(scratch, SCHEMA, &format!("{BASE}{filed}")).await;
         let ada = world.user("ada");
         ada.admin().create(Group::new("billing").rights("ticket", get())).await.unwrap();
         ada.admin().create(Tag::new("hot")).await.unwrap();
         ada.admin().create(User::new("al").id(7).groups(["billing"])).await.unwrap();
+        ada.admin().assign("filed", DataAccess::new("billing")).await.unwrap();
         let files = "
+- {data_type: User, identifier: filed, id: 9, tenant: acme}
 - {data_type: Group, identifier: billing}
 - {data_type: Tag, identifier: hot}
 - {data_type: ModelAccess, identifier: a, name: A, model: invoice, group: billing, tenant: acme, read_perm: true}
@@ -73,6 +76,7 @@ async fn a_name_that_a_tenant_took_means_to_each_what_it_did() {
         assert!(report.to_string().contains("conflict in Group `billing` of tenant `acme`"));
         assert_eq!([reads(&world, 7, "ticket").await, reads(&world, 7, "invoice").await], ["1 2", "denied"]);
         assert_eq!([reads(&world, 8, "ticket").await, reads(&world, 8, "invoice").await], ["denied", "1"]);
+        assert_eq!(reads(&world, 9, "invoice").await, "denied");
         let passes = |user| world.user(user).permissions().unwrap().has_group("billing");
         assert!(passes("clerk") && !passes("al"));
 

@@ -50,22 +50,25 @@ impl Server {
         server
     }
 
-    /// A Galera cluster. Its nodes are installed alike and join before anything is written, so none
-    /// needs another's data.
+    /// A Galera cluster, all of whose traffic stays on loopback.
     pub async fn galera() -> [Server; 3] {
-        let ports = [(); 3].map(|()| (free_port(), free_port()));
-        let peers = ports.map(|(group, _)| format!("127.0.0.1:{group}")).join(",");
+        let ports = [(); 3].map(|()| [(); 3].map(|()| free_port()));
+        let peers = ports.map(|[group, ..]| format!("127.0.0.1:{group}")).join(",");
         let mut nodes = ports.map(|_| Server::installed_mariadb(""));
-        for (at, (node, (group, transfer))) in nodes.iter_mut().zip(ports).enumerate() {
+        for (at, (node, [group, transfer, snapshot])) in nodes.iter_mut().zip(ports).enumerate() {
             node.settings = format!(
                 " --wsrep-on=ON --wsrep-provider=/usr/lib/galera/libgalera_smm.so --binlog-format=ROW \
-                 --innodb-autoinc-lock-mode=2 --wsrep-sst-method=skip --wsrep-node-name=node{at} \
+                 --innodb-autoinc-lock-mode=2 --wsrep-sst-method=rsync --wsrep-node-name=node{at} \
                  --wsrep-cluster-address=gcomm://{peers} --wsrep-node-address=127.0.0.1:{group} \
+                 --wsrep-sst-receive-address=127.0.0.1:{snapshot} \
                  --wsrep-provider-options=gmcast.listen_addr=tcp://127.0.0.1:{group};\
                  ist.recv_addr=127.0.0.1:{transfer};ist.recv_bind=127.0.0.1;gcache.size=16M{}",
                 if at == 0 { " --wsrep-new-cluster" } else { "" }
             );
             node.start().await;
+            let db = node.scratch().connect().await;
+            let is_ready = async || db.execute_unprepared("SELECT 1 FROM mysql.user").await.is_ok();
+            eventually("the node has joined", is_ready).await;
         }
         nodes
     }
