@@ -11,7 +11,7 @@ use sea_orm::{
     Statement,
 };
 
-use crate::measure::{Seconds, resident_mb};
+use crate::measure::Seconds;
 use crate::report::{Report, Target};
 
 /// Holds the URL and the number of tenants, for a process that only starts and is measured.
@@ -23,7 +23,7 @@ const ROUNDS: u32 = 40;
 const SHARED: &str = "
 - {data_type: Model, model: ticket, tenant_field: tenant_id}
 - {data_type: Model, model: invoice, tenant_field: tenant_id}
-- {data_type: RecordRule, identifier: live, model: ticket, rule: Q(status__nin=['spam'])}
+- {data_type: RecordRule, identifier: live, model: ticket, rule: ~Q(status='spam')}
 ";
 
 /// What the administration API would have stored. Two of a tenant's groups are like every other
@@ -80,6 +80,14 @@ async fn fill(server: &str, tenants: u32) -> String {
     url
 }
 
+/// Resident memory without the program's own pages, which are read in as they first run.
+fn heap_mb() -> f64 {
+    let status =
+        std::fs::read_to_string("/proc/self/status").expect("measuring memory needs Linux");
+    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
+    line.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
+}
+
 fn plan(guard: &Guard, user: u32) {
     let read = Statement::from_string(DbBackend::Postgres, "SELECT * FROM ticket");
     guard.connect(Principal::user(user)).rewrite(&read).unwrap();
@@ -90,12 +98,12 @@ fn plan(guard: &Guard, user: u32) {
 pub async fn child(task: &str) {
     let (url, tenants) = task.split_once(' ').unwrap();
     let db = connect(url).await;
-    let (memory, started) = (resident_mb(), Instant::now());
+    let (memory, started) = (heap_mb(), Instant::now());
     // The caches have a limit of their own, whatever the number of tenants.
     let guard = builder(&db).cache_bytes(1 << 20).build().await.unwrap();
-    let (start_up, idle) = (started.elapsed().as_secs_f64(), resident_mb() - memory);
+    let (start_up, idle) = (started.elapsed().as_secs_f64(), heap_mb() - memory);
     (1..=tenants.parse().unwrap()).for_each(|tenant: u32| plan(&guard, tenant * USERS + 1));
-    let (busy, started) = (resident_mb() - memory, Instant::now());
+    let (busy, started) = (heap_mb() - memory, Instant::now());
     assert!(!rowguard_entity::record::Entity::find().all(&db).await.unwrap().is_empty());
     println!("{start_up} {idle} {busy} {}", started.elapsed().as_secs_f64());
 }

@@ -124,6 +124,14 @@ impl Actor<'_> {
             }
         };
         self.check_owner(new)?;
+        if let Some((kind, name)) = stored.ambiguous_in(new)
+            && !matches!(new, Record::User(User { active: false, .. }))
+        {
+            return Err(Error::Invalid(format!(
+                "{} names {kind} `{name}` of the policy files, and would then mean the run-time one: delete that first",
+                new.key()
+            )));
+        }
         match (old, &mut *new) {
             (Some(Record::Group(old)), Record::Group(new)) if old.template == new.template => {
                 new.template_name.clone_from(&old.template_name);
@@ -197,7 +205,10 @@ fn rename_copies(template: &AccessGroupTemplate, stored: &Library, change: &mut 
             || (template.tenant.is_none() && stored.live(&own).is_none());
         if group.template.as_ref() == Some(identifier) && is_meant {
             group.template_name = Some(name.unwrap_or(identifier).clone());
-            change.put(group);
+            let group = Record::from(group);
+            if stored.ambiguous_in(&group).is_none() {
+                change.put(group);
+            }
         }
     }
 }

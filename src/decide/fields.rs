@@ -140,7 +140,7 @@ impl<'a> Decider<'a> {
     }
 
     /// What licences and groups say about a column, which is the same for every row.
-    pub(super) fn reaches(&self, model: &'a Model, column: &Column, op: Op) -> bool {
+    pub fn reaches(&self, model: &'a Model, column: &Column, op: Op) -> bool {
         let mut licenses =
             self.lineage(model).filter_map(|each| each.field_licenses.get(&column.name));
         licenses.all(|license| self.licenses.contains(license))

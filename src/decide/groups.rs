@@ -105,7 +105,9 @@ impl<'a> Decider<'a> {
             return Some(said);
         }
         if used.mechanisms.contains(&Mechanism::Groups) {
-            said.iter_mut().zip(self.said(used)).for_each(|(it, heir)| it.ops = it.ops | heir.ops);
+            let open = said.iter_mut().zip(self.said(used));
+            let open = open.filter(|(it, _)| !it.group.closed.contains(&model.table.id));
+            open.for_each(|(it, heir)| it.ops = it.ops | heir.ops);
             return Some(said);
         }
         // No group grants the heir. Where any limits `model`, the caller needs a grant on that.

@@ -18,7 +18,7 @@ pub use permissions::{MergedRights, Permissions};
 pub(crate) use walls::Fill;
 
 use crate::base::error::UNKNOWN_TABLE;
-use crate::policy::compiled::{Compiled, Model};
+use crate::policy::compiled::{Compiled, GroupState, Model};
 use crate::policy::{Level, Mechanism};
 use crate::principal::{Lifted, Shape};
 use crate::rule::Condition;
@@ -181,7 +181,7 @@ impl<'a> Decider<'a> {
     /// Every global rule, and one of the rules of the caller's groups if they have any.
     fn record_rules(&self, model: &Model, op: Op, subject: Subject) -> Vec<Condition> {
         let mut global = Vec::new();
-        let mut of_groups = Vec::new();
+        let (mut of_groups, mut of_retired) = (Vec::new(), Vec::new());
         for rule in self.policy().rules(model.table.id) {
             if !rule.ops.contains(op) {
                 continue;
@@ -192,11 +192,18 @@ impl<'a> Decider<'a> {
                 Some(_) => self.settle_within_wall(&rule.condition, &model.table),
                 None => rule.condition.clone(),
             };
+            let is_sound =
+                |name| self.policy().named(name).is_some_and(|it| it.state == GroupState::Sound);
+            let mut held = rule.groups.intersection(&self.shape.groups).peekable();
             if rule.groups.is_empty() {
                 global.push(condition());
-            } else if !rule.groups.is_disjoint(&self.shape.groups) {
-                of_groups.push(condition());
+            } else if held.peek().is_some() {
+                if held.any(is_sound) { &mut of_groups } else { &mut of_retired }.push(condition());
             }
+        }
+        // A retired group's rules are kept to narrow. Among the others they would widen.
+        if of_groups.is_empty() {
+            of_groups = of_retired;
         }
         if !of_groups.is_empty() {
             global.push(Condition::any(of_groups));

@@ -243,7 +243,7 @@ fn holdings(subject: &Subject, call: &Call<'_>) -> BTreeSet<String> {
             held.insert(format!("group `{identifier}`"));
         }
         held.extend(group.features.0.iter().map(|feature| format!("feature `{feature}`")));
-        for (resource, rights) in &group.rights {
+        for (resource, rights) in group.rights.iter() {
             held.extend(
                 rights.features.0.iter().map(|it| format!("feature `{it}` on `{resource}`")),
             );

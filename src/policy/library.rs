@@ -2,7 +2,7 @@
 //!
 //! Its maps are persistent: a changed copy shares all that did not change.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use immutable_chunkmap::map::MapS as Map;
@@ -52,7 +52,7 @@ pub(crate) struct Library {
     /// Each user's identifier, after their canonical id.
     user_ids: Map<(Id, Arc<str>), ()>,
     /// The same, after their tenant's identifier.
-    members: Map<(Option<Box<str>>, Arc<str>), ()>,
+    members: Map<(Option<Arc<str>>, Arc<str>), ()>,
     /// The same, after their partner, for those who have one.
     agents: Map<(String, Arc<str>), ()>,
     tenants: Map<String, Arc<Tenant>>,
@@ -177,6 +177,7 @@ impl Library {
         let (mut entries, mut user_ids, mut members) = (Patch::new(), Patch::new(), Patch::new());
         let (mut tenants, mut tenant_ids) = (Patch::new(), Patch::new());
         let (mut partners, mut agents, mut unreadable) = (Patch::new(), Patch::new(), Patch::new());
+        let mut names = HashSet::<Arc<str>>::new();
         for (key, new) in changes {
             let indexed = matches!(key.kind, Kind::User | Kind::Tenant);
             let versions = [(false, self.entries.get(&key)), (true, Some(&new))];
@@ -190,11 +191,18 @@ impl Library {
                         if let Some(partner) = partner {
                             agents.note(is_new, (partner, identifier.clone()), ());
                         }
+                        let tenant = tenant.map(|name| {
+                            let shared = names.get(&*name).cloned().unwrap_or_else(|| name.into());
+                            names.insert(shared.clone());
+                            shared
+                        });
                         members.note(is_new, (tenant, identifier), ());
                     }
                     Some(Ok(Heading { id, partner, .. })) => {
                         let name = || key.identifier.clone();
-                        let tenant = Arc::new(Tenant { identifier: name(), id, partner });
+                        let retired = entry.is_some_and(|it| it.source() == Source::Retired);
+                        let partner = partner.filter(|_| !retired);
+                        let tenant = Arc::new(Tenant { identifier: name(), id, partner, retired });
                         tenant_ids.note(is_new, (tenant.id.canonical(), name()), tenant.clone());
                         if let Some(partner) = &tenant.partner {
                             partners.note(is_new, (partner.clone(), name()), tenant.clone());
@@ -248,7 +256,7 @@ impl Library {
         tenant: Option<&'l str>,
     ) -> Box<dyn Iterator<Item = (&'l RecordKey, &'l Arc<Entry>)> + Send + 'l> {
         if kind == Kind::User {
-            let all = self.members.range((tenant.map(Box::from), Arc::from(""))..);
+            let all = self.members.range((tenant.map(Arc::from), Arc::from(""))..);
             let own = all.take_while(move |((its, _), ())| its.as_deref() == tenant);
             return Box::new(own.filter_map(|((_, name), ())| self.user_named(name)));
         }
@@ -270,6 +278,19 @@ impl Library {
         let all = self.agents.range((partner.to_owned(), Arc::from(""))..);
         let own = all.take_while(move |((its, _), ())| its == partner);
         own.filter_map(|((_, name), ())| self.user_named(name))
+    }
+
+    /// A group or a tag that a synced record names, and that would be another one if it were edited.
+    pub fn ambiguous_in<'r>(&self, record: &'r Record) -> Option<(Kind, &'r str)> {
+        self.live(&record.key()).filter(|it| it.source() == Source::Synced)?;
+        let (tenant, old) = (record.tenant()?, self.record(&record.key())?);
+        let origin =
+            |kind, tenant, name| Some(self.live(&RecordKey::new(kind, tenant, name))?.origin);
+        record.references().into_iter().find(|&(kind, name)| {
+            let both = origin(kind, Some(tenant), name).zip(origin(kind, None, name));
+            both.is_some_and(|(own, shared)| own != shared)
+                && old.references().contains(&(kind, name))
+        })
     }
 
     /// Its own copy of a record's key.
@@ -337,7 +358,7 @@ impl Library {
     }
 
     /// Every tenant that any record names, whether or not it is still there.
-    pub fn owners(&self) -> std::collections::BTreeSet<&str> {
+    pub fn owners(&self) -> BTreeSet<&str> {
         let of_records = self.entries().filter(|(_, entry)| entry.body.is_some());
         let of_records = of_records.filter_map(|(key, _)| key.tenant.as_deref());
         let of_users = self.members.into_iter().filter_map(|((tenant, _), ())| tenant.as_deref());

@@ -3,7 +3,7 @@
 //! A missing link may be new to the files, or may have been revoked. `rowguard_synced_link` tells
 //! the two apart: it has what the files said last time, and only a difference from that is applied.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use rowguard_entity::{Origin, synced_link};
@@ -39,6 +39,8 @@ struct Stated {
     file_digest: String,
     /// The files' record of the user whom it is about.
     user: Option<User>,
+    /// Its tag, group or tenant is not the one that the files mean.
+    held_back: bool,
 }
 
 /// The links of one kind on one model, which are read and written together.
@@ -75,8 +77,14 @@ impl Facts {
                 _ => digest(&terms)?,
             };
             let user = user_of(fact).and_then(|id| users.get(id)).copied().cloned();
-            let stated =
-                Stated { record: record.key(), fact: fact.clone(), terms, file_digest, user };
+            let stated = Stated {
+                record: record.key(),
+                fact: fact.clone(),
+                terms,
+                file_digest,
+                user,
+                held_back: false,
+            };
             let model = stated.table().map_or(PROJECT_MODEL.to_owned(), |table| table.label());
             let row_key = stated.row().to_string();
             links::check(link, &model, &row_key, &subject)
@@ -85,6 +93,21 @@ impl Facts {
             batch.insert((row_key, subject), stated);
         }
         Ok(Facts(all))
+    }
+
+    /// Holds back the facts about these records, which stand in the place of the files' own.
+    pub fn without(mut self, taken: BTreeSet<RecordKey>) -> Facts {
+        for stated in self.0.values_mut().flat_map(BTreeMap::values_mut) {
+            let (kind, name) = match &stated.fact {
+                RowFact::Tag { tag, .. } => (Kind::Tag, tag),
+                RowFact::Share { grantee: Grantee::Group(group), .. } => (Kind::Group, group),
+                RowFact::Share { .. } | RowFact::Member { .. } => continue,
+            };
+            let tenant = name.tenant.iter().map(|it| RecordKey::new(Kind::Tenant, None, it));
+            let own = RecordKey::new(kind, name.tenant.as_deref(), &name.identifier);
+            stated.held_back = tenant.chain([own]).any(|key| taken.contains(&key));
+        }
+        self
     }
 
     /// Whether [`Facts::import`] would have nothing to do.
@@ -117,7 +140,7 @@ impl Facts {
             for (key, new) in stated {
                 match synced.get(key) {
                     Some(old) if new.matches(old) => report.unchanged += 1,
-                    _ if !new.has_subject(policy) => {
+                    _ if new.held_back || !new.has_subject(policy) => {
                         report.kept.push(new.record.clone());
                     }
                     old => pending.push((key, new, old)),

@@ -9,6 +9,7 @@ mod entry;
 mod facts;
 mod handle;
 pub(crate) mod history;
+mod hold_back;
 pub(crate) mod invites;
 pub(crate) mod links;
 mod purge;

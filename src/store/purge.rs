@@ -47,7 +47,8 @@ pub(super) async fn purge(
                 }
             }
             Kind::Tenant => {
-                let gone = old_id().filter(|id| after.records.tenant_with_id(id).is_none());
+                let gone = old_id()
+                    .filter(|id| after.records.tenant_with_id(id).is_none_or(|it| it.retired));
                 tenants.extend(gone.map(|id| id.to_string()));
             }
             _ => {}

@@ -1,56 +1,43 @@
-//! What a sync does where the files and a record that was made at run time cannot both stand.
+//! Keeps a trace of what the files drop, for as long as a run-time record depends on it.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rowguard_entity::Origin;
 
-use super::entry::{body, digest};
+use super::entry::body;
 use super::version::Version;
-use super::{SyncConflict, SyncReport};
 use crate::Error;
-use crate::policy::library::{Entries, Entry, Library};
+use crate::policy::library::{Entries, Entry, Library, TENANT_KINDS};
 use crate::policy::place::Source;
 use crate::policy::{Group, Kind, Record, RecordKey, RecordRule, builtin};
 
-/// Holds back each user or tenant of the files whose id a record that stays has.
+/// Retires, and does not delete, each tenant that the files drop and that still has records.
 ///
-/// Whoever signs in with that id is the one who had it, and would otherwise gain the files' rights.
-pub(super) fn yield_ids(
-    before: &Version,
-    stated: &mut Entries,
-    dropped: &Entries,
-    report: &mut SyncReport,
-) {
-    let id_of = |entry: &Entry| Some(entry.heading()?.ok()?.id);
-    // One that is held back keeps its old id, which another may have been about to take.
-    loop {
-        let keeps = |kind, identifier: &&str| {
-            let key = RecordKey::new(kind, None, *identifier);
-            let new = stated.get(&key).or(dropped.get(&key));
-            let id = |entry: &Entry| id_of(entry).map(|id| id.canonical());
-            new.is_none_or(|new| id(new) == before.entry(&key).and_then(id))
-        };
-        let identified =
-            stated.iter().filter(|(key, _)| matches!(key.kind, Kind::User | Kind::Tenant));
-        let changed =
-            identified.filter(|(key, new)| before.entry(key).and_then(Entry::json) != new.json());
-        let clashes: Vec<_> = changed
-            .filter_map(|(key, new)| {
-                let id = id_of(new)?;
-                let mut holders = before.records.with_id(key.kind, &id).into_iter();
-                let holder = holders.find(|it| *it != key.identifier && keeps(key.kind, it))?;
-                let holder = RecordKey::new(key.kind, None, holder);
-                Some((key.clone(), format!("{holder} has the id `{id}`")))
-            })
-            .collect();
-        if clashes.is_empty() {
-            return;
-        }
-        for (record, cause) in clashes {
-            stated.remove(&record);
-            report.kept.push(record.clone());
-            report.conflicts.push(SyncConflict { record, cause });
+/// Without its id, callers whom the application keeps would be freed of its rules, and a later tenant
+/// of its name would inherit its users.
+pub(super) fn tenants(before: &Version, dropped: &mut Entries, revision: i64) {
+    let is_dropped =
+        |(key, new): &(&RecordKey, &Arc<Entry>)| key.kind == Kind::Tenant && new.body.is_none();
+    let tenants: Vec<_> = dropped.iter().filter(is_dropped).map(|(key, _)| key.clone()).collect();
+    for key in tenants {
+        let kinds = TENANT_KINDS.into_iter().filter(|kind| *kind != Kind::AccessGroupTemplate);
+        let own = kinds
+            .chain([Kind::User])
+            .flat_map(|kind| before.records.of_tenant(kind, Some(&key.identifier)));
+        let mut kept = own.filter(|(_, entry)| {
+            entry.source() != Source::Synced && entry.source() != Source::Retired
+        });
+        let has_records =
+            kept.any(|(its, _)| dropped.get(its).is_none_or(|new| new.body.is_some()));
+        drop(kept);
+        match before.records.live(&key).filter(|_| has_records) {
+            Some(old) if old.source() == Source::Retired => drop(dropped.remove(&key)),
+            Some(old) => {
+                let retired = Entry { file_digest: None, revision, ..Entry::clone(old) };
+                dropped.insert(key, Arc::new(retired));
+            }
+            None => {}
         }
     }
 }
@@ -92,7 +79,11 @@ pub(super) fn groups(before: &Version, changes: &mut Entries, revision: i64) -> 
         let mut kept = vec![Record::from(shell(before.records.record(&key), &key))];
         for (its, rule) in rules {
             let stays = !changes.contains_key(&its) && rule.groups.contains(&key.identifier);
-            if !stays && rule.groups.iter().any(|group| held.contains(group)) {
+            let is_own = |group: &String| {
+                let own = RecordKey::new(Kind::Group, rule.tenant.as_deref(), group);
+                rule.tenant.is_some() && before.records.live(&own).is_some()
+            };
+            if !stays && rule.groups.iter().any(|group| held.contains(group) && !is_own(group)) {
                 kept.push(copy_for(rule, &key.identifier)?.into());
             }
         }
@@ -115,25 +106,12 @@ fn shared_groups_in_use(library: &Library) -> BTreeSet<String> {
     let kinds = [Kind::User, Kind::Group, Kind::ModelAccess, Kind::RecordRule];
     for (key, entry) in kinds.into_iter().flat_map(|kind| library.of_kind(kind)) {
         let Some(record) = entry.record(key) else { continue };
-        let is_own = |group: &&String| {
-            library.live(&RecordKey::new(Kind::Group, record.tenant(), *group)).is_some()
-        };
-        let named: Vec<_> = match &record {
-            Record::User(it) => {
-                it.groups.iter().chain(it.data_access.iter().map(|it| &it.group)).collect()
+        for (kind, name) in record.references() {
+            let is_own = || library.live(&RecordKey::new(kind, record.tenant(), name)).is_some();
+            if kind == Kind::Group && !used.contains(name) && !is_own() {
+                used.insert(name.to_owned());
             }
-            Record::Group(group) => group.implied_groups.iter().collect(),
-            Record::ModelAccess(access) => vec![&access.group],
-            Record::RecordRule(rule) => rule.groups.iter().collect(),
-            _ => Vec::new(),
-        };
-        used.extend(
-            named
-                .into_iter()
-                .filter(|it| !used.contains(*it) && !is_own(it))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
+        }
     }
     used
 }
@@ -157,7 +135,10 @@ fn shell(old: Option<Record>, key: &RecordKey) -> Group {
 }
 
 fn copy_for(rule: &RecordRule, group: &str) -> Result<RecordRule, Error> {
-    let identifier = format!("retired {:.16}", digest(&(&rule.identifier, group))?);
+    // At random, so that it can take the place of no other.
+    let number =
+        getrandom::u64().map_err(|error| Error::Invalid(format!("no random numbers: {error}")))?;
+    let identifier = format!("retired {number:016x}");
     let name = format!("`{}`, kept for the holders of `{group}`", rule.identifier);
     Ok(RecordRule { identifier, ..rule.clone() }.name(name).groups([group]))
 }

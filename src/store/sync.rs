@@ -9,7 +9,7 @@ use super::entry::{body, digest};
 use super::facts::Facts;
 use super::version::{Position, Version};
 use super::writer::Writer;
-use super::{Attempts, Store, SyncConflict, SyncReport, retire, templates};
+use super::{Attempts, Store, SyncConflict, SyncReport, hold_back, retire, templates};
 use crate::Error;
 use crate::policy::library::{Body, Entries, Entry};
 use crate::policy::place::Source;
@@ -92,7 +92,9 @@ impl Store {
                 changes.insert(key.clone(), Arc::new(new));
             }
         }
-        retire::yield_ids(before, &mut stated, &changes, &mut report);
+        retire::tenants(before, &mut changes, revision);
+        let taken = hold_back::names(before, &files.records, &mut stated, &mut report);
+        hold_back::ids(before, &mut stated, &changes, &mut report);
         let kept: HashSet<_> = report.kept.iter().cloned().collect();
         for (key, new) in stated {
             let old = before.entry(&key);
@@ -115,7 +117,7 @@ impl Store {
         }
         let after = Arc::new(before.apply(position, changes.clone(), &self.schema));
         let snapshot = after.snapshot()?.clone();
-        Ok(Plan { changes, after, snapshot, facts: Facts::new(&files)?, report })
+        Ok(Plan { changes, after, snapshot, facts: Facts::new(&files)?.without(taken), report })
     }
 
     /// The files as they are written, which is where their errors have a line and their facts
@@ -135,7 +137,7 @@ impl Store {
         if runtime.is_empty() {
             return Err(alone.into());
         }
-        Ok(compile_beside(&files, &runtime, &self.schema)?)
+        Ok(compile_beside(&files, &runtime, &before.records, &self.schema)?)
     }
 }
 

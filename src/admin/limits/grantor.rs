@@ -134,13 +134,14 @@ impl<'a> Grantor<'a> {
 impl Gain<'_> {
     /// The first right that is gained and that `limit` does not hold, as a phrase.
     pub fn beyond(&self, limit: Option<&Holder>) -> Option<String> {
+        self.rights_beyond(limit).or_else(|| self.reserved_group(limit))
+    }
+
+    /// The same, without reserved groups.
+    pub fn rights_beyond(&self, limit: Option<&Holder>) -> Option<String> {
         let covers: Vec<_> = limit.into_iter().chain(self.before).collect();
         let on_rows = |model: &&Model| self.on_rows(model, &covers);
-        self.models
-            .iter()
-            .find_map(on_rows)
-            .or_else(|| self.feature(&covers))
-            .or_else(|| self.reserved_group(limit))
+        self.models.iter().find_map(on_rows).or_else(|| self.feature(&covers))
     }
 
     fn opens_shareable_rows(&self) -> bool {

@@ -85,6 +85,9 @@ pub(super) enum Ability {
     /// Leaving a row in some state after an update.
     Outcome,
     Field(Op, String),
+    /// Having the operation at all, or on one field, though a rule may leave it no row. Rules are
+    /// deleted and mended by people who do not look at what was granted under them.
+    Gate(Op, Option<String>),
 }
 
 /// The rows for each ability. One that is missing has none.
@@ -223,6 +226,12 @@ impl Holder {
         let mut all = Vec::new();
         for op in Op::ALL {
             let Ok(alone) = decider.decide(table, op) else { continue };
+            let fields = table
+                .columns
+                .iter()
+                .filter(|it| op != Op::Delete && decider.reaches(model, it, op));
+            let gates = fields.map(|column| Some(column.name.clone())).chain([None]);
+            all.extend(gates.map(|field| (Ability::Gate(op, field), Condition::TRUE)));
             let Ok(rows) = decider.permitted(table, op).map(|decision| decision.rows) else {
                 all.push((Ability::Granted(op), alone.rows));
                 continue;
@@ -277,14 +286,18 @@ impl Ability {
     pub fn describe(&self, model: &Model) -> String {
         let table = model.table.label();
         match self {
-            Ability::Rows(op) | Ability::Granted(op) => {
+            Ability::Rows(op) | Ability::Granted(op) | Ability::Gate(op, None) => {
                 format!("the right to {op} rows of `{table}`")
             }
             Ability::Outcome => {
                 format!("the right to move rows of `{table}` out of a rule's reach")
             }
-            Ability::Field(Op::Read, field) => format!("the right to read `{table}.{field}`"),
-            Ability::Field(_, field) => format!("the right to set `{table}.{field}`"),
+            Ability::Field(Op::Read, field) | Ability::Gate(Op::Read, Some(field)) => {
+                format!("the right to read `{table}.{field}`")
+            }
+            Ability::Field(_, field) | Ability::Gate(_, Some(field)) => {
+                format!("the right to set `{table}.{field}`")
+            }
         }
     }
 }

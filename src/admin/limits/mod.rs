@@ -5,6 +5,7 @@
 //! That one test covers a wider group, a dropped rule, a moved tag and a lost assignment alike.
 
 mod continuity;
+mod faulty;
 mod formula;
 mod grantor;
 mod holder;
@@ -30,7 +31,7 @@ use super::edit::Edit;
 use crate::Error;
 use crate::policy::compiled::{Compiled, Model, Name, Profile};
 use crate::policy::library::Entry;
-use crate::policy::{AccessGroupTemplate, Group, Level, Record, Snapshot};
+use crate::policy::{AccessGroupTemplate, Group, Kind, Level, Record, Snapshot, Tag};
 use crate::rule::Condition;
 use crate::store::change::ValidChange;
 
@@ -73,12 +74,15 @@ fn compare(
 ) -> Result<Result<PassedOn, String>, Error> {
     let (before, after) = (Era::new(before), Era::new(after));
     let grantor = Grantor::new(caller, &actor.reach, &before, actor.call.guard.clock.now());
+    if let Err(reason) = faulty::check(edit, &after, grantor.time) {
+        return Ok(Err(reason));
+    }
     let verdict = match (edit.subject(), edit) {
         (Record::User(_), _) => users::check(&grantor, edit, &after),
         (Record::Tenant(_), _) => users::check_tenant(&grantor, edit),
-        // A new tag is on no row, and a deleted one or a deleted template gives nothing.
-        (Record::Tag(_), Edit::Create { .. } | Edit::Delete { .. })
-        | (Record::AccessGroupTemplate(_), Edit::Delete { .. }) => Ok(()),
+        (Record::AccessGroupTemplate(_), Edit::Delete { .. }) => Ok(()),
+        // A new tag is on no row.
+        (Record::Tag(tag), Edit::Create { .. }) if !has_children(tag, &before.snapshot) => Ok(()),
         (Record::AccessGroupTemplate(new), _) => {
             // Whoever makes a group from it may hold more, and trust what it says.
             let tenant = new.tenant.as_deref();
@@ -102,6 +106,16 @@ fn compare(
             }),
     };
     Ok(verdict.map(|()| grantor.passed_on.take()))
+}
+
+/// They can be there before it is, where the files have dropped one of its name.
+fn has_children(tag: &Tag, snapshot: &Snapshot) -> bool {
+    let others = match &tag.tenant {
+        Some(tenant) => snapshot.records.of_tenant(Kind::Tag, Some(tenant)),
+        None => Box::new(snapshot.records.of_kind(Kind::Tag)),
+    };
+    let mut others = others.filter_map(|(key, entry)| entry.record(key));
+    others.any(|other| other.references().contains(&(Kind::Tag, &tag.identifier)))
 }
 
 fn group_from(template: &AccessGroupTemplate, name: &Name) -> Group {

@@ -10,12 +10,12 @@ use std::sync::Arc;
 use super::grantor::Grantor;
 use super::holder::Era;
 use super::policy::{self, Extent};
-use super::{PassedOn, peeking};
+use super::{PassedOn, peeking, users};
 use crate::Error;
 use crate::admin::actor::Actor;
 use crate::admin::edit::Edit;
-use crate::policy::Record;
 use crate::policy::compiled::Profile;
+use crate::policy::{Kind, Record};
 use crate::store::change::ValidChange;
 use crate::store::history;
 
@@ -66,7 +66,16 @@ pub(super) async fn check(
                 peeking::check(&now, record.tenant(), &after, &actor.call.guard.licenses)
             })
             .and_then(|()| policy::check(&then, &extent, &after));
-        if verdict.is_ok() {
+        // Under the rule, a stronger user may have seemed no stronger, and so been open to change.
+        let mut changed =
+            reverted.keys().filter(|it| it.kind == Kind::User).map(|it| &it.identifier);
+        let is_stronger = |name: &String| {
+            [&now, &then].into_iter().any(|grantor| {
+                let user = grantor.era.snapshot.user_named(name);
+                user.is_some_and(|user| users::surplus(grantor, &user).is_some())
+            })
+        };
+        if verdict.is_ok() && !changed.any(is_stronger) {
             return Ok(Some(
                 now.passed_on.take().into_iter().chain(then.passed_on.take()).collect(),
             ));

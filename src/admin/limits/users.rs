@@ -30,6 +30,19 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
     if let Some(right) = surplus(grantor, new).or_else(|| new_value(grantor, old, new)) {
         return Err(format!("it would give {right}, beyond what the caller holds"));
     }
+    // Whoever has the new address has their reserved groups.
+    let is_readdressed = matches!((edit.old(), edit.written()), (Some(Record::User(old)), Some(Record::User(new))) if old.email != new.email);
+    if is_readdressed {
+        let new = revived(new);
+        for moment in moments([&new], grantor.time) {
+            let (after, variables, standings) =
+                (&after.user(&new, moment), Variables::ByValue, Standings::Apart);
+            let gain = Gain { after, before: None, models: &[], variables, standings };
+            if let Some(group) = gain.beyond(Some(&grantor.now)) {
+                return Err(format!("the user has {group}, beyond what the caller holds"));
+            }
+        }
+    }
     // With a wider standing the same groups open other rows, so all that they give is given anew.
     check_gain(grantor, old.filter(|old| !outgrows(new, old)), new, after)
 }
@@ -107,7 +120,7 @@ pub(super) fn revived(user: &Profile) -> Profile {
 }
 
 /// Something that a user has or will have, once active, and that the caller does not have now.
-fn surplus(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
+pub(super) fn surplus(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
     let user = revived(user);
     let models = models(grantor.era);
     let at = |moment| {
@@ -119,7 +132,7 @@ fn surplus(grantor: &Grantor<'_>, user: &Profile) -> Option<String> {
             variables: Variables::ByValue,
             standings: Standings::Apart,
         };
-        gain.beyond(Some(&grantor.now))
+        gain.rights_beyond(Some(&grantor.now))
     };
     standing(grantor, &user).or_else(|| moments([&user], grantor.time).into_iter().find_map(at))
 }

@@ -205,7 +205,7 @@ fn cancellations<'a>(
         let message = format!(
             "the filters of group `{name}` on `{table}` are cancelled for a user who also holds {lifters}"
         );
-        let entry = if group.rights.contains_key(&model.resource) { &model.resource } else { "*" };
+        let entry = if group.rights.get(&model.resource).is_some() { &model.resource } else { "*" };
         let place = place.as_ref().map(|it| it.at("access_rights").at(entry).at("filters"));
         let hint =
             "filters are ORed across groups: for a limit that always holds, write a `RecordRule`";

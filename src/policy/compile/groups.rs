@@ -96,7 +96,7 @@ fn bare(record: &Group, builtin: Option<&Group>) -> compiled::Group {
         holders_only: record.holders_only,
         origin: Origin::File,
         state: GroupState::Sound,
-        implied: Vec::new(),
+        implied: Box::default(),
         holdings: Arc::default(),
         tag_scopes: None,
         digest: Digest::default(),

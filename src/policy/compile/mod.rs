@@ -67,17 +67,19 @@ impl Loaded {
 }
 
 pub(crate) fn compile(policy: &Policy, schema: &Arc<Schema>) -> Result<Loaded, Diagnostics> {
-    compile_beside(policy, &[], schema)
+    compile_beside(policy, &[], &Library::default(), schema)
 }
 
 /// `policy` may refer to `kept`, which were made at run time. No fault of theirs is an error.
 pub(crate) fn compile_beside(
     policy: &Policy,
     kept: &[Record],
+    stored: &Library,
     schema: &Arc<Schema>,
 ) -> Result<Loaded, Diagnostics> {
     let mut report = policy.faults().clone();
     let mut records: Vec<Record> = policy.records().chain(kept).cloned().collect();
+    normal::keep_tenants(&mut records, stored);
     let places = policy.places().chain(kept.iter().map(|it| Place::stored(it, Source::RunTime)));
     let (shared, facts) = resolve(places.zip(&mut records).collect(), schema, &mut report);
     records.truncate(policy.records().len());

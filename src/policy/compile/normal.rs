@@ -1,7 +1,7 @@
 //! The form in which a record is stored: its model by the table's name, its tenant written in, and
 //! its template's rights copied.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::tables::Tables;
@@ -100,5 +100,35 @@ pub(super) fn adopt(
             true
         }
         _ => true,
+    }
+}
+
+/// An access or a rule of the files that took the tenant of a run-time group stays with that tenant,
+/// though another may have made a group of that name since.
+pub(super) fn keep_tenants(records: &mut [Record], stored: &Library) {
+    let synced =
+        [Kind::ModelAccess, Kind::RecordRule].into_iter().flat_map(|kind| stored.of_kind(kind));
+    let synced = synced.filter(|(key, entry)| key.tenant.is_some() && entry.file_digest.is_some());
+    let mut tenants = HashMap::<_, Vec<_>>::new();
+    synced.for_each(|(key, _)| {
+        tenants.entry((key.kind, &key.identifier)).or_default().push(&key.tenant)
+    });
+    for record in records.iter_mut().filter(|_| !tenants.is_empty()) {
+        let key = record.key();
+        let Some([tenant]) = tenants.get(&(key.kind, &key.identifier)).map(Vec::as_slice) else {
+            continue;
+        };
+        let is_theirs = |group: &String| {
+            let own = stored.live(&RecordKey::new(Kind::Group, tenant.as_deref(), group));
+            own.is_some_and(|it| it.source() == Source::RunTime)
+        };
+        let named = unowned_references(record);
+        if !named.is_empty() && named.iter().all(is_theirs) {
+            match record {
+                Record::ModelAccess(it) => it.tenant.clone_from(tenant),
+                Record::RecordRule(it) => it.tenant.clone_from(tenant),
+                _ => {}
+            }
+        }
     }
 }

@@ -57,7 +57,7 @@ fn compile(
     let features = resources.features(features, record, report);
     let (mut rights, mut grants, mut closed) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
     // A column or a table that is unknown may only have been renamed, and must not lose its limits.
-    let mut fallback_is_faulty = false;
+    let (mut fallback_is_faulty, mut has_stray_limits) = (false, false);
     let place = record.at("access_rights");
     for (name, entry) in entries {
         let (key, place) = (place.key(name), place.at(name));
@@ -82,7 +82,11 @@ fn compile(
         }
         match resource.filter(|_| report.found() > before) {
             Some(resource) => drop(closed.insert(resource.table.id)),
-            None => fallback_is_faulty |= report.found() > before,
+            None if report.found() > before => {
+                fallback_is_faulty = true;
+                has_stray_limits |= !entry.filters.is_empty() || !entry.attribute_access.is_empty();
+            }
+            None => {}
         }
         let features = resources.features(&entry.features, &place, report);
         rights.insert(name.clone(), as_written(entry, features));
@@ -92,22 +96,23 @@ fn compile(
     let fallback = entries.get(EVERY).unwrap_or(&nothing);
     let place = place.at(EVERY);
     let is_broad = entries.contains_key(EVERY) || features.0.contains(EVERY);
-    for resource in reached(&features, is_broad, resources) {
+    for resource in reached(&features, is_broad || has_stray_limits, resources) {
         if !rights.contains_key(&resource.name) {
             let before = report.found();
             if !resource.table.holds_anothers_rows() {
                 check_keys(fallback, &resource.table, &place, report);
             }
-            if is_broad && fallback_is_faulty || report.found() > before {
+            if is_broad && fallback_is_faulty || has_stray_limits || report.found() > before {
                 closed.insert(resource.table.id);
             }
             grants.push((resource.table.id, fallback_grant(fallback, &features, resource)));
         }
     }
     grants.retain(|(table, grant)| says_something(grant) && !closed.contains(table));
+    grants.extend(closed.iter().map(|table| (*table, no_rows())));
     grants.sort_by_key(|(table, _)| *table);
     grants.shrink_to_fit();
-    Holdings { features, rights, grants, closed, digest: Digest::default() }
+    Holdings { features, rights: rights.into(), grants, closed, digest: Digest::default() }
 }
 
 /// The resources that the `*` entry or a feature can say something about.
@@ -118,6 +123,19 @@ fn reached<'r>(features: &Features, is_broad: bool, resources: &'r Resources) ->
     let names: BTreeSet<_> =
         features.0.iter().filter_map(|feature| Some(feature.rsplit_once('.')?.0)).collect();
     names.into_iter().filter_map(|name| resources.named(name)).collect()
+}
+
+/// A limit that nothing meets, which the table's heirs inherit.
+fn no_rows() -> Grant {
+    Grant {
+        label: "limits that no longer fit".to_owned(),
+        ops: Ops::default(),
+        filter: Some(Condition::FALSE),
+        all_rows: false,
+        fields: BTreeMap::new(),
+        all_fields: false,
+        only_beside_a_grant: false,
+    }
 }
 
 fn methods(entry: &AccessRights) -> Ops {

@@ -93,6 +93,7 @@ impl Rules<'_> {
                 groups,
                 ops: record.ops(),
                 check_new_row: record.check_new_row,
+                shut: condition.is_none(),
                 condition: (condition.unwrap_or(Condition::FALSE))
                     .labelled(label, record.message.clone()),
             };
@@ -136,6 +137,7 @@ impl Rules<'_> {
             let goes_on = blamed.iter().all(|at| rules[*at].0.bears(Fault::Clash));
             for at in &blamed {
                 let rule = &mut rules[*at].2;
+                rule.shut = true;
                 self.digest.add(("shut", &rule.identifier));
                 rule.condition =
                     Condition::FALSE.labelled(format!("rule `{}`", rule.identifier), None);

@@ -78,13 +78,16 @@ pub(in crate::policy) fn tenant(
     let read = Read::new(own.chain(library.entry(&key).map(|entry| (&key, entry))));
     let (mut copies, mut report) = (read.copies(), Report::default());
     let tenant = library.tenant(tenant).cloned();
-    for place in read.places().filter(|_| tenant.is_none()) {
-        report.dangling(&place.at("tenant"), Kind::Tenant, &key.identifier, []);
+    for place in read.places().filter(|place| place.record_key() != key) {
+        check_tenant(library, &key.identifier, &place, &mut report);
     }
     let mut all = Catalog::new(read.places().zip(&mut copies), &mut report);
     tenancy::tenants(&all.tenants, &mut report);
     let view = layer::tenant(shared, &mut all, &mut report);
-    let refusal = read.unreadable.first().map(|(key, _)| format!("stored {key} cannot be read"));
+    let unreadable = read.unreadable.first().map(|(key, _)| format!("stored {key} cannot be read"));
+    let retired =
+        tenant.as_ref().filter(|it| it.retired).map(|_| "the user's tenant is gone".into());
+    let refusal = retired.or(unreadable);
     (Compiled { tenant, refusal, ..view }, read.conflicts(report))
 }
 
@@ -101,12 +104,21 @@ pub(in crate::policy) fn users<'l>(
         _ => None,
     });
     for (place, user) in users.clone() {
-        if let Some(tenant) = user.tenant.as_ref().filter(|it| library.tenant(it).is_none()) {
-            report.dangling(&place.at("tenant"), Kind::Tenant, tenant, []);
-        }
+        user.tenant.iter().for_each(|tenant| check_tenant(library, tenant, place, &mut report));
     }
     users::check(users, policy, &mut report);
     read.conflicts(report)
+}
+
+fn check_tenant(library: &Library, tenant: &str, record: &Place<'_>, report: &mut Report) {
+    let place = record.at("tenant");
+    match library.tenant(tenant) {
+        None => report.dangling(&place, Kind::Tenant, tenant, []),
+        Some(found) if found.retired => {
+            tenancy::report_retired(Kind::Tenant, tenant, &place, report)
+        }
+        Some(_) => {}
+    }
 }
 
 /// A role that is gone gives no flags. A group that is gone is kept, and denies when it is looked up.

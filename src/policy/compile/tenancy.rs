@@ -146,7 +146,7 @@ impl Names {
             return None;
         };
         if *source == Source::Retired && place.source != Source::Retired {
-            report_retired(identifier, place, report);
+            report_retired(self.kind, identifier, place, report);
         }
         Some(name)
     }
@@ -163,12 +163,17 @@ impl Names {
             && let Some(owners) = self.names.get(identifier)
             && !owners.contains_key(&None)
         {
-            if owners.len() > 1 {
+            // The files mean their own before any that was made at run time.
+            let in_files = owners.values().any(|(_, source)| *source != Source::RunTime);
+            let mut owners =
+                owners.iter().filter(|(_, (_, it))| !in_files || *it != Source::RunTime);
+            let first = owners.next().and_then(|(owner, _)| owner.clone());
+            if owners.next().is_some() {
                 let message = format!("several tenants have a {} `{identifier}`", noun(self.kind));
                 report.hinted(place, message, "say which with `tenant`");
                 return false;
             }
-            *tenant = owners.keys().next().cloned().flatten();
+            *tenant = first;
         }
         true
     }
@@ -182,6 +187,10 @@ impl Names {
     }
 }
 
-pub(super) fn report_retired(group: &str, place: &Place<'_>, report: &mut Report) {
-    report.clash(place, format!("the policy files no longer have the group `{group}`"), None);
+pub(super) fn report_retired(kind: Kind, identifier: &str, place: &Place<'_>, report: &mut Report) {
+    report.clash(
+        place,
+        format!("the policy files no longer have the {} `{identifier}`", noun(kind)),
+        None,
+    );
 }

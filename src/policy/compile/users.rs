@@ -77,7 +77,7 @@ impl<'p> Users<'p> {
                 continue;
             };
             if group.state == GroupState::Retired {
-                tenancy::report_retired(identifier, &place, report);
+                tenancy::report_retired(Kind::Group, identifier, &place, report);
             }
             for user_type in self.user_types(group).iter().filter(|_| from < until) {
                 spells.push(Spell { user_type, from, until, place: place.clone() });

@@ -41,7 +41,7 @@ pub(crate) struct Group {
     pub origin: Origin,
     pub state: GroupState,
     /// Every group that this one implies, directly or not, in order.
-    pub implied: Vec<Name>,
+    pub implied: Box<[Name]>,
     pub holdings: Arc<Holdings>,
     /// `None` where the group says nothing. `west/*` is already spelt out.
     pub tag_scopes: Option<BTreeSet<Name>>,
@@ -64,7 +64,7 @@ pub(crate) struct Holdings {
     /// With all that they depend on.
     pub features: Features,
     /// By resource name, or `"*"`.
-    pub rights: BTreeMap<String, Rights>,
+    pub rights: Entries,
     /// At most one for each table, in their order.
     pub grants: Vec<(TableId, Grant)>,
     /// The tables whose limits no longer fit them. No access opens these to the group.
@@ -72,6 +72,10 @@ pub(crate) struct Holdings {
     /// Of what was stated.
     pub digest: Digest,
 }
+
+/// Sorted by name. A `BTreeMap` would take a kilobyte for the first, in every tenant.
+#[derive(Debug, Default)]
+pub(crate) struct Entries(Box<[(String, Rights)]>);
 
 /// Feature identifiers. `*` among them stands for every feature.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -152,6 +156,8 @@ pub(crate) struct RecordRule {
     pub groups: BTreeSet<Name>,
     pub ops: Ops,
     pub check_new_row: bool,
+    /// What it says could not be compiled, and no row meets it.
+    pub shut: bool,
     /// Labelled with the rule and its message.
     pub condition: Condition,
 }
@@ -192,6 +198,8 @@ pub(crate) struct Tenant {
     pub identifier: String,
     pub id: Id,
     pub partner: Option<String>,
+    /// The files have dropped it, and it still has records. Its callers are denied everything.
+    pub retired: bool,
 }
 
 /// What is known about a user, from a `User` record or from the application.
@@ -284,6 +292,31 @@ impl Grantee {
             ("group", name) => Name::from_key(name).map(Grantee::Group),
             _ => None,
         }
+    }
+}
+
+impl Entries {
+    pub fn get(&self, resource: &str) -> Option<&Rights> {
+        let found = self.0.binary_search_by(|(name, _)| name.as_str().cmp(resource));
+        self.0.get(found.ok()?).map(|(_, rights)| rights)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &(String, Rights)> {
+        self.0.iter()
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = &String> {
+        self.iter().map(|(name, _)| name)
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &Rights> {
+        self.iter().map(|(_, rights)| rights)
+    }
+}
+
+impl From<BTreeMap<String, Rights>> for Entries {
+    fn from(entries: BTreeMap<String, Rights>) -> Self {
+        Entries(entries.into_iter().collect())
     }
 }
 

@@ -143,6 +143,25 @@ impl Record {
         RecordKey::new(self.kind(), tenant, identifier)
     }
 
+    /// The groups and tags that it names, where it is not a fact about a row.
+    pub(crate) fn references(&self) -> Vec<(Kind, &str)> {
+        let (groups, tags): (Vec<&String>, Vec<&String>) = match self {
+            Record::User(user) => (
+                user.groups.iter().chain(user.data_access.iter().map(|it| &it.group)).collect(),
+                vec![],
+            ),
+            Record::Group(group) => {
+                (group.implied_groups.iter().collect(), group.tag_scopes.iter().flatten().collect())
+            }
+            Record::ModelAccess(access) => (vec![&access.group], vec![]),
+            Record::RecordRule(rule) => (rule.groups.iter().collect(), vec![]),
+            Record::Tag(tag) => (vec![], tag.parent.iter().collect()),
+            _ => (vec![], vec![]),
+        };
+        let tags = tags.into_iter().map(|it| (Kind::Tag, it.strip_suffix("/*").unwrap_or(it)));
+        groups.into_iter().map(|it| (Kind::Group, it.as_str())).chain(tags).collect()
+    }
+
     /// The identifier of the tenant that it belongs to.
     pub fn tenant(&self) -> Option<&str> {
         match self {

@@ -1,6 +1,6 @@
 //! Two administrators cannot put together what neither holds.
 
-use rowguard::policy::{DataAccess, Group, Level, RecordRule, User};
+use rowguard::policy::{DataAccess, Group, Level, Method, RecordRule, User};
 
 use super::{day, denies, edit, get, remove, stored};
 use crate::support::{on_each_database, rows};
@@ -124,6 +124,21 @@ async fn a_tenant_keeps_an_administrator() {
         remove::<User>(&ann, "ann").await.unwrap();
         // As before deleting the tenant.
         remove::<User>(&sys.admin(), "heir").await.unwrap();
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_rule_that_no_row_meets_is_no_cover() {
+    on_each_database(async |scratch| {
+        let world = stored(scratch, SCHEMA, &policy("Q(company__in=cids)")).await;
+        let ann = world.user("ann");
+        let ann = ann.admin();
+        ann.create(RecordRule::new("none", "ticket", "~Q()")).await.unwrap();
+        let deleting = get().methods([Method::Get, Method::Delete]);
+        denies(&world, ann.create(Group::new("wide").rights("ticket", deleting)), "delete rows")
+            .await;
+        ann.create(Group::new("wide").rights("ticket", get())).await.unwrap();
     })
     .await;
 }

@@ -1,12 +1,13 @@
 //! Nothing that was made at run time stops a sync or a start, or gains by one.
 
 use rowguard::policy::{
-    DataAccess, FieldAccess, FieldLock, Group, ModelAccess, Policy, RecordRule, Tag, Tenant, User,
+    AccessRights, DataAccess, FieldAccess, FieldLock, Group, ModelAccess, Policy, RecordRule, Tag,
+    Tenant, User,
 };
 use rowguard::{Guard, Op, Principal, SyncReport};
 
-use super::{edit, failure, get, invalid, not_found, remove, stored};
-use crate::support::{World, denied, on_each_database, rows, try_rows, write};
+use super::{denies, edit, failure, get, invalid, not_found, remove, stored};
+use crate::support::{World, denied, on_each_database, on_server, rows, try_rows, write};
 
 const SCHEMA: &str = "
 CREATE TABLE ticket (id INTEGER PRIMARY KEY, owner_id INTEGER, size INTEGER, pay INTEGER);
@@ -81,6 +82,8 @@ async fn a_name_that_a_tenant_took_means_to_each_what_it_did() {
         assert!(passes("clerk") && !passes("al"));
 
         let ada = world.user("ada");
+        let renamed = edit(&ada.admin(), "clerk", |it: User| it.name("Clerk")).await;
+        assert!(invalid(renamed).contains("would then mean the run-time one"));
         edit(&ada.admin(), "billing", |it: Group| it.name("Ours")).await.unwrap();
         assert_eq!(conflicts(&deploy(&mut world, files).await), expected);
     })
@@ -104,6 +107,7 @@ async fn an_id_that_was_taken_stays_with_whoever_took_it() {
 - {data_type: User, identifier: cy, id: 9, tenant: core, groups: [desk]}";
         let report = deploy(&mut world, files).await;
         let expected = [
+            "auditor: one that was made at run time has this name",
             "core: Tenant `bolt` has the id `2`",
             "operator: User `al` has the id `7`",
             "cy: unknown tenant `core`",
@@ -203,6 +207,14 @@ async fn what_else_the_files_drop_leaves_less() {
         assert_eq!([reads(&world, 7, "faq").await, reads(&world, 7, "ticket").await], ["", "1 2"]);
         denied(write(&world.user("al"), "INSERT INTO project VALUES (2)").await);
         assert_eq!(reads(&world, 8, "ticket").await, "denied");
+        let kept_outside = |tenant| {
+            world.guard.connect(Principal::builder(9).tenant(tenant).groups(["desk"]).build())
+        };
+        denied(try_rows(&kept_outside(2), "SELECT id FROM ticket").await);
+        assert_eq!(rows(&kept_outside(1), "SELECT id FROM ticket").await, ["1", "2"]);
+        let report = deploy(&mut world, "- {data_type: Tenant, identifier: bolt, id: 3}").await;
+        assert_eq!(conflicts(&report)[0], "bolt: an earlier one with the id `2` has left records");
+        assert_eq!(reads(&world, 8, "ticket").await, "denied");
 
         let sys = world.user("sys");
         assert!(
@@ -210,6 +222,7 @@ async fn what_else_the_files_drop_leaves_less() {
         );
         remove::<RecordRule>(&sys.admin().in_tenant("bolt"), "own").await.unwrap();
         remove::<User>(&sys.admin(), "bo").await.unwrap();
+        remove::<Tenant>(&sys.admin(), "bolt").await.unwrap();
         sys.admin().create(Tenant::new("bolt", 3)).await.unwrap();
     })
     .await;
@@ -254,6 +267,9 @@ async fn a_migration_closes_what_no_longer_fits() {
         let ada = world.user("ada");
         denied(write(&ada, "UPDATE ticket SET wage = 0 WHERE id = 1").await);
         assert_eq!(write(&ada, "UPDATE ticket SET wage = 0 WHERE id = 2").await, Ok(1));
+        let corrected = |_| FieldLock::new("fixed", "ticket", ["wage"], "Q(id=1)");
+        edit(&ada.admin(), "fixed", corrected).await.unwrap();
+        assert_eq!(write(&ada, "UPDATE ticket SET owner_id = 7 WHERE id = 1").await, Ok(1));
 
         edit(&ada.admin(), "hiding", |it: Group| {
             it.rights("ticket", get().field("wage", FieldAccess::None))
@@ -264,6 +280,160 @@ async fn a_migration_closes_what_no_longer_fits() {
             rows(&world.user("hiding"), "SELECT id, wage FROM ticket").await,
             ["1|NULL", "2|NULL"]
         );
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_dropped_groups_rule_widens_no_other() {
+    const OWN: &str = "- {data_type: RecordRule, identifier: own, model: ticket, groups: [desk], rule: Q(owner_id=uid)}\n";
+    const MANAGER: &str = "- {data_type: Group, identifier: manager}
+- {data_type: RecordRule, identifier: all, model: ticket, groups: [manager], rule: Q()}";
+    on_each_database(async |scratch| {
+        let mut world = stored(scratch, SCHEMA, &format!("{BASE}{OWN}{MANAGER}")).await;
+        world
+            .user("ada")
+            .admin()
+            .create(User::new("al").id(7).groups(["desk", "manager"]))
+            .await
+            .unwrap();
+        assert_eq!(reads(&world, 7, "ticket").await, "1 2");
+        deploy(&mut world, OWN).await;
+        assert_eq!(reads(&world, 7, "ticket").await, "1");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_renamed_resource_does_not_shed_its_limits() {
+    on_each_database(async |scratch| {
+        let named = |name: &str| format!("- {{data_type: Model, model: ticket, resource: {name}}}");
+        let mut world = stored(scratch, SCHEMA, &format!("{BASE}{}", named("tickets"))).await;
+        let ada = world.user("ada");
+        let small = AccessRights::new().filter("size", [1]);
+        ada.admin().create(Group::new("small").rights("tickets", small)).await.unwrap();
+        ada.admin()
+            .create(ModelAccess::new("a", "ticket", "small").allow([Op::Read]))
+            .await
+            .unwrap();
+        ada.admin().create(User::new("al").id(7).groups(["small"])).await.unwrap();
+        deploy(&mut world, &named("cases")).await;
+        assert_eq!(reads(&world, 7, "ticket").await, "denied");
+
+        // It would come to life with the old name.
+        let (ada, words) = (world.user("ada"), "mend that first");
+        denies(&world, ada.admin().assign("ada", DataAccess::new("small")), words).await;
+        denies(
+            &world,
+            edit(&ada.admin(), "small", |it: Group| it.features(["ticket.delete"])),
+            words,
+        )
+        .await;
+        deploy(&mut world, &named("tickets")).await;
+        assert_eq!(reads(&world, 7, "ticket").await, "1");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_user_who_is_denied_for_a_conflict_is_only_mended_or_lessened() {
+    on_each_database(async |scratch| {
+        let own = "- {data_type: Group, identifier: night, tenant: acme}";
+        let mut world = stored(scratch, SCHEMA, &format!("{BASE}{own}")).await;
+        world.user("ada").admin().create(User::new("al").id(7).groups(["night"])).await.unwrap();
+        assert_eq!(conflicts(&deploy(&mut world, "").await), ["al: unknown group `night`"]);
+        let ada = world.user("ada");
+        denies(&world, ada.admin().assign("al", DataAccess::new("desk")), "mend that first").await;
+        edit(&ada.admin(), "al", |it: User| it.active(false)).await.unwrap();
+        edit(&ada.admin(), "al", |it: User| it.active(true).groups(["desk"])).await.unwrap();
+        assert_eq!(reads(&world, 7, "ticket").await, "1 2");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn another_tenant_cannot_make_the_files_ambiguous() {
+    on_each_database(async |scratch| {
+        let mut world = stored(scratch, SCHEMA, BASE).await;
+        let sys = world.user("sys");
+        world.user("ada").admin().create(Group::new("ops")).await.unwrap();
+        world.user("ada").admin().create(User::new("al").id(7).groups(["ops"])).await.unwrap();
+        let files = "- {data_type: ModelAccess, identifier: a, name: A, model: invoice, group: ops, read_perm: true}";
+        deploy(&mut world, files).await;
+        sys.admin().create(Tenant::new("bolt", 2)).await.unwrap();
+        sys.admin().create(Group::new("ops").tenant("bolt")).await.unwrap();
+        assert!(!deploy(&mut world, files).await.changed());
+        assert_eq!(reads(&world, 7, "invoice").await, "1");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn deleting_a_tag_does_not_hand_its_scopes_to_the_files_one() {
+    on_each_database(async |scratch| {
+        let mut world = stored(scratch, SCHEMA, BASE).await;
+        let ada = world.user("ada");
+        ada.admin().create(Tag::new("hot")).await.unwrap();
+        ada.admin()
+            .create(Group::new("hot").rights("faq", get()).tag_scopes(["hot"]))
+            .await
+            .unwrap();
+        ada.admin().create(User::new("al").id(7).groups(["hot", "core_admin"])).await.unwrap();
+        deploy(&mut world, "- {data_type: Tag, identifier: hot}").await;
+        denies(&world, remove::<Tag>(&world.user("al").admin(), "hot"), "rows of `faq`").await;
+        remove::<Tag>(&world.user("ada").admin(), "hot").await.unwrap();
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn limits_that_no_longer_fit_a_table_close_its_heirs() {
+    on_server("ROWGUARD_TEST_POSTGRES", async |scratch| {
+        let heir = "CREATE TABLE old_ticket () INHERITS (ticket);\nINSERT INTO old_ticket VALUES (3, 7, 1, 9), (4, 7, 2, 9);\n";
+        let mut world = stored(scratch, &format!("{SCHEMA}{heir}"), BASE).await;
+        let sys = world.user("sys");
+        let limits = get().filter("size", [1]).field("pay", FieldAccess::None);
+        sys.admin().create(Group::new("small").rights("ticket", limits).rights("old_ticket", get())).await.unwrap();
+        sys.admin().create(User::new("al").id(7).groups(["small"])).await.unwrap();
+        assert_eq!(reads(&world, 7, "old_ticket").await, "3");
+        write(&world.raw, "ALTER TABLE ticket DROP COLUMN pay").await.unwrap();
+        deploy(&mut world, "").await;
+        assert_eq!(reads(&world, 7, "old_ticket").await, "denied");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn what_the_files_say_of_their_own_does_not_go_to_a_namesake() {
+    on_each_database(async |scratch| {
+        let mut world = stored(scratch, SCHEMA, BASE).await;
+        let (ada, sys) = (world.user("ada"), world.user("sys"));
+        ada.admin().create(Tag::new("hot")).await.unwrap();
+        ada.admin()
+            .create(Group::new("fin").rights("faq", get()).tag_scopes(["hot"]))
+            .await
+            .unwrap();
+        ada.admin().create(User::new("al").id(7).groups(["fin"])).await.unwrap();
+        sys.admin().create(Tenant::new("bolt", 2)).await.unwrap();
+        let files = "
+- {data_type: Group, identifier: fin, tenant: acme}
+- {data_type: ModelAccess, identifier: a, name: A, model: invoice, group: fin, read_perm: true}
+- {data_type: Tag, identifier: hot, tenant: acme, name: Hot}
+- {data_type: RowTag, model: faq, row: 1, tag: hot}
+- {data_type: Tenant, identifier: bolt, id: 3}
+- {data_type: User, identifier: bo, id: 8, tenant: bolt, groups: [desk]}";
+        let report = deploy(&mut world, files).await;
+        let named = report.conflicts.iter().map(|it| &it.record.identifier);
+        assert_eq!(Vec::from_iter(named), ["fin", "hot", "bolt", "a", "bo"]);
+        assert_eq!(
+            [reads(&world, 7, "invoice").await, reads(&world, 7, "faq").await],
+            ["denied", ""]
+        );
+        assert_eq!(reads(&world, 8, "ticket").await, "denied");
+
+        edit(&world.user("ada").admin(), "fin", |_| Group::new("fin")).await.unwrap();
+        deploy(&mut world, files).await;
+        assert_eq!(reads(&world, 7, "invoice").await, "1");
     })
     .await;
 }

@@ -14,7 +14,7 @@ CREATE TABLE folder (id INTEGER PRIMARY KEY, tenant_id INTEGER, parent_id INTEGE
 CREATE TABLE page (id INTEGER PRIMARY KEY, folder_id INTEGER, FOREIGN KEY (folder_id) REFERENCES folder (id));
 INSERT INTO article VALUES (1, 'a'), (2, 'b'), (3, 'c');
 INSERT INTO ticket VALUES (1, 1, 1, 'Refund'), (2, 2, 2, 'Refund');
-INSERT INTO reply VALUES (1, 1, 1, 'Refund'), (2, 2, 2, 'Refund');
+INSERT INTO reply VALUES (1, 1, 1, 'Refund'), (2, 2, 2, 'Refund'), (3, NULL, 2, 'Refund');
 INSERT INTO folder VALUES (1, 1, NULL, 'x'), (2, 1, 1, 'x'), (3, 2, 1, 'x');
 INSERT INTO page VALUES (1, 2), (2, 3), (3, NULL);
 ";
@@ -122,6 +122,29 @@ async fn a_record_that_cannot_be_read_shuts_out_its_own_tenant_alone() {
         };
         assert!(denied(read(3).await).reason.contains("Tag `hot` of tenant `acme` cannot be read"));
         assert_eq!(read(4).await.unwrap(), ["2"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_tie_that_no_longer_fits_its_table_hides_all_its_rows() {
+    on_each_database(async |scratch| {
+        let world = stored(scratch, SCHEMA, POLICY).await;
+        let tie = |_| RecordRule::new("replies", "reply", "Q(ticket__can='read') & ~Q(note='x')");
+        edit(&world.user("sys").admin(), "replies", tie).await.unwrap();
+        world
+            .user("ada")
+            .admin()
+            .create(RecordRule::new("probe", "article", "Q(reply__id__gt=0)"))
+            .await
+            .unwrap();
+        assert_eq!(rows(&world.user("ada"), "SELECT id FROM article").await, ["1"]);
+        write(&world.raw, "ALTER TABLE reply DROP COLUMN note").await.unwrap();
+        let guard =
+            Guard::builder(world.raw.clone()).discover().stored_policy().build().await.unwrap();
+        assert!(
+            rows(&guard.connect(Principal::user(1)), "SELECT id FROM article").await.is_empty()
+        );
     })
     .await;
 }

@@ -79,3 +79,20 @@ async fn what_was_granted_under_the_rule_does_not_outlive_it() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_rule_is_no_way_to_a_stronger_user() {
+    on_each_database(async |scratch| {
+        let policy = POLICY.replace("[GET, PATCH]}", "[GET], filters: {id: [1]}}")
+            + "- {data_type: Group, identifier: all, access_rights: {ticket: {methods: [GET]}}}
+- {data_type: User, identifier: big, id: 4, tenant: acme, groups: [all], active: false}";
+        let world = stored(scratch, SCHEMA, &policy).await;
+        let ann = world.user("ann");
+        let (admin, revive) = (ann.admin(), |user: User| user.active(true));
+        denies(&world, edit(&admin, "big", revive), "the user has").await;
+        admin.create(RecordRule::new("one", "ticket", "Q(id=1)")).await.unwrap();
+        edit(&admin, "big", revive).await.unwrap();
+        denies(&world, remove::<RecordRule>(&admin, "one"), "rows of `ticket`").await;
+    })
+    .await;
+}
