@@ -268,3 +268,30 @@ INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_condition_keeps_its_meaning_where_the_optimizer_moves_it() {
+    const SCHEMA: &str = "
+CREATE TABLE team (id INTEGER PRIMARY KEY, n INTEGER, m INTEGER);
+CREATE TABLE task (id INTEGER PRIMARY KEY, n INTEGER, s VARCHAR(9));
+INSERT INTO team VALUES (2, 0, 2);
+INSERT INTO task VALUES (2, 0, 'it');
+";
+    const POLICY: &str = r#"
+- {data_type: Model, model: team, taggable: true}
+- {data_type: Tag, identifier: west}
+- {data_type: Tag, identifier: coast}
+- {data_type: RowTag, model: team, row: 2, tag: coast}
+- {data_type: Group, identifier: staff, features: ["*"], tag_scopes: [west, coast]}
+- {data_type: RecordRule, identifier: r, model: task, rule: ~Q(s__icontains="a")}
+- {data_type: User, identifier: user, id: 1, groups: [staff]}
+"#;
+    on_each_database(async |scratch| {
+        let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
+        let sorted = "SELECT * FROM task LEFT JOIN team USING (id) ORDER BY 1, 2, 3, 4, 5";
+        assert_eq!(rows(&db, sorted).await, ["2|0|it|0|2"]);
+        let last = "UPDATE task SET n = 3 WHERE id IN (SELECT MAX(id) FROM task)";
+        assert_eq!(write(&db, last).await, Ok(1));
+    })
+    .await;
+}

@@ -73,8 +73,12 @@ pub(in crate::sql) struct Hazards {
     pub subquery: bool,
     /// A select with `GROUP BY` or `DISTINCT`.
     pub grouped: bool,
-    /// One of those that lists a column's name twice. Merged, both get one name.
+    /// One of those that lists a column's name twice, or a sorted `*` over an outer join that does.
+    /// Merged, both get one name or one value.
     pub repeats_a_column: bool,
+    /// A write with a subquery, whose condition has an `icontains`. Materializing the subquery can
+    /// read that pattern as a number.
+    pub folds_case: bool,
 }
 
 impl Hazards {
@@ -99,7 +103,7 @@ fn precautions(has: Hazards) -> Sql {
             "semijoin",
             has.merges_wrongly() || has.wrapped && has.is_write || has.window && has.subquery,
         ),
-        ("materialization", has.masks && has.outer_join && has.subquery),
+        ("materialization", has.masks && has.outer_join && has.subquery || has.folds_case),
     ];
     let off = switches.into_iter().filter(|(_, off)| *off);
     Sql::join(off.map(|(name, _)| Param::Setting(Setting::Without(name))), "")

@@ -36,10 +36,11 @@ pub(super) use upsert::OnConflict;
 
 use super::common::{Result, refuse};
 use super::dialect::{Behaviour, Dialect, Hazards};
-use super::resolve::{Resolved, SelectUse, WriteUse};
-use super::syntax::{Action, Distinct, Item, NameId, RelationId, Statement, Within};
+use super::resolve::{Resolved, Role, SelectUse, WriteUse};
+use super::syntax::{Action, Distinct, Item, NameId, Piece, RelationId, Statement, Within};
 use crate::Op;
 use crate::decide::{Decider, Mask};
+use crate::rule::{Condition, Predicate, TextMatch};
 use crate::schema::Table;
 
 pub(super) struct Protected<'a> {
@@ -155,7 +156,10 @@ impl<'a> Protector<'_, 'a> {
             subquery: tree.holds.subquery,
             grouped: grouped().next().is_some(),
             repeats_a_column: wrapped().next().is_some()
-                && grouped().any(|it| self.repeats_a_column(it)),
+                && (grouped().any(|it| self.repeats_a_column(it))
+                    || tree.holds.outer_join && selects.iter().any(|it| self.sorts_namesakes(it))),
+            folds_case: tree.holds.subquery
+                && self.resolved.writes.iter().any(|it| self.folds_case(it)),
         };
         self.out.hazards = hazards;
         let fragile = self.dialect.has(Behaviour::RowInSubqueryIsFragile)
@@ -164,13 +168,42 @@ impl<'a> Protector<'_, 'a> {
         refuse(fragile, "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row")
     }
 
-    /// Only in a select list does the aggregate's type show.
+    /// Only in a select list does the aggregate's type show, and not in a NULL that is just returned.
     fn aggregates_a_null_constant(&self) -> bool {
-        let items = self.resolved.selects.iter().flat_map(|it| &it.select.list.items);
+        let is_lone = |item: &Item| {
+            let Item::Value(expr, _) = item else { return false };
+            let [Piece::Text(call), Piece::Name(_), Piece::Text(end)] = &expr.pieces[..] else {
+                return false;
+            };
+            end.trim() == ")" && call.matches('(').count() == 1
+        };
+        let items = self.resolved.selects.iter().flat_map(|it| {
+            let returned = it.role == Role::Result && it.query.is_some();
+            it.select.list.items.iter().filter(move |item| !(returned && is_lone(item)))
+        });
         let aggregated = |id: &NameId| self.resolved.name(*id).within == Within::Aggregate;
         let names = items.flat_map(Item::names).filter(aggregated);
         let mut columns = names.filter_map(|id| self.resolved.column_named(id));
         columns.any(|column| self.resolved.field(column).untyped)
+    }
+
+    fn folds_case(&self, write: &WriteUse<'_>) -> bool {
+        let mut found = false;
+        self.decider.permitted_rows(write.table, write.write.op()).walk(&mut |node| {
+            found |= matches!(
+                node,
+                Condition::Test(_, Predicate::Matches(TextMatch::ContainsAnyCase, _))
+            );
+        });
+        found
+    }
+
+    fn sorts_namesakes(&self, select: &SelectUse<'_>) -> bool {
+        let mut listed = std::collections::HashSet::new();
+        let mut columns = self.resolved.listed_columns(select.select.list.id).flatten();
+        select.query.is_some_and(|query| !query.order.is_empty())
+            && select.select.list.items.iter().any(|item| matches!(item, Item::Columns(_)))
+            && columns.any(|column| !listed.insert(self.resolved.field(column).name.to_lowercase()))
     }
 
     fn repeats_a_column(&self, select: &SelectUse<'_>) -> bool {

@@ -215,10 +215,10 @@ impl<'a> Resolver<'a> {
     }
 
     fn qualified(&mut self, id: NameId, ident: &Ident, scope: &Scope<'_, 'a>) -> Result<Binding> {
-        let name = self.out.name(id);
+        let (name, mut passed_over) = (self.out.name(id), None);
         for (frame, _) in scope.frames() {
-            let tables = match frame {
-                Frame::Tables(tables, _) => tables,
+            let (tables, list) = match frame {
+                Frame::Tables(tables, list) => (tables, list),
                 Frame::With(_) => continue,
                 Frame::InPlace(cte) => return Ok(self.defer(id, cte)),
             };
@@ -232,6 +232,15 @@ impl<'a> Resolver<'a> {
                 }));
             }
             match (found.as_slice(), relations.first()) {
+                // `HAVING` sees its select's columns by their own names, which `_rowid` is not.
+                ([only], _)
+                    if self.out.field(*only).presence == Presence::System
+                        && matches!(list, Some((_, Clause::Having)))
+                        && name.within != Within::Aggregate
+                        && self.dialect.binds(Naming::HavingSeesListedColumns) =>
+                {
+                    passed_over = passed_over.or(Some(*only));
+                }
                 ([only], _) => return Ok(Binding::Column(self.unaliased(*only))),
                 ([_, ..], _) => return Err(ambiguous(name)),
                 ([], Some(relation)) if self.out.relation(*relation).open => {
@@ -243,7 +252,7 @@ impl<'a> Resolver<'a> {
                 ([], _) => {}
             }
         }
-        Err(unknown(name))
+        passed_over.map(|it| Binding::Column(self.unaliased(it))).ok_or_else(|| unknown(name))
     }
 
     /// Where a relation may lack the column, PostgreSQL would take `rows.f` for `f(rows)`.

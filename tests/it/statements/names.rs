@@ -112,6 +112,7 @@ const WRITES: &[(&[DbBackend], &str)] = &[
     (M,   "INSERT INTO team SELECT id, org, NULL FROM person p ON DUPLICATE KEY UPDATE name = CONCAT(desk, COALESCE(p.salary, ''))"),
     (M,   "UPDATE doc SET size = 1, org = size WHERE id IN (SELECT id FROM (SELECT id FROM team UNION SELECT y.id FROM (SELECT id FROM doc) y) x)"),
     (M,   "UPDATE doc SET size = 1, org = size WHERE id IN (SELECT id FROM (SELECT id FROM team WHERE id IN (SELECT id FROM doc) LIMIT 9) x)"),
+    (M,   "UPDATE doc SET size = 0 WHERE EXISTS (SELECT MAX(doc.size) FROM doc GROUP BY doc.id HAVING SUM(doc.id) <> doc._rowid)"),
     // MariaDB's joined deletes.
     (M,   "DELETE doc FROM doc JOIN team ON team.id = doc.team_id"),
     (M,   "DELETE d FROM team t JOIN doc d ON t.id = d.team_id OR d.team_id = 2"),
