@@ -124,7 +124,7 @@ async fn an_id_that_was_taken_stays_with_whoever_took_it() {
         let sys = world.user("sys");
         remove::<User>(&sys.admin(), "al").await.unwrap();
         remove::<Tenant>(&sys.admin(), "bolt").await.unwrap();
-        assert!(deploy(&mut world, files).await.conflicts.is_empty());
+        assert_eq!(conflicts(&deploy(&mut world, files).await), expected[..1]);
         assert_eq!(
             [reads(&world, 7, "project").await, reads(&world, 9, "ticket").await],
             ["1", "1 2"]
