@@ -27,11 +27,11 @@ impl Decider<'_> {
         self.settle_as(condition, table, false, Sight::Tenant)
     }
 
-    fn seen(&self, table: &Table, sight: Sight) -> Condition {
-        match (sight, self.model(table)) {
-            (Sight::All, _) => Condition::TRUE,
-            (Sight::Tenant, Some(model)) => self.settle(&model.wall, table),
-            (Sight::Tenant, None) => Condition::FALSE,
+    /// `None` where it is not known which rows are the tenant's.
+    fn seen(&self, table: &Table, sight: Sight) -> Option<Condition> {
+        match sight {
+            Sight::All => Some(Condition::TRUE),
+            Sight::Tenant => Some(self.settle(self.model(table)?.wall.as_ref()?, table)),
         }
     }
 
@@ -61,17 +61,22 @@ impl Decider<'_> {
                 };
                 match (predicate, sight) {
                     (Predicate::Within(tree, roots), Sight::Tenant) => {
-                        let among = Box::new(self.seen(&tree.table, sight));
+                        let Some(among) = self.seen(&tree.table, sight).map(Box::new) else {
+                            return Condition::Constant(unknown);
+                        };
                         Condition::test(column, Predicate::Within(Tree { among, ..tree }, roots))
                     }
                     (predicate, _) => Condition::test(column, predicate),
                 }
             }
             Condition::Related(related) => {
+                let Some(seen) = self.seen(&related.table, sight) else {
+                    return Condition::Constant(unknown);
+                };
                 let some = |inner| {
                     let inner = match sight {
                         Sight::All => inner,
-                        Sight::Tenant => Condition::all([self.seen(&related.table, sight), inner]),
+                        Sight::Tenant => Condition::all([seen.clone(), inner]),
                     };
                     Condition::related(related.table.clone(), related.on.clone(), inner)
                 };

@@ -16,7 +16,7 @@ use super::links::{self, NewLink};
 use super::writer::Writer;
 use super::{SyncReport, batch, rows};
 use crate::policy::compiled::{Grantee, Name, PROJECT_MODEL, RowFact};
-use crate::policy::{Flag, Kind, Loaded, Record, RecordKey, Snapshot, User};
+use crate::policy::{Flag, Kind, Loaded, Record, RecordKey, ShareAccess, Snapshot, User};
 use crate::schema::links::Link;
 use crate::schema::{Scalar, Table};
 use crate::{AuditKind, Error, Id};
@@ -140,7 +140,7 @@ impl Facts {
             for (key, new) in stated {
                 match synced.get(key) {
                     Some(old) if new.matches(old) => report.unchanged += 1,
-                    _ if new.held_back || !new.has_subject(policy) => {
+                    old if new.held_back && !new.narrows(old) || !new.has_subject(policy) => {
                         report.kept.push(new.record.clone());
                     }
                     old => pending.push((key, new, old)),
@@ -249,6 +249,11 @@ impl Batch<'_> {
 impl Stated {
     fn matches(&self, old: &synced_link::Model) -> bool {
         self.terms == old.terms && self.file_digest == old.file_digest
+    }
+
+    /// Whether it cuts down a share that was synced before.
+    fn narrows(&self, old: Option<&synced_link::Model>) -> bool {
+        old.is_some() && matches!(self.fact, RowFact::Share { access: ShareAccess::View, .. })
     }
 
     /// `None` for a membership, whose project need not be a row.

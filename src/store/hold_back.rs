@@ -1,9 +1,12 @@
 //! Leaves out the files' records that would give something to a run-time record's holders.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
+use super::entry::body;
 use super::version::Version;
-use super::{SyncConflict, SyncReport};
+use super::{SyncConflict, SyncReport, retire};
+use crate::Error;
 use crate::policy::library::{Entries, Entry};
 use crate::policy::place::Source;
 use crate::policy::{Kind, Record, RecordKey};
@@ -15,7 +18,7 @@ pub(super) fn names(
     files: &[Record],
     stated: &mut Entries,
     report: &mut SyncReport,
-) -> BTreeSet<RecordKey> {
+) -> Result<BTreeSet<RecordKey>, Error> {
     let mut taken = BTreeSet::new();
     for key in report
         .kept
@@ -45,19 +48,40 @@ pub(super) fn names(
     for record in files.iter().filter(|it| !taken.is_empty() && !it.kind().is_fact()) {
         let key = record.key();
         let old = before.records.record(&key).as_ref().map(named).unwrap_or_default();
-        // An access says nothing but what it gives, so any change to it counts.
-        let gives_more =
-            key.kind == Kind::ModelAccess && before.records.record(&key).as_ref() != Some(record);
+        let gives_more = match (record, before.records.record(&key)) {
+            (Record::ModelAccess(new), Some(Record::ModelAccess(old))) => {
+                new.model != old.model || new.ops().iter().any(|op| !old.ops().contains(op))
+            }
+            _ => false,
+        };
         if let Some(other) = named(record).into_iter().find(|it| gives_more || !old.contains(it))
             && !report.kept.contains(&key)
         {
-            stated.remove(&key);
+            // A rule must still bind its other groups.
+            let is_free = |group: &String| {
+                let named = named(record);
+                named
+                    .iter()
+                    .all(|it| old.contains(it) || it.kind == Kind::Group && it.identifier != *group)
+            };
+            let rest = match record {
+                Record::RecordRule(rule) => {
+                    Some(rule.clone().groups(rule.groups.iter().filter(|it| is_free(it))))
+                }
+                _ => None,
+            };
+            if let Some((entry, rule)) =
+                stated.remove(&key).zip(rest.filter(|it| !it.groups.is_empty()))
+            {
+                let body = Some(body(&rule.into())?);
+                stated.insert(key.clone(), Arc::new(Entry { body, ..Entry::clone(&entry) }));
+            }
             let cause =
                 format!("it names {other}, and one that was made at run time has that name");
             report.conflicts.push(SyncConflict { record: key, cause });
         }
     }
-    taken
+    Ok(taken)
 }
 
 /// Holds back each user or tenant of the files whose id a record that stays has.
@@ -88,7 +112,7 @@ pub(super) fn ids(
                 let namesake =
                     before.records.tenant(&key.identifier).filter(|_| key.kind == Kind::Tenant);
                 if let Some(old) = namesake.filter(|old| old.retired && old.id != id)
-                    && before.records.has_records_of(&old.identifier)
+                    && retire::left_by(&before.records, &old.identifier).next().is_some()
                 {
                     let cause = format!("an earlier one with the id `{}` has left records", old.id);
                     return Some((key.clone(), cause));

@@ -12,6 +12,17 @@ use crate::policy::library::{Entries, Entry, Library, TENANT_KINDS};
 use crate::policy::place::Source;
 use crate::policy::{Group, Kind, Record, RecordKey, RecordRule, builtin};
 
+/// A tenant's records that were made or edited at run time, and that a later one must not inherit.
+pub(super) fn left_by<'l>(
+    library: &'l Library,
+    tenant: &'l str,
+) -> impl Iterator<Item = &'l RecordKey> {
+    let kinds = TENANT_KINDS.into_iter().filter(|kind| *kind != Kind::AccessGroupTemplate);
+    let own = kinds.chain([Kind::User]).flat_map(move |kind| library.of_tenant(kind, Some(tenant)));
+    own.filter(|(_, entry)| matches!(entry.source(), Source::RunTime | Source::Edited))
+        .map(|(key, _)| key)
+}
+
 /// Retires, and does not delete, each tenant that the files drop and that still has records.
 ///
 /// Without its id, callers whom the application keeps would be freed of its rules, and a later tenant
@@ -21,16 +32,8 @@ pub(super) fn tenants(before: &Version, dropped: &mut Entries, revision: i64) {
         |(key, new): &(&RecordKey, &Arc<Entry>)| key.kind == Kind::Tenant && new.body.is_none();
     let tenants: Vec<_> = dropped.iter().filter(is_dropped).map(|(key, _)| key.clone()).collect();
     for key in tenants {
-        let kinds = TENANT_KINDS.into_iter().filter(|kind| *kind != Kind::AccessGroupTemplate);
-        let own = kinds
-            .chain([Kind::User])
-            .flat_map(|kind| before.records.of_tenant(kind, Some(&key.identifier)));
-        let mut kept = own.filter(|(_, entry)| {
-            entry.source() != Source::Synced && entry.source() != Source::Retired
-        });
-        let has_records =
-            kept.any(|(its, _)| dropped.get(its).is_none_or(|new| new.body.is_some()));
-        drop(kept);
+        let stays = |its: &RecordKey| dropped.get(its).is_none_or(|new| new.body.is_some());
+        let has_records = left_by(&before.records, &key.identifier).any(stays);
         match before.records.live(&key).filter(|_| has_records) {
             Some(old) if old.source() == Source::Retired => drop(dropped.remove(&key)),
             Some(old) => {
@@ -81,7 +84,10 @@ pub(super) fn groups(before: &Version, changes: &mut Entries, revision: i64) -> 
             let stays = !changes.contains_key(&its) && rule.groups.contains(&key.identifier);
             let is_own = |group: &String| {
                 let own = RecordKey::new(Kind::Group, rule.tenant.as_deref(), group);
-                rule.tenant.is_some() && before.records.live(&own).is_some()
+                let by_files =
+                    before.entry(&its).is_some_and(|it| it.source().author() == Origin::File);
+                let own = before.records.live(&own).filter(|_| rule.tenant.is_some());
+                own.is_some_and(|own| !by_files || own.origin == Origin::File)
             };
             if !stays && rule.groups.iter().any(|group| held.contains(group) && !is_own(group)) {
                 kept.push(copy_for(rule, &key.identifier)?.into());

@@ -93,7 +93,7 @@ impl Store {
             }
         }
         retire::tenants(before, &mut changes, revision);
-        let taken = hold_back::names(before, &files.records, &mut stated, &mut report);
+        let taken = hold_back::names(before, &files.records, &mut stated, &mut report)?;
         hold_back::ids(before, &mut stated, &changes, &mut report);
         let kept: HashSet<_> = report.kept.iter().cloned().collect();
         for (key, new) in stated {

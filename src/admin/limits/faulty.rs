@@ -8,10 +8,15 @@ use super::holder::Era;
 use super::users::revived;
 use crate::admin::edit::Edit;
 use crate::policy::compiled::{GroupState, Name};
-use crate::policy::{Group, Record, User};
+use crate::policy::{DataAccess, FieldLock, Group, Record, RecordRule, Touched, User};
 
 /// Such a record may be mended or lessened, and no more. The error is the reason for denying.
-pub(super) fn check(edit: &Edit, after: &Era, now: DateTime<Utc>) -> Result<(), String> {
+pub(super) fn check(
+    edit: &Edit,
+    before: &Era,
+    after: &Era,
+    now: DateTime<Utc>,
+) -> Result<(), String> {
     let policy = after.snapshot.view(edit.subject().tenant());
     let is_faulty = |name: &Name| {
         policy.named(name).is_some_and(|it| it.state == GroupState::Broken || !it.closed.is_empty())
@@ -27,9 +32,9 @@ pub(super) fn check(edit: &Edit, after: &Era, now: DateTime<Utc>) -> Result<(), 
                         .into_iter()
                         .any(|at| after.user(&user, at).shape.refusal.is_some())
                 });
-            let had: Vec<_> = old.into_iter().flat_map(groups_of).collect();
+            let had: Vec<_> = old.into_iter().flat_map(assignments).collect();
             is_denied && !old.is_some_and(|old| lessens(old, new))
-                || groups_of(new).any(|group| !had.contains(&group) && brings_a_fault(group))
+                || assignments(new).any(|it| !had.contains(&it) && brings_a_fault(&it.group))
         }
         (old, Some(Record::Group(new))) => {
             let grants = |it: &Group| {
@@ -45,6 +50,18 @@ pub(super) fn check(edit: &Edit, after: &Era, now: DateTime<Utc>) -> Result<(), 
             !is_unchanged && brings_a_fault(&new.identifier)
         }
         (_, Some(Record::ModelAccess(new))) => brings_a_fault(&new.group),
+        (
+            Some(
+                Record::RecordRule(RecordRule { model, .. })
+                | Record::FieldLock(FieldLock { model, .. }),
+            ),
+            _,
+        ) => {
+            let table = policy.models.values().find(|it| it.table.label() == *model);
+            // Its table's rules could be loosened unseen while a group has lost it.
+            table.is_some_and(|it| policy.groups().any(|group| group.closed.contains(&it.table.id)))
+                && !mends(edit, before)
+        }
         _ => false,
     };
     match adds {
@@ -55,8 +72,14 @@ pub(super) fn check(edit: &Edit, after: &Era, now: DateTime<Utc>) -> Result<(), 
     }
 }
 
-fn groups_of(user: &User) -> impl Iterator<Item = &String> {
-    user.groups.iter().chain(user.data_access.iter().map(|it| &it.group))
+/// Whether the record had a conflict of its own.
+fn mends(edit: &Edit, before: &Era) -> bool {
+    let key = edit.subject().key();
+    before.snapshot.conflicts(&Touched::by([&key])).iter().any(|it| it.record == key)
+}
+
+fn assignments(user: &User) -> impl Iterator<Item = DataAccess> {
+    user.groups.iter().map(DataAccess::new).chain(user.data_access.iter().cloned())
 }
 
 /// Ending an assignment could widen, but only deactivating is sure not to.

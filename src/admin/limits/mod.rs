@@ -74,9 +74,7 @@ fn compare(
 ) -> Result<Result<PassedOn, String>, Error> {
     let (before, after) = (Era::new(before), Era::new(after));
     let grantor = Grantor::new(caller, &actor.reach, &before, actor.call.guard.clock.now());
-    if let Err(reason) = faulty::check(edit, &after, grantor.time) {
-        return Ok(Err(reason));
-    }
+    faulty::check(edit, &before, &after, grantor.time).map_err(|reason| actor.deny(reason))?;
     let verdict = match (edit.subject(), edit) {
         (Record::User(_), _) => users::check(&grantor, edit, &after),
         (Record::Tenant(_), _) => users::check_tenant(&grantor, edit),

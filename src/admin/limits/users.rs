@@ -30,21 +30,42 @@ pub(super) fn check(grantor: &Grantor<'_>, edit: &Edit, after: &Era) -> Result<(
     if let Some(right) = surplus(grantor, new).or_else(|| new_value(grantor, old, new)) {
         return Err(format!("it would give {right}, beyond what the caller holds"));
     }
-    // Whoever has the new address has their reserved groups.
-    let is_readdressed = matches!((edit.old(), edit.written()), (Some(Record::User(old)), Some(Record::User(new))) if old.email != new.email);
-    if is_readdressed {
-        let new = revived(new);
-        for moment in moments([&new], grantor.time) {
-            let (after, variables, standings) =
-                (&after.user(&new, moment), Variables::ByValue, Standings::Apart);
-            let gain = Gain { after, before: None, models: &[], variables, standings };
-            if let Some(group) = gain.beyond(Some(&grantor.now)) {
-                return Err(format!("the user has {group}, beyond what the caller holds"));
-            }
-        }
-    }
+    check_reserved(grantor, old.filter(|_| !is_readdressed(edit)), new, after)?;
     // With a wider standing the same groups open other rows, so all that they give is given anew.
     check_gain(grantor, old.filter(|old| !outgrows(new, old)), new, after)
+}
+
+/// Whoever has the new address has all that the user had.
+fn is_readdressed(edit: &Edit) -> bool {
+    match (edit.old(), edit.written()) {
+        (Some(Record::User(old)), Some(Record::User(new))) => old.email != new.email,
+        _ => false,
+    }
+}
+
+/// Checks the reserved groups that a user gains, also if they are inactive for now.
+fn check_reserved(
+    grantor: &Grantor<'_>,
+    old: Option<&Profile>,
+    new: &Profile,
+    after: &Era,
+) -> Result<(), String> {
+    let (old, new) = (old.map(revived), revived(new));
+    for moment in moments(old.iter().chain([&new]), grantor.time) {
+        let before = old.as_ref().map(|old| grantor.era.user(old, moment));
+        let (after, before) = (&after.user(&new, moment), before.as_ref());
+        let gain = Gain {
+            after,
+            before,
+            models: &[],
+            variables: Variables::ByValue,
+            standings: Standings::Apart,
+        };
+        if let Some(group) = gain.beyond(Some(&grantor.now)) {
+            return Err(format!("it would give {group}, beyond what the caller holds"));
+        }
+    }
+    Ok(())
 }
 
 /// Checks, at each moment from now on, what a user has as `new` and did not have as `old`.

@@ -78,8 +78,9 @@ pub(crate) fn compile_beside(
     schema: &Arc<Schema>,
 ) -> Result<Loaded, Diagnostics> {
     let mut report = policy.faults().clone();
-    let mut records: Vec<Record> = policy.records().chain(kept).cloned().collect();
+    let mut records: Vec<Record> = policy.records().cloned().collect();
     normal::keep_tenants(&mut records, stored);
+    records.extend_from_slice(kept);
     let places = policy.places().chain(kept.iter().map(|it| Place::stored(it, Source::RunTime)));
     let (shared, facts) = resolve(places.zip(&mut records).collect(), schema, &mut report);
     records.truncate(policy.records().len());

@@ -11,7 +11,6 @@ use crate::policy::compiled::{self, Projects};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Mechanism, MinimumLevel, Model};
-use crate::rule::Condition;
 use crate::schema::{Column, ColumnType, Scalar, Schema, Table, TableId, links};
 
 pub(super) type Models = HashMap<TableId, compiled::Model>;
@@ -67,7 +66,7 @@ fn plain(table: &Arc<Table>) -> compiled::Model {
         masks: BTreeMap::new(),
         license: None,
         field_licenses: BTreeMap::new(),
-        wall: Condition::TRUE,
+        wall: None,
     }
 }
 

@@ -106,9 +106,15 @@ pub(super) fn adopt(
 /// An access or a rule of the files that took the tenant of a run-time group stays with that tenant,
 /// though another may have made a group of that name since.
 pub(super) fn keep_tenants(records: &mut [Record], stored: &Library) {
-    let synced =
-        [Kind::ModelAccess, Kind::RecordRule].into_iter().flat_map(|kind| stored.of_kind(kind));
-    let synced = synced.filter(|(key, entry)| key.tenant.is_some() && entry.file_digest.is_some());
+    let in_files =
+        records.iter().filter(|it| it.kind() == Kind::Group).map(|it| it.key().identifier);
+    let in_files: BTreeSet<_> = in_files.chain(builtin::groups().map(|it| it.identifier)).collect();
+    // Also one that was deleted at run time, which the files still have.
+    let synced = stored.entries().filter(|(key, entry)| {
+        matches!(key.kind, Kind::ModelAccess | Kind::RecordRule)
+            && key.tenant.is_some()
+            && entry.file_digest.is_some()
+    });
     let mut tenants = HashMap::<_, Vec<_>>::new();
     synced.for_each(|(key, _)| {
         tenants.entry((key.kind, &key.identifier)).or_default().push(&key.tenant)
@@ -119,8 +125,8 @@ pub(super) fn keep_tenants(records: &mut [Record], stored: &Library) {
             continue;
         };
         let is_theirs = |group: &String| {
-            let own = stored.live(&RecordKey::new(Kind::Group, tenant.as_deref(), group));
-            own.is_some_and(|it| it.source() == Source::RunTime)
+            let shared = stored.live(&RecordKey::new(Kind::Group, None, group));
+            !in_files.contains(group) && shared.is_none_or(|it| it.source() != Source::RunTime)
         };
         let named = unowned_references(record);
         if !named.is_empty() && named.iter().all(is_theirs) {

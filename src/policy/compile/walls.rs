@@ -13,10 +13,13 @@ use crate::rule::{Condition, Need, Operand, Predicate, Related, Variable};
 use crate::schema::{Table, TableId};
 
 pub(super) fn raise(models: &mut Models, shared: &Layer) {
-    let mut walls = Walls { models, shared, known: HashMap::new() };
-    let mut tables: Vec<_> = models.keys().copied().collect();
-    tables.sort();
-    let all: Vec<_> = tables.into_iter().map(|table| (table, walls.of(table))).collect();
+    // Each starts afresh, because what is found of a table on the way stops where it leads back.
+    let wall = |table: &TableId| {
+        let mut walls = Walls { models, shared, known: HashMap::new(), in_doubt: false };
+        let wall = walls.of(*table);
+        (*table, Some(wall).filter(|_| !walls.in_doubt))
+    };
+    let all: Vec<_> = models.keys().map(wall).collect();
     for (table, wall) in all {
         models.entry(table).and_modify(|model| model.wall = wall);
     }
@@ -26,6 +29,8 @@ struct Walls<'a> {
     models: &'a Models,
     shared: &'a Layer,
     known: HashMap<TableId, Condition>,
+    /// A rule on the way could not be compiled, and may have been a tie.
+    in_doubt: bool,
 }
 
 /// What a policy says about whose a row is.
@@ -75,8 +80,7 @@ impl Walls<'_> {
         } else {
             let rules = self.shared.rules.iter().filter(|(its, _)| *its == table);
             for (_, rule) in rules.filter(|(_, rule)| rule.ops.contains(Op::Read)) {
-                // It may have been the tie.
-                parts.extend(rule.shut.then_some(Condition::FALSE));
+                self.in_doubt |= rule.shut;
                 self.ties(&rule.condition, &mut ties);
             }
             if let Some(path) = &model.project {

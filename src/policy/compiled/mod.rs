@@ -118,8 +118,8 @@ pub(crate) struct Model {
     pub license: Option<String>,
     /// By column name. Never a column of the key.
     pub field_licenses: BTreeMap<String, String>,
-    /// The rows that the paths of a tenant's own rules see.
-    pub wall: Condition,
+    /// The rows that the paths of a tenant's own rules see. `None` where that is not known.
+    pub wall: Option<Condition>,
 }
 
 /// One statement by a group about one table: a `ModelAccess`, or its entry in `access_rights`

@@ -420,11 +420,13 @@ async fn what_the_files_say_of_their_own_does_not_go_to_a_namesake() {
 - {data_type: ModelAccess, identifier: a, name: A, model: invoice, group: fin, read_perm: true}
 - {data_type: Tag, identifier: hot, tenant: acme, name: Hot}
 - {data_type: RowTag, model: faq, row: 1, tag: hot}
+- {data_type: RecordRule, identifier: r, tenant: acme, model: ticket, groups: [fin, boss], rule: Q(id=1)}
 - {data_type: Tenant, identifier: bolt, id: 3}
 - {data_type: User, identifier: bo, id: 8, tenant: bolt, groups: [desk]}";
         let report = deploy(&mut world, files).await;
         let named = report.conflicts.iter().map(|it| &it.record.identifier);
-        assert_eq!(Vec::from_iter(named), ["fin", "hot", "bolt", "a", "bo"]);
+        assert_eq!(Vec::from_iter(named), ["fin", "hot", "bolt", "a", "r", "bo"]);
+        assert_eq!(reads(&world, 1, "ticket").await, "1");
         assert_eq!(
             [reads(&world, 7, "invoice").await, reads(&world, 7, "faq").await],
             ["denied", ""]

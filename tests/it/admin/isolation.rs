@@ -139,12 +139,51 @@ async fn a_tie_that_no_longer_fits_its_table_hides_all_its_rows() {
             .await
             .unwrap();
         assert_eq!(rows(&world.user("ada"), "SELECT id FROM article").await, ["1"]);
+        world
+            .user("bea")
+            .admin()
+            .create(RecordRule::new("probe", "article", "~Q(reply__id__gt=0)"))
+            .await
+            .unwrap();
+        assert_eq!(rows(&world.user("bea"), "SELECT id FROM article").await, ["1", "3"]);
         write(&world.raw, "ALTER TABLE reply DROP COLUMN note").await.unwrap();
         let guard =
             Guard::builder(world.raw.clone()).discover().stored_policy().build().await.unwrap();
-        assert!(
-            rows(&guard.connect(Principal::user(1)), "SELECT id FROM article").await.is_empty()
-        );
+        for user in [1, 2] {
+            assert!(
+                rows(&guard.connect(Principal::user(user)), "SELECT id FROM article")
+                    .await
+                    .is_empty()
+            );
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn tables_whose_rules_lead_to_each_other_are_both_walled() {
+    const SCHEMA: &str = "
+CREATE TABLE a_topic (id INTEGER PRIMARY KEY);
+CREATE TABLE b_team (id INTEGER PRIMARY KEY, tenant_id INTEGER);
+CREATE TABLE c_note (id INTEGER PRIMARY KEY, team_id INTEGER, FOREIGN KEY (team_id) REFERENCES b_team (id));
+CREATE TABLE d_reply (id INTEGER PRIMARY KEY, note_id INTEGER, topic_id INTEGER, FOREIGN KEY (note_id) REFERENCES c_note (id), FOREIGN KEY (topic_id) REFERENCES a_topic (id));
+INSERT INTO a_topic VALUES (1), (2);
+INSERT INTO b_team VALUES (1, 1), (2, 2);
+INSERT INTO c_note VALUES (1, 1), (2, 2);
+INSERT INTO d_reply VALUES (1, 1, 1), (2, 2, 2);
+";
+    const POLICY: &str = r#"
+- {data_type: Model, model: b_team, tenant_field: tenant_id}
+- {data_type: Tenant, identifier: acme, id: 1}
+- {data_type: RecordRule, identifier: notes, model: c_note, rule: Q(team__can="read") | Q(d_reply__id=uid)}
+- {data_type: RecordRule, identifier: replies, model: d_reply, rule: Q(note__can="read")}
+- {data_type: RecordRule, identifier: probe, tenant: acme, model: a_topic, rule: Q(d_reply__id__gt=0)}
+- {data_type: Group, identifier: boss, features: ["*"]}
+- {data_type: User, identifier: ada, id: 1, tenant: acme, groups: [boss]}
+"#;
+    on_each_database(async |scratch| {
+        let world = stored(scratch, SCHEMA, POLICY).await;
+        assert_eq!(rows(&world.user("ada"), "SELECT id FROM a_topic").await, ["1"]);
     })
     .await;
 }

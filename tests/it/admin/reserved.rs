@@ -51,6 +51,9 @@ async fn by_a_holder_or_a_full_administrator() {
             }
         }
         hana.admin().assign("ann", DataAccess::new("reader")).await.unwrap();
+        edit(&hana.admin(), "ann", |it: User| it.active(false)).await.unwrap();
+        denies(&world, hana.admin().assign("ann", DataAccess::new("beta")), "`beta`").await;
+        edit(&hana.admin(), "ann", |it: User| it.active(true)).await.unwrap();
         // Anyone who keeps users can let one go, but not bring them back.
         edit(&hana.admin(), "holder", |it: User| it.active(false)).await.unwrap();
         denies(&world, edit(&hana.admin(), "holder", |it: User| it.active(true)), "`beta`").await;

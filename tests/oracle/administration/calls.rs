@@ -49,7 +49,12 @@ async fn delete<R: Managed>(admin: &Admin<'_>, identifier: &str) -> Result<Strin
 }
 
 pub async fn make(dice: &Dice, admin: &Admin<'_>, own: i64) -> Result<Done, Error> {
-    if dice.chance(45) {
+    // The weakest one reads no rows, so a new value of theirs opens none at once.
+    if own == 3 && dice.chance(30) {
+        let text = edit::<User>(admin, "u3", |user| world::set_a_value(dice, user)).await?;
+        return Ok(Done { text, user: Some(own) });
+    }
+    if dice.chance(40) {
         let others =
             [&ADMINISTRATORS[..], &FREE_IDS, &FREE_IDS, &[BYSTANDER, NEIGHBOURS[0]]].concat();
         let id = if dice.chance(30) { own } else { *dice.pick(&others) };
@@ -88,10 +93,11 @@ async fn about_a_user(dice: &Dice, admin: &Admin<'_>, id: i64) -> Result<String,
 async fn about_the_policy(dice: &Dice, admin: &Admin<'_>) -> Result<String, Error> {
     let own_group = *dice.pick(&["t1", "t2", "weak", "weak", "g1", "g2"]);
     let (table, numbered) = (*dice.pick(&TABLES), |letter| format!("{letter}{}", dice.below(2)));
-    match dice.weighted(&[4, 5, 4, 3, 6, 4, 1, 1, 1, 1, 1]) {
+    match dice.weighted(&[4, 9, 4, 3, 6, 4, 1, 1, 1, 1, 1]) {
         0 => put::<Group>(admin, world::group(dice, own_group, 25)).await,
         1 => {
-            let implied = [*dice.pick(&GROUPS)].into_iter().chain(dice.subset(8, GROUPS));
+            let likely = if dice.chance(60) { &GROUPS[..4] } else { &GROUPS[..] };
+            let implied = [*dice.pick(likely)].into_iter().chain(dice.subset(8, GROUPS));
             edit::<Group>(admin, own_group, |it| it["implied_groups"] = implied.collect()).await
         }
         2 => {

@@ -160,10 +160,26 @@ pub fn files(dice: &Dice) -> Vec<Json> {
             rule
         }),
     ];
+    // In these worlds nobody reads a ticket but by a value in their own record.
+    let by_value = dice.chance(35);
     for (identifier, tenant) in
         [("s1", None), ("s2", None), ("t1", Some("acme")), ("t2", Some("acme"))]
     {
-        all.push(typed("Group", tenant, group(dice, identifier, 70)));
+        let mut group = group(dice, identifier, 70);
+        if by_value {
+            group["access_rights"]["ticket"] = json!({"methods": ["GET"]});
+        }
+        all.push(typed("Group", tenant, group));
+        if by_value {
+            let mut rule =
+                json!({"identifier": identifier, "model": "ticket", "groups": [identifier]});
+            rule["rule"] = json!(dice.pick(&[
+                "Q(company__in=cids)",
+                "Q(company=cid)",
+                "Q(company=contact_id)"
+            ]));
+            all.push(typed("RecordRule", tenant, rule));
+        }
     }
     for n in 0..3 {
         all.push(typed("RecordRule", None, rule(dice, &format!("f{n}"), &["s1", "s2"], false)));
