@@ -135,6 +135,8 @@ pub fn files(dice: &Dice) -> Vec<Json> {
         ["users", "access_groups", "model_access", "record_rules", "field_locks", "tags"].map(
             |it| ["view", "create", "update", "delete"].map(|action| format!("{it}.{action}")),
         );
+    // In these worlds nobody reads a ticket but by a value in their own record.
+    let by_value = dice.chance(35);
     let mut all = vec![
         json!({"data_type": "Tenant", "identifier": "acme", "id": 1}),
         json!({"data_type": "Tenant", "identifier": "bolt", "id": 2}),
@@ -157,11 +159,12 @@ pub fn files(dice: &Dice) -> Vec<Json> {
         typed("RecordRule", None, {
             let mut rule = rule(dice, "of spare", &["spare"], false);
             rule["groups"] = json!(["spare"]);
+            if by_value {
+                rule["rule"] = "Q(status='open')".into();
+            }
             rule
         }),
     ];
-    // In these worlds nobody reads a ticket but by a value in their own record.
-    let by_value = dice.chance(35);
     for (identifier, tenant) in
         [("s1", None), ("s2", None), ("t1", Some("acme")), ("t2", Some("acme"))]
     {
@@ -181,10 +184,10 @@ pub fn files(dice: &Dice) -> Vec<Json> {
             all.push(typed("RecordRule", tenant, rule));
         }
     }
-    for n in 0..3 {
+    for n in 0..if by_value { 0 } else { 3 } {
         all.push(typed("RecordRule", None, rule(dice, &format!("f{n}"), &["s1", "s2"], false)));
     }
-    all.extend(dice.maybe(50, |dice| {
+    all.extend(dice.maybe(if by_value { 0 } else { 50 }, |dice| {
         typed("RecordRule", Some("acme"), rule(dice, "r0", &["t1", "t2"], true))
     }));
     let lock = json!({"identifier": "l0", "model": "ticket", "fields": ["note"], "when": "Q(status='done')"});
