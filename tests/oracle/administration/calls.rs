@@ -51,7 +51,11 @@ async fn delete<R: Managed>(admin: &Admin<'_>, identifier: &str) -> Result<Strin
 pub async fn make(dice: &Dice, admin: &Admin<'_>, own: i64) -> Result<Done, Error> {
     // The weakest one reads no rows, so a new value of theirs opens none at once.
     if own == 3 && dice.chance(30) {
-        let text = edit::<User>(admin, "u3", |user| world::set_a_value(dice, user)).await?;
+        let text = edit::<User>(admin, "u3", |user| match dice.chance(70) {
+            true => user["companies"] = json!([dice.pick(&[15, 16])]),
+            false => user["contact_id"] = 15.into(),
+        })
+        .await?;
         return Ok(Done { text, user: Some(own) });
     }
     if dice.chance(40) {
@@ -98,7 +102,8 @@ async fn about_the_policy(dice: &Dice, admin: &Admin<'_>) -> Result<String, Erro
         1 => {
             let likely = if dice.chance(60) { &GROUPS[..4] } else { &GROUPS[..] };
             let implied = [*dice.pick(likely)].into_iter().chain(dice.subset(8, GROUPS));
-            edit::<Group>(admin, own_group, |it| it["implied_groups"] = implied.collect()).await
+            let group = if dice.chance(50) { "weak" } else { own_group };
+            edit::<Group>(admin, group, |it| it["implied_groups"] = implied.collect()).await
         }
         2 => {
             let entry = world::rights(dice);
