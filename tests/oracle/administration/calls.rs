@@ -58,6 +58,13 @@ pub async fn make(dice: &Dice, admin: &Admin<'_>, own: i64) -> Result<Done, Erro
         .await?;
         return Ok(Done { text, user: Some(own) });
     }
+    // What the caller holds is what they are likeliest to be allowed to pass on.
+    if own != 3 && dice.chance(12) {
+        let held = admin.get::<User>(&format!("u{own}")).await?.record.groups;
+        let (group, implied) = (*dice.pick(&["weak", "weak", "t1", "g1"]), dice.subset(70, held));
+        let text = edit::<Group>(admin, group, |it| it["implied_groups"] = implied.into()).await?;
+        return Ok(Done { text, user: None });
+    }
     if dice.chance(40) {
         let others =
             [&ADMINISTRATORS[..], &FREE_IDS, &FREE_IDS, &[BYSTANDER, NEIGHBOURS[0]]].concat();
@@ -97,13 +104,12 @@ async fn about_a_user(dice: &Dice, admin: &Admin<'_>, id: i64) -> Result<String,
 async fn about_the_policy(dice: &Dice, admin: &Admin<'_>) -> Result<String, Error> {
     let own_group = *dice.pick(&["t1", "t2", "weak", "weak", "g1", "g2"]);
     let (table, numbered) = (*dice.pick(&TABLES), |letter| format!("{letter}{}", dice.below(2)));
-    match dice.weighted(&[4, 9, 4, 3, 6, 4, 1, 1, 1, 1, 1]) {
+    match dice.weighted(&[4, 5, 4, 3, 6, 4, 1, 1, 1, 1, 1]) {
         0 => put::<Group>(admin, world::group(dice, own_group, 25)).await,
         1 => {
             let likely = if dice.chance(60) { &GROUPS[..4] } else { &GROUPS[..] };
             let implied = [*dice.pick(likely)].into_iter().chain(dice.subset(8, GROUPS));
-            let group = if dice.chance(50) { "weak" } else { own_group };
-            edit::<Group>(admin, group, |it| it["implied_groups"] = implied.collect()).await
+            edit::<Group>(admin, own_group, |it| it["implied_groups"] = implied.collect()).await
         }
         2 => {
             let entry = world::rights(dice);
