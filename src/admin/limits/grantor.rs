@@ -1,15 +1,15 @@
 //! What the caller holds, and whether someone's gain goes beyond it.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeSet, HashSet};
 
 use chrono::{DateTime, Utc};
 
-use super::asks_can;
 use super::formula::Formula;
 use super::holder::{Era, Holder, Standing, Variables};
 use super::reserved::{is_reserved, may_give};
 use super::shares::Passing;
+use super::{asks_can, models};
 use crate::admin::actor::Reach;
 use crate::admin::resource::{administers, has_feature};
 use crate::admin::{Action, Resource};
@@ -112,9 +112,15 @@ impl<'a> Grantor<'a> {
         let had = |name: &&Name| gain.before.is_some_and(|it| it.shape.groups.contains(name));
         let (own, mut passed_on) = (&self.now.shape, self.passed_on.borrow_mut());
         // What is shared with a group that someone had already can come within their reach too.
-        let wakes_shares = gain.opens_shareable_rows();
+        let wakes_shares = gain.exceeds_on_shareable_rows(gain.before, gain.models);
+        // Nor need the caller reach what is shared with a group of their own.
+        let outreaches = OnceCell::new();
+        let outreaches = || {
+            *outreaches
+                .get_or_init(|| gain.exceeds_on_shareable_rows(Some(&self.now), &models(self.era)))
+        };
         for name in gain.after.shape.groups.iter().filter(|name| wakes_shares || !had(name)) {
-            if !own.groups.contains(name) {
+            if !own.groups.contains(name) || outreaches() {
                 passed_on.insert((name.clone(), Passing::Given));
             }
             // From `admin` up, nobody needs a share to reach a row.
@@ -144,13 +150,14 @@ impl Gain<'_> {
         self.models.iter().find_map(on_rows).or_else(|| self.feature(&covers))
     }
 
-    fn opens_shareable_rows(&self) -> bool {
-        let (policy, before) = (&self.after.shape.policy, Vec::from_iter(self.before));
+    /// Whether they would hold more than `other` on any of these tables that shares bear on.
+    fn exceeds_on_shareable_rows(&self, other: Option<&Holder>, models: &[&Model]) -> bool {
+        let (policy, covers) = (&self.after.shape.policy, Vec::from_iter(other));
         let bears = |model: &&&Model| {
             policy.lineage(model).any(|it| it.shareable) || asks_can(policy, model)
         };
         policy.models.values().any(|model| model.shareable)
-            && self.models.iter().filter(bears).any(|model| self.on_rows(model, &before).is_some())
+            && models.iter().filter(bears).any(|model| self.on_rows(model, &covers).is_some())
     }
 
     fn digest(&self) -> Digest {

@@ -142,3 +142,19 @@ async fn a_rule_that_no_row_meets_is_no_cover() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn holding_a_group_is_not_reaching_what_is_shared_with_it() {
+    on_each_database(async |scratch| {
+        let lender =
+            "- {data_type: Group, identifier: readers, tenant: acme, implied_groups: [library]}
+- {data_type: User, identifier: len, id: 6, tenant: acme, groups: [core_admin, lent]}";
+        let world = stored(scratch, SCHEMA, &(policy("Q(company__in=cids)") + lender)).await;
+        let (len, sys) = (world.user("len"), world.user("sys"));
+        let lend = |group: Group| group.implied_groups(["library", "lent"]);
+        denies(&world, edit(&len.admin(), "readers", lend), "shared with `lent`").await;
+        sys.admin().assign("len", DataAccess::new("library")).await.unwrap();
+        edit(&len.admin(), "readers", lend).await.unwrap();
+    })
+    .await;
+}
