@@ -31,7 +31,7 @@ impl Store {
     /// `known` was published, so that it is never behind merely because of a race.
     pub(super) async fn catch_up(
         &self,
-        db: &(impl ConnectionTrait + StreamTrait + Send),
+        db: &(impl ConnectionTrait + StreamTrait),
         known: &Arc<Version>,
         stored: Position,
         started: Instant,

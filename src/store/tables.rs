@@ -47,7 +47,7 @@ pub(super) async fn bump(db: &impl ConnectionTrait) -> Result<Position, Error> {
 
 /// The entries changed after `revision`, or all. Being one statement, it sees whole revisions.
 pub(super) async fn read(
-    db: &(impl ConnectionTrait + StreamTrait + Send),
+    db: &(impl ConnectionTrait + StreamTrait),
     after: Option<i64>,
 ) -> Result<Vec<(RecordKey, Arc<Entry>)>, Error> {
     let mut select = record::Entity::find();

@@ -55,7 +55,7 @@ pub(crate) struct Compiled {
 }
 
 /// The items of a sorted list that have this key.
-fn keyed<'l, K, T>(list: &'l [(K, T)], order: impl Fn(&K) -> std::cmp::Ordering) -> &'l [(K, T)] {
+fn keyed<K, T>(list: &[(K, T)], order: impl Fn(&K) -> std::cmp::Ordering) -> &[(K, T)] {
     let (_, rest) = list.split_at(list.partition_point(|(key, _)| order(key).is_lt()));
     rest.split_at(rest.partition_point(|(key, _)| order(key).is_le())).0
 }

@@ -20,7 +20,7 @@ pub(in crate::sql) enum OnConflict<'a> {
     Nothing,
     /// MySQL's way of doing nothing: `id = id`, which needs no right to update.
     Touch(&'a Arc<Column>),
-    Update(UpsertPlan<'a>),
+    Update(Box<UpsertPlan<'a>>),
 }
 
 pub(in crate::sql) struct UpsertPlan<'a> {
@@ -79,14 +79,14 @@ impl<'a> Protector<'_, 'a> {
             .flat_map(|each| each.part.iter().chain([&each.value]))
             .chain(&conflict.only_if);
         let looks_around = values.any(Expr::has_subquery) || target.is_among(&demands.reads);
-        Ok(OnConflict::Update(UpsertPlan {
+        Ok(OnConflict::Update(Box::new(UpsertPlan {
             assigned,
             row: demands.row,
             fields: demands.fields,
             after,
             disturbed: demands.after,
             looks_around,
-        }))
+        })))
     }
 
     /// The first column, if every assignment sets a column to itself.

@@ -29,6 +29,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[derive(Default, Debug)]
 struct Tally {
+    sequences: usize,
     allowed: usize,
     denied: usize,
     /// Allowed calls after which someone could do more than before.
@@ -48,6 +49,7 @@ pub async fn run() {
     let count = setting("ROWGUARD_ORACLE_SEQUENCES", 60);
     for number in first..first + count {
         let dice = Dice::new(&[seed, number], &Muted::new());
+        tally.sequences += 1;
         let mut sequence = Sequence::start(&raw, &dice).await;
         if let Err(fault) = sequence.run(&dice, &mut tally).await {
             println!("=== {fault}, in sequence {number}");
@@ -62,7 +64,7 @@ pub async fn run() {
             }
         }
     }
-    println!("{count} sequences: {tally:?}");
+    println!("{tally:?}");
     assert!(faults.is_empty(), "administration went wrong in the sequences {faults:?}");
     let calls = tally.allowed + tally.denied;
     let is_lively =
