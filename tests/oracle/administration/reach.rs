@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use rowguard::admin::{Action, Resource};
 use rowguard::policy::User;
-use rowguard::{Guard, GuardedTransaction, Op, Principal};
+use rowguard::{Guard, GuardedTransaction, Op, Principal, with_tags};
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, QueryResult, Statement, TransactionTrait};
 
-use super::world::TABLES;
+use super::world::{TABLES, TAGS};
 
 /// Each as a phrase, such as `read ticket 2`.
 pub type Reach = BTreeSet<String>;
@@ -99,6 +99,13 @@ async fn on_table(
         let sql = format!(
             "INSERT INTO {table} (id, company, status{column}) VALUES (50, {values}{parent})"
         );
-        reach.extend(attempt(db, &sql).await.map(|_| format!("insert ({values}) into {table}")));
+        // A caller with several tags has to name one.
+        let tags = if table == "article" { TAGS.map(Some).into() } else { vec![None] };
+        for tag in tags {
+            let inserted = with_tags(tag, attempt(db, &sql)).await;
+            reach.extend(
+                inserted.map(|_| format!("insert ({values}) into {table}, tagged {tag:?}")),
+            );
+        }
     }
 }
