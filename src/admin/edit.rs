@@ -194,11 +194,7 @@ fn normalise(edit: &mut Edit, change: &ValidChange<'_>) -> Result<bool, Error> {
 /// Keeps a template's name in step in the groups that were made from it.
 fn rename_copies(template: &AccessGroupTemplate, stored: &Library, change: &mut Change<'_>) {
     let (identifier, name) = (&template.identifier, template.name.as_ref());
-    let groups = match &template.tenant {
-        Some(tenant) => stored.of_tenant(Kind::Group, Some(tenant)),
-        None => Box::new(stored.of_kind(Kind::Group)),
-    };
-    for (key, entry) in groups {
+    for (key, entry) in stored.able_to_name(Kind::Group, template.tenant.as_deref()) {
         let Some(Record::Group(mut group)) = entry.record(key) else { continue };
         let own = RecordKey::new(Kind::AccessGroupTemplate, group.tenant.as_deref(), identifier);
         let is_meant = group.tenant == template.tenant

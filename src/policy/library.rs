@@ -1,15 +1,13 @@
 //! A policy's records, as text, with what is needed to find one tenant's or one user's.
-//!
-//! Its maps are persistent: a changed copy shares all that did not change.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use immutable_chunkmap::map::MapS as Map;
 use rowguard_entity::Origin;
 use serde::Deserialize;
 
 use super::compiled::Tenant;
+use super::index::{Index, Map, Patch, Version};
 use super::place::Source;
 use super::{Kind, Record, RecordKey};
 use crate::Id;
@@ -48,17 +46,16 @@ pub(crate) enum Body {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Library {
     /// Deleted records included.
-    entries: Map<RecordKey, Arc<Entry>>,
-    /// Each user's identifier, after their canonical id.
-    user_ids: Map<(Id, Arc<str>), ()>,
-    /// The same, after their tenant's identifier.
-    members: Map<(Option<Arc<str>>, Arc<str>), ()>,
-    /// The same, after their partner, for those who have one.
-    agents: Map<(String, Arc<str>), ()>,
+    entries: Map<Arc<RecordKey>, Arc<Entry>>,
+    /// The live records, by kind and by the identifier of their tenant.
+    owned: Index<(Kind, Option<Box<str>>)>,
+    /// Users, by canonical id and by partner.
+    user_ids: Index<Id>,
+    agents: Index<String>,
     tenants: Map<String, Arc<Tenant>>,
-    /// By canonical id, and by partner.
-    tenant_ids: Map<(Id, String), Arc<Tenant>>,
-    partners: Map<(String, String), Arc<Tenant>>,
+    /// Tenants, by canonical id and by partner.
+    tenant_ids: Index<Id>,
+    partners: Index<String>,
     /// The users and tenants of which not even that can be read.
     unreadable: Map<RecordKey, Arc<str>>,
 }
@@ -142,85 +139,53 @@ impl Body {
     }
 }
 
-/// Changes to one map. The removals come first.
-struct Patch<K, V> {
-    removed: Vec<K>,
-    added: Vec<(K, V)>,
-}
-
-impl<K: Ord + Clone, V: Clone> Patch<K, V> {
-    fn new() -> Self {
-        Patch { removed: Vec::new(), added: Vec::new() }
-    }
-
-    fn note(&mut self, is_new: bool, key: K, value: V) {
-        if is_new { self.added.push((key, value)) } else { self.removed.push(key) }
-    }
-
-    fn apply(mut self, map: &Map<K, V>) -> Map<K, V> {
-        /// `insert_many` takes time in the square of what it is given.
-        const BATCH: usize = 2048;
-        let mut map = map.clone();
-        self.removed.iter().for_each(|key| drop(map.remove_cow(key)));
-        self.added.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
-        let mut added = self.added.into_iter();
-        while added.len() > 0 {
-            map = map.insert_many(added.by_ref().take(BATCH));
-        }
-        map
-    }
-}
-
 impl Library {
     /// This library with these entries, no two of which have one key.
     pub fn with(&self, changes: impl IntoIterator<Item = (RecordKey, Arc<Entry>)>) -> Library {
-        let (mut entries, mut user_ids, mut members) = (Patch::new(), Patch::new(), Patch::new());
-        let (mut tenants, mut tenant_ids) = (Patch::new(), Patch::new());
-        let (mut partners, mut agents, mut unreadable) = (Patch::new(), Patch::new(), Patch::new());
-        let mut names = HashSet::<Arc<str>>::new();
+        let (mut entries, mut tenants, mut unreadable) = (Patch::new(), Patch::new(), Patch::new());
+        let (mut owned, mut user_ids, mut agents) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut tenant_ids, mut partners) = (Vec::new(), Vec::new());
         for (key, new) in changes {
-            let indexed = matches!(key.kind, Kind::User | Kind::Tenant);
-            let versions = [(false, self.entries.get(&key)), (true, Some(&new))];
-            for (is_new, entry) in versions.into_iter().filter(|_| indexed) {
-                match entry.and_then(|entry| entry.heading()) {
+            let old = self.entries.get_full(&key);
+            let key = old.map_or_else(|| Arc::new(key), |(key, _)| key.clone());
+            let versions = old.map(|(_, old)| (Version::Old, old)).into_iter();
+            let versions = versions.chain([(Version::New, &new)]);
+            for (version, entry) in versions.filter(|(_, entry)| entry.body.is_some()) {
+                let mut owner = key.tenant.as_deref().map(Box::from);
+                let headed = Some(entry).filter(|_| matches!(key.kind, Kind::User | Kind::Tenant));
+                match headed.and_then(|entry| entry.heading()) {
                     None => {}
-                    Some(Err(why)) => unreadable.note(is_new, key.clone(), why.into()),
+                    Some(Err(why)) => {
+                        unreadable.note(version, RecordKey::clone(&key), why.into());
+                        continue;
+                    }
                     Some(Ok(Heading { id, tenant, partner })) if key.kind == Kind::User => {
-                        let identifier = Arc::<str>::from(&*key.identifier);
-                        user_ids.note(is_new, (id.canonical(), identifier.clone()), ());
-                        if let Some(partner) = partner {
-                            agents.note(is_new, (partner, identifier.clone()), ());
-                        }
-                        let tenant = tenant.map(|name| {
-                            let shared = names.get(&*name).cloned().unwrap_or_else(|| name.into());
-                            names.insert(shared.clone());
-                            shared
-                        });
-                        members.note(is_new, (tenant, identifier), ());
+                        user_ids.push((id.canonical(), key.clone(), version));
+                        agents.extend(partner.map(|partner| (partner, key.clone(), version)));
+                        owner = tenant;
                     }
                     Some(Ok(Heading { id, partner, .. })) => {
-                        let name = || key.identifier.clone();
-                        let retired = entry.is_some_and(|it| it.source() == Source::Retired);
+                        let retired = entry.source() == Source::Retired;
                         let partner = partner.filter(|_| !retired);
-                        let tenant = Arc::new(Tenant { identifier: name(), id, partner, retired });
-                        tenant_ids.note(is_new, (tenant.id.canonical(), name()), tenant.clone());
-                        if let Some(partner) = &tenant.partner {
-                            partners.note(is_new, (partner.clone(), name()), tenant.clone());
-                        }
-                        tenants.note(is_new, name(), tenant);
+                        tenant_ids.push((id.canonical(), key.clone(), version));
+                        partners.extend(partner.clone().map(|it| (it, key.clone(), version)));
+                        let identifier = key.identifier.clone();
+                        let tenant = Arc::new(Tenant { identifier, id, partner, retired });
+                        tenants.note(version, key.identifier.clone(), tenant);
                     }
                 }
+                owned.push(((key.kind, owner), key.clone(), version));
             }
-            entries.note(true, key, new);
+            entries.note(Version::New, key, new);
         }
         Library {
             entries: entries.apply(&self.entries),
-            user_ids: user_ids.apply(&self.user_ids),
-            members: members.apply(&self.members),
-            agents: agents.apply(&self.agents),
+            owned: self.owned.with(owned),
+            user_ids: self.user_ids.with(user_ids),
+            agents: self.agents.with(agents),
             tenants: tenants.apply(&self.tenants),
-            tenant_ids: tenant_ids.apply(&self.tenant_ids),
-            partners: partners.apply(&self.partners),
+            tenant_ids: self.tenant_ids.with(tenant_ids),
+            partners: self.partners.with(partners),
             unreadable: unreadable.apply(&self.unreadable),
         }
     }
@@ -240,12 +205,13 @@ impl Library {
 
     /// Deleted ones included.
     pub fn entries(&self) -> impl Iterator<Item = (&RecordKey, &Arc<Entry>)> {
-        self.entries.into_iter()
+        self.entries.into_iter().map(|(key, entry)| (&**key, entry))
     }
 
     /// The records of one kind, by tenant and then by identifier.
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = (&RecordKey, &Arc<Entry>)> {
         let all = self.entries.range(RecordKey::new(kind, None, "")..);
+        let all = all.map(|(key, entry)| (&**key, entry));
         all.take_while(move |(key, _)| key.kind == kind).filter(|(_, entry)| entry.body.is_some())
     }
 
@@ -253,31 +219,40 @@ impl Library {
     pub fn of_tenant<'l>(
         &'l self,
         kind: Kind,
-        tenant: Option<&'l str>,
-    ) -> Box<dyn Iterator<Item = (&'l RecordKey, &'l Arc<Entry>)> + Send + 'l> {
-        if kind == Kind::User {
-            let all = self.members.range((tenant.map(Arc::from), Arc::from(""))..);
-            let own = all.take_while(move |((its, _), ())| its.as_deref() == tenant);
-            return Box::new(own.filter_map(|((_, name), ())| self.user_named(name)));
+        tenant: Option<&str>,
+    ) -> impl Iterator<Item = (&'l RecordKey, &'l Arc<Entry>)> + use<'l> {
+        self.listed(self.owned.get(&(kind, tenant.map(Box::from))))
+    }
+
+    /// Those that can name a record of `tenant`: its own, or everyone's if it is a shared record.
+    pub fn able_to_name(
+        &self,
+        kind: Kind,
+        tenant: Option<&str>,
+    ) -> Box<dyn Iterator<Item = (&RecordKey, &Arc<Entry>)> + '_> {
+        match tenant {
+            Some(_) => Box::new(self.of_tenant(kind, tenant)),
+            None => Box::new(self.of_kind(kind)),
         }
-        let all = self.entries.range(RecordKey::new(kind, tenant, "")..);
-        let own =
-            all.take_while(move |(key, _)| key.kind == kind && key.tenant.as_deref() == tenant);
-        Box::new(own.filter(|(_, entry)| entry.body.is_some()))
+    }
+
+    fn listed<'l>(
+        &'l self,
+        keys: &'l [Arc<RecordKey>],
+    ) -> impl Iterator<Item = (&'l RecordKey, &'l Arc<Entry>)> {
+        keys.iter().filter_map(|key| Some((&**key, self.entry(key)?)))
     }
 
     pub fn user_named(&self, identifier: &str) -> Option<(&RecordKey, &Arc<Entry>)> {
-        let found = self.entries.get_full(&RecordKey::new(Kind::User, None, identifier));
-        found.filter(|(_, entry)| entry.body.is_some())
+        let (key, entry) = self.entries.get_full(&RecordKey::new(Kind::User, None, identifier))?;
+        entry.body.is_some().then_some((key, entry))
     }
 
     pub fn users_of_partner<'l>(
         &'l self,
-        partner: &'l str,
-    ) -> impl Iterator<Item = (&'l RecordKey, &'l Arc<Entry>)> {
-        let all = self.agents.range((partner.to_owned(), Arc::from(""))..);
-        let own = all.take_while(move |((its, _), ())| its == partner);
-        own.filter_map(|((_, name), ())| self.user_named(name))
+        partner: &str,
+    ) -> impl Iterator<Item = (&'l RecordKey, &'l Arc<Entry>)> + use<'l> {
+        self.listed(self.agents.get(partner))
     }
 
     /// A group or a tag that a synced record names, and that would be another one if it were edited.
@@ -295,32 +270,19 @@ impl Library {
 
     /// Its own copy of a record's key.
     pub fn key(&self, key: &RecordKey) -> Option<&RecordKey> {
-        self.live(key).and(self.entries.get_key(key))
+        self.live(key).and(self.entries.get_key(key)).map(|key| &**key)
     }
 
     /// The identifiers of the users or tenants that have this id, in any spelling.
     pub fn with_id(&self, kind: Kind, id: &Id) -> Vec<&str> {
-        let id = id.canonical();
-        if kind == Kind::User {
-            let all = self.user_ids.range((id.clone(), Arc::from(""))..);
-            return all
-                .take_while(|((its, _), ())| *its == id)
-                .map(|((_, it), ())| &**it)
-                .collect();
-        }
-        let all = self.tenant_ids.range((id.clone(), String::new())..);
-        all.take_while(|((its, _), _)| *its == id).map(|((_, it), _)| &**it).collect()
+        let ids = if kind == Kind::User { &self.user_ids } else { &self.tenant_ids };
+        ids.get(&id.canonical()).iter().map(|key| &*key.identifier).collect()
     }
 
     /// A user or a tenant that has the id of another.
     pub(super) fn shared_id(&self) -> Option<(Kind, &Id)> {
-        fn repeated<'i>(mut ids: impl Iterator<Item = &'i Id>) -> Option<&'i Id> {
-            let mut last = None;
-            ids.find(|id| last.replace(*id) == Some(*id))
-        }
-        let user = repeated(self.user_ids.into_iter().map(|((id, _), ())| id));
-        let tenant = || repeated(self.tenant_ids.into_iter().map(|((id, _), _)| id));
-        user.map(|id| (Kind::User, id)).or_else(|| Some((Kind::Tenant, tenant()?)))
+        let mut ids = self.user_ids.iter().chain(self.tenant_ids.iter());
+        ids.find_map(|(id, keys)| Some((keys.get(1)?.kind, id)))
     }
 
     pub(super) fn unreadable(&self) -> Option<(&RecordKey, &Arc<str>)> {
@@ -333,8 +295,8 @@ impl Library {
 
     /// The one whose id is spelt just so.
     pub fn tenant_with_id(&self, id: &Id) -> Option<&Arc<Tenant>> {
-        let (_, first) = self.tenant_ids.range((id.canonical(), String::new())..).next()?;
-        Some(first).filter(|tenant| tenant.id == *id)
+        let first = self.tenant_ids.get(&id.canonical()).first()?;
+        self.tenant(&first.identifier).filter(|tenant| tenant.id == *id)
     }
 
     /// By identifier.
@@ -347,8 +309,7 @@ impl Library {
     }
 
     pub fn tenants_of<'l>(&'l self, partner: &'l str) -> impl Iterator<Item = &'l Arc<Tenant>> {
-        let all = self.partners.range((partner.to_owned(), String::new())..);
-        all.take_while(move |((its, _), _)| its == partner).map(|(_, tenant)| tenant)
+        self.partners.get(partner).iter().filter_map(|key| self.tenant(&key.identifier))
     }
 
     /// Whether any record belongs to a tenant of this identifier, which itself may be gone.
@@ -359,9 +320,7 @@ impl Library {
 
     /// Every tenant that any record names, whether or not it is still there.
     pub fn owners(&self) -> BTreeSet<&str> {
-        let of_records = self.entries().filter(|(_, entry)| entry.body.is_some());
-        let of_records = of_records.filter_map(|(key, _)| key.tenant.as_deref());
-        let of_users = self.members.into_iter().filter_map(|((tenant, _), ())| tenant.as_deref());
-        of_records.chain(of_users).chain(self.tenants().map(|it| &*it.identifier)).collect()
+        let named = self.owned.iter().filter_map(|((_, tenant), _)| tenant.as_deref());
+        named.chain(self.tenants().map(|it| &*it.identifier)).collect()
     }
 }

@@ -3,6 +3,7 @@
 mod collection;
 mod compile;
 pub(crate) mod compiled;
+mod index;
 mod json_schema;
 pub(crate) mod library;
 mod load;

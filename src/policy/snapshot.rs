@@ -7,10 +7,9 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use immutable_chunkmap::map::MapS as Map;
-
 use super::compile::stored;
 use super::compiled::{Compiled, Profile, Shared};
+use super::index::Map;
 use super::library::{Entry, Library};
 use super::report::Conflict;
 use super::{Kind, Record, RecordKey};

@@ -108,10 +108,7 @@ fn compare(
 
 /// They can be there before it is, where the files have dropped one of its name.
 fn has_children(tag: &Tag, snapshot: &Snapshot) -> bool {
-    let others = match &tag.tenant {
-        Some(tenant) => snapshot.records.of_tenant(Kind::Tag, Some(tenant)),
-        None => Box::new(snapshot.records.of_kind(Kind::Tag)),
-    };
+    let others = snapshot.records.able_to_name(Kind::Tag, tag.tenant.as_deref());
     let mut others = others.filter_map(|(key, entry)| entry.record(key));
     others.any(|other| other.references().contains(&(Kind::Tag, &tag.identifier)))
 }
