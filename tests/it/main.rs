@@ -22,6 +22,7 @@ mod inspect;
 mod large;
 mod layout;
 mod levels;
+mod optimizers;
 mod orm;
 mod parameters;
 mod plans;

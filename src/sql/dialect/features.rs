@@ -181,6 +181,9 @@ pub(in crate::sql) enum Behaviour {
     SelectsBeforeWriting,
     /// An insert with no list of columns may leave out the last ones.
     ShortRows,
+    /// An update with `ORDER BY` that is run as a join can work out its values, and its checks, from
+    /// the last row that it scanned. That row may be a hidden one.
+    SortedJoinMixesRows,
     /// A statement's subqueries see none of its own changes, and a check sees the very row of a
     /// join that its assignment does.
     StatementSnapshot,

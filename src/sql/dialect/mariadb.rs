@@ -40,6 +40,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::ReturnsFromDelete,
         Behaviour::ReturnsFromInsert,
         Behaviour::RowInSubqueryIsFragile,
+        Behaviour::SortedJoinMixesRows,
         Behaviour::TriggersSpareReadTables,
     ],
     words: Vocabulary {
@@ -84,9 +85,9 @@ pub(in crate::sql) struct Hazards {
 impl Hazards {
     /// A table with hidden fields is read through a subquery, in which a stand-in is a constant.
     /// Merged into the select around it, that constant can turn up where an outer join should leave
-    /// NULL.
+    /// NULL, and the join can lose a test of an outer row.
     fn merges_wrongly(self) -> bool {
-        let nullable = self.outer_join && (self.extreme || self.grouped);
+        let nullable = self.outer_join && (self.extreme || self.grouped || self.subquery);
         self.row_masks
             || self.masks && (nullable || self.window || self.grouped && self.subquery)
             || self.wrapped && self.repeats_a_column

@@ -58,6 +58,7 @@ impl Printer<'_> {
                 checks_again,
                 returns,
                 may_be_absent,
+                sorted,
                 ref after,
             } => {
                 let visible = self.conditions.filter(visible, Row::latest(name))?;
@@ -85,6 +86,9 @@ impl Printer<'_> {
                     others,
                     rows.locked_rows(name, visible.filter(|_| rows.asks_again(target, dialect)))
                 ];
+                if sorted {
+                    update.push(self.order_by(&selection.order, None)?);
+                }
                 update.push(match returns {
                     Returns::Count => Sql::default(),
                     Returns::Keys | Returns::NewKeys => sql![

@@ -58,10 +58,13 @@ impl Target<'_> {
 impl Protector<'_, '_> {
     /// Whether a condition on a table that is read, or on a hidden field, reads another table.
     pub(super) fn adds_reads(&self) -> bool {
-        self.out.access.iter().any(|access| {
-            let mut all = access.rows.iter().chain(access.masks.iter().map(|it| &it.visible));
-            all.any(|condition| !condition.tables().is_empty())
-        })
+        self.added_conditions().any(|condition| !condition.tables().is_empty())
+    }
+
+    /// Those on the tables that are read, and on hidden fields.
+    pub(super) fn added_conditions(&self) -> impl Iterator<Item = &Condition> + Clone {
+        let all = self.out.access.iter();
+        all.flat_map(|access| access.rows.iter().chain(access.masks.iter().map(|it| &it.visible)))
     }
 
     /// Whether what `RETURNING` may show of a row depends on what happens after it.

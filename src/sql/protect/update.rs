@@ -12,7 +12,7 @@ use crate::rule::{Condition, Operand, Predicate, Size};
 use crate::schema::{Column, ColumnType, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
-use crate::sql::resolve::{Image, WriteUse};
+use crate::sql::resolve::{Image, Kind, WriteUse};
 use crate::sql::syntax::{Conjunct, Expr, Factor, Joined, Resolution, Selection, Side, Update};
 
 pub(in crate::sql) struct UpdatePlan<'a> {
@@ -54,6 +54,8 @@ pub(in crate::sql) enum UpdateStrategy<'a> {
         returns: Returns,
         /// A join can give rows that the target is not in.
         may_be_absent: bool,
+        /// The update itself keeps its `ORDER BY`, which moving the values of a unique key needs.
+        sorted: bool,
         after: Option<Verification>,
     },
 }
@@ -165,6 +167,7 @@ impl<'a> Protector<'_, 'a> {
             || !target.links.held.is_empty() && target.key.iter().any(|key| sets(assigned, key))
             || selection.is_limited() && !has(Behaviour::LimitsWrites)
             || before && !carried
+            || self.mixes_rows(facts)
             || order == Order::LeftToRight && self.is_read_again(target)
             || target.is_read_by(visible) && !has(Behaviour::SelectsBeforeWriting)
             || target.is_among(&demands.reads) && !has(Behaviour::StatementSnapshot)
@@ -212,8 +215,41 @@ impl<'a> Protector<'_, 'a> {
                 _ => Returns::Count,
             },
             may_be_absent: may_be_absent(selection, target.id),
+            sorted: has(Behaviour::LimitsWrites) && self.stays_alone(facts),
             after: new_row.verification(&demands.after),
         })
+    }
+
+    /// Whether the database may sort the update as a join, where something is kept from the caller.
+    /// It makes a join of one whose subqueries read its target, as any view may.
+    fn mixes_rows(&self, facts: &Facts<'_, 'a>) -> bool {
+        let Facts { target, selection, visible, demands, .. } = *facts;
+        if selection.order.is_empty() || !self.dialect.has(Behaviour::SortedJoinMixesRows) {
+            return false;
+        }
+        let checks = demands.row.iter().chain(&demands.fields).map(|check| &check.holds);
+        let mut conditions = checks.chain([visible, &demands.after]).chain(self.added_conditions());
+        let read = self.resolved.relations.iter().filter_map(|it| match it.kind {
+            Kind::Read(table) => Some(table),
+            _ => None,
+        });
+        let mut read = read.chain(conditions.clone().flat_map(Condition::tables));
+        let joins = selection.has_other_tables()
+            || target.table.kind == TableKind::View
+            || read.any(|table| table.kind == TableKind::View || target.is_among([table]));
+        joins && conditions.any(|condition| !condition.is_true())
+    }
+
+    /// Whether the statement that follows the lock reads nothing but its own rows, `ORDER BY` included.
+    fn stays_alone(&self, facts: &Facts<'_, 'a>) -> bool {
+        let Facts { target, selection, assigned, .. } = *facts;
+        let values = assigned.iter().filter_map(|each| each.value);
+        let mut masks = self.out.access(target.id).masks.iter();
+        !selection.has_other_tables()
+            && target.finding == Finding::Unique
+            && target.table.kind == TableKind::Table
+            && !values.chain(selection.order.iter().map(|key| &key.expr)).any(Expr::has_subquery)
+            && masks.all(|mask| mask.visible.tables().is_empty())
     }
 
     /// Columns to assign to themselves at the end of `SET`, where the check of the new row can ride

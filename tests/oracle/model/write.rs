@@ -274,6 +274,7 @@ impl Judge<'_> {
             Cause::Field,
         );
         for values in rows {
+            self.note_duplicates(insert);
             let row =
                 Row { cells: self.fill(insert, values), tags: tags.clone().unwrap_or_default() };
             let mut causes = self.objections(insert, &row);
@@ -291,6 +292,16 @@ impl Judge<'_> {
             self.verdict.count += 1;
             self.touched.push((None, Some(row)));
         }
+    }
+
+    /// Unique keys are checked row by row, so a later row cannot mend one. A select's order is open.
+    fn note_duplicates(&mut self, insert: &Insert) {
+        let rows = &self.verdict.data[self.at];
+        let repeated = self.table.unique_keys().iter().any(|key| {
+            (0..rows.len()).any(|at| rows[..at].iter().any(|it| collide(key, it, &rows[at])))
+        });
+        self.verdict.must_fail |= repeated && insert.select.is_none();
+        self.verdict.may_fail |= repeated;
     }
 
     /// The tags of a new row. `None` where it cannot get one that the caller holds.
@@ -319,7 +330,7 @@ impl Judge<'_> {
             let given = given.filter(|index| !fillable || free || values[*index] != Value::Null);
             self.verdict.filled |= given.is_none() && fillable;
             cells.push(match (given, column.role) {
-                (Some(index), _) => values[index].clone(),
+                (Some(index), _) => values[index].clone().stored_as(column.ty),
                 (None, Role::Tenant) => caller.tenant.map_or(Value::Null, Value::Int),
                 (None, Role::Owner) => caller.id.map_or(Value::Null, Value::Int),
                 (None, Role::Key) => Value::Int(FIRST_SERIAL + self.verdict.count as i64),

@@ -83,6 +83,14 @@ impl Value {
         if ty == Type::Int { Value::Int(number as i64) } else { Value::Text(format!("k{number}")) }
     }
 
+    /// What a column makes of it. MariaDB can give a number as text, as in `COALESCE(MAX(NULL), 1)`.
+    pub fn stored_as(self, ty: Type) -> Value {
+        match &self {
+            Value::Text(text) if ty != Type::Text => text.parse().map_or(self, Value::Int),
+            _ => self,
+        }
+    }
+
     pub fn plus(&self, step: i64) -> Value {
         if let Value::Int(number) = self { Value::Int(number + step) } else { self.clone() }
     }

@@ -1,0 +1,138 @@
+//! Statements that a database's optimizer gets wrong once a guard has added to them.
+
+use sea_orm::DbBackend;
+
+use crate::support::{World, on_each_database, rows, write};
+
+#[tokio::test]
+async fn a_prepared_read_of_fields_hidden_row_by_row_gives_the_same_rows_each_time() {
+    const SCHEMA: &str = "
+CREATE TABLE note (id INTEGER PRIMARY KEY, project_id INTEGER, phone VARCHAR(9), age INTEGER);
+CREATE INDEX note_phone ON note (phone);
+CREATE INDEX note_project ON note (project_id);
+INSERT INTO note VALUES (1, 1, 'a', 1), (2, 2, 'b', 2), (3, 1, NULL, 3), (4, 3, 'a', 4);
+";
+    const POLICY: &str = "
+- {data_type: Model, model: note, access: [projects], project_field: project_id, personal_info: [phone, age]}
+- {data_type: User, identifier: user, id: 1}
+- {data_type: ProjectMember, user: user, project_id: 1, can_read: true, can_delete: true, can_read_personal_info: true}
+- {data_type: ProjectMember, user: user, project_id: 2, can_read: true}
+";
+    on_each_database(async |scratch| {
+        let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
+        let correlated = "SELECT note.id FROM note JOIN note AS a ON a.id = note.id \
+                          AND note.project_id IN (SELECT id FROM note AS b WHERE b.id = note.project_id)";
+        let beside_a_null = "WITH w AS (SELECT x.age, NULL AS untyped FROM \
+            (SELECT note.age FROM note JOIN note AS a ON note.age = a.age WHERE (SELECT \
+            (SELECT age FROM note WHERE age > 0 ORDER BY 1 LIMIT 1) FROM note GROUP BY note.id \
+            HAVING MAX(note.age) >= a.age ORDER BY 1 LIMIT 1) = 1 OR note.age = 0) AS x) \
+            SELECT w.age FROM w GROUP BY w.age HAVING MAX(w.untyped) IS NULL";
+        for _ in 0..3 {
+            assert_eq!(rows(&db, beside_a_null).await, ["1", "3"]);
+            assert_eq!(rows(&db, correlated).await, ["1", "2", "3"]);
+            assert_eq!(
+                rows(&db, "SELECT note.phone FROM note NATURAL JOIN note AS a GROUP BY note.phone")
+                    .await,
+                ["a"]
+            );
+        }
+        let listed_later = "DELETE FROM note WHERE id = 1 AND EXISTS (SELECT note.phone, note.project_id \
+                            FROM (SELECT 1 AS one) AS x WHERE note.age = 1)";
+        assert_eq!(write(&db, listed_later).await, Ok(1));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_condition_keeps_its_meaning_where_the_optimizer_moves_it() {
+    const SCHEMA: &str = "
+CREATE TABLE team (id INTEGER PRIMARY KEY, n INTEGER, m INTEGER);
+CREATE TABLE task (id INTEGER PRIMARY KEY, n INTEGER, s VARCHAR(9));
+INSERT INTO team VALUES (2, 0, 2);
+INSERT INTO task VALUES (2, 0, 'it');
+";
+    const POLICY: &str = r#"
+- {data_type: Model, model: team, taggable: true}
+- {data_type: Tag, identifier: west}
+- {data_type: Tag, identifier: coast}
+- {data_type: RowTag, model: team, row: 2, tag: coast}
+- {data_type: Group, identifier: staff, features: ["*"], tag_scopes: [west, coast]}
+- {data_type: RecordRule, identifier: r, model: task, rule: ~Q(s__icontains="a")}
+- {data_type: User, identifier: user, id: 1, groups: [staff]}
+"#;
+    on_each_database(async |scratch| {
+        let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
+        let sorted = "SELECT * FROM task LEFT JOIN team USING (id) ORDER BY 1, 2, 3, 4, 5";
+        assert_eq!(rows(&db, sorted).await, ["2|0|it|0|2"]);
+        let last = "UPDATE task SET n = 3 WHERE id IN (SELECT MAX(id) FROM task)";
+        assert_eq!(write(&db, last).await, Ok(1));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_sorted_update_takes_its_values_from_its_own_rows() {
+    const SCHEMA: &str = "
+CREATE TABLE team (id INTEGER PRIMARY KEY, n INTEGER, place INTEGER UNIQUE, org INTEGER);
+CREATE TABLE note (id INTEGER PRIMARY KEY, team_id INTEGER);
+CREATE VIEW noted AS SELECT team.id, n, org, note.id AS note_id FROM team JOIN note ON team_id = team.id;
+INSERT INTO team VALUES (1, 10, 1, 1), (2, 20, 2, 1), (3, 999, 9, 2);
+INSERT INTO note VALUES (5, 1), (6, 2), (7, 3);
+";
+    const POLICY: &str = r#"
+- {data_type: Group, identifier: staff, features: ["*"]}
+- {data_type: RecordRule, identifier: team, model: team, rule: Q(org=1)}
+- {data_type: RecordRule, identifier: noted, model: noted, rule: Q(org=1)}
+- {data_type: User, identifier: user, id: 1, groups: [staff]}
+"#;
+    on_each_database(async |scratch| {
+        let world = World::new(scratch, SCHEMA, POLICY).await;
+        let db = world.user("user");
+        let mut updates =
+            vec!["UPDATE team SET n = n + 1 WHERE id IN (SELECT id FROM team) ORDER BY RANDOM()"];
+        let on_mariadb = world.backend() == DbBackend::MySql;
+        if on_mariadb {
+            updates = vec![
+                "UPDATE team SET n = n + 1 WHERE id IN (SELECT id FROM team) ORDER BY RAND()",
+                "UPDATE team JOIN note ON team_id = team.id SET n = n + 1 ORDER BY n + note.id",
+                "UPDATE noted SET n = n + 1 ORDER BY n + note_id",
+            ];
+        }
+        for (added, update) in (1..).zip(updates) {
+            assert_eq!(write(&db, update).await, Ok(2), "{update}");
+            let expected = [10, 20].map(|n| (n + added).to_string());
+            assert_eq!(rows(&db, "SELECT n FROM team ORDER BY id").await, expected, "{update}");
+        }
+        if on_mariadb {
+            let shift = "UPDATE team SET place = place + 1 \
+                WHERE place >= (SELECT MIN(place) FROM team) ORDER BY place DESC";
+            assert_eq!(write(&db, shift).await, Ok(2));
+            assert_eq!(rows(&db, "SELECT place FROM team ORDER BY id").await, ["2", "3"]);
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_outer_join_to_hidden_fields_keeps_its_test_of_an_outer_row() {
+    const SCHEMA: &str = "
+CREATE TABLE doc (id INTEGER PRIMARY KEY);
+CREATE TABLE task (id INTEGER PRIMARY KEY);
+CREATE TABLE team (id INTEGER PRIMARY KEY, task_id INTEGER, flag INTEGER, n INTEGER);
+INSERT INTO doc VALUES (7), (8);
+INSERT INTO task VALUES (1);
+INSERT INTO team VALUES (2, 1, 1, 0);
+";
+    const POLICY: &str = r#"
+- {data_type: Group, identifier: staff, features: ["*"], access_rights: {team: {methods: [GET], attribute_access: {n: none}}}}
+- {data_type: User, identifier: user, id: 1, groups: [staff]}
+"#;
+    on_each_database(async |scratch| {
+        let db = World::new(scratch, SCHEMA, POLICY).await.user("user");
+        let found = "SELECT id FROM doc WHERE (SELECT task.id FROM task \
+            LEFT JOIN team ON task.id = task_id AND 8 = doc.id \
+            WHERE flag <> 0 OR n = doc.id ORDER BY 1 LIMIT 1) <> 0";
+        assert_eq!(rows(&db, found).await, ["8"]);
+    })
+    .await;
+}
