@@ -207,7 +207,8 @@ impl Batch<'_> {
             let applies = match last_writer {
                 Some(Origin::File) => true,
                 Some(Origin::Runtime) => restated && creator == Origin::File,
-                None => restated,
+                // Where there is no link to cut down, a narrower one would be new.
+                None => restated && !new.held_back,
             };
             if applies {
                 let (model, row, terms) = (self.model, new.row(), new.term_values());

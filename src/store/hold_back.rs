@@ -50,7 +50,8 @@ pub(super) fn names(
         let old = before.records.record(&key).as_ref().map(named).unwrap_or_default();
         let gives_more = match (record, before.records.record(&key)) {
             (Record::ModelAccess(new), Some(Record::ModelAccess(old))) => {
-                new.model != old.model || new.ops().iter().any(|op| !old.ops().contains(op))
+                (&new.group, &new.model) != (&old.group, &old.model)
+                    || new.ops().iter().any(|op| !old.ops().contains(op))
             }
             _ => false,
         };

@@ -50,19 +50,18 @@ pub(super) fn check(
             !is_unchanged && brings_a_fault(&new.identifier)
         }
         (_, Some(Record::ModelAccess(new))) => brings_a_fault(&new.group),
-        (
-            Some(
+        (old, new) => {
+            let mut tables = old.into_iter().chain(new).filter_map(|record| match record {
                 Record::RecordRule(RecordRule { model, .. })
-                | Record::FieldLock(FieldLock { model, .. }),
-            ),
-            _,
-        ) => {
-            let table = policy.models.values().find(|it| it.table.label() == *model);
-            // Its table's rules could be loosened unseen while a group has lost it.
-            table.is_some_and(|it| policy.groups().any(|group| group.closed.contains(&it.table.id)))
+                | Record::FieldLock(FieldLock { model, .. }) => {
+                    policy.models.values().find(|it| it.table.label() == *model)
+                }
+                _ => None,
+            });
+            // A table's rules could be loosened unseen while a group has lost it.
+            tables.any(|it| policy.groups().any(|group| group.closed.contains(&it.table.id)))
                 && !mends(edit, before)
         }
-        _ => false,
     };
     match adds {
         true => {

@@ -439,3 +439,46 @@ async fn what_the_files_say_of_their_own_does_not_go_to_a_namesake() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_share_that_the_files_cut_down_is_not_made_for_a_namesake() {
+    on_each_database(async |scratch| {
+        let files = |access: &str| {
+            format!(
+                "- {{data_type: Model, model: invoice, access: [levels], scope_field: id, shareable: true}}
+- {{data_type: Group, identifier: legal, tenant: acme, name: Filed}}
+- {{data_type: RowShare, model: invoice, row: 1, group: legal, tenant: acme, access: {access}}}
+- {{data_type: Group, identifier: clerk, access_rights: {{invoice: {{methods: [GET]}}}}}}"
+            )
+        };
+        let mut world = stored(scratch, SCHEMA, &format!("{BASE}{}", files("admin"))).await;
+        let sys = world.user("sys");
+        let admin = sys.admin().in_tenant("acme");
+        admin.create(User::new("al").id(7).groups(["clerk", "legal"])).await.unwrap();
+        assert_eq!(reads(&world, 7, "invoice").await, "1");
+        admin.unassign("al", "legal").await.unwrap();
+        remove::<Group>(&admin, "legal").await.unwrap();
+        admin.create(Group::new("legal")).await.unwrap();
+        admin.assign("al", DataAccess::new("legal")).await.unwrap();
+        assert_eq!(deploy(&mut world, &files("view")).await.created, 0);
+        assert_eq!(reads(&world, 7, "invoice").await, "");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn no_rule_is_added_to_a_table_that_a_group_has_lost() {
+    on_each_database(async |scratch| {
+        let mut world = stored(scratch, SCHEMA, BASE).await;
+        let small = Group::new("small").rights("ticket", get().filter("size", [1]));
+        world.user("ada").admin().create(small).await.unwrap();
+        write(&world.raw, "ALTER TABLE ticket DROP COLUMN size").await.unwrap();
+        deploy(&mut world, "").await;
+        let ada = world.user("ada");
+        let rule = |model| RecordRule::new("all", model, "Q()").groups(["small"]);
+        denies(&world, ada.admin().create(rule("ticket")), "mend that first").await;
+        ada.admin().create(rule("faq")).await.unwrap();
+        denies(&world, edit(&ada.admin(), "all", |_| rule("ticket")), "mend that first").await;
+    })
+    .await;
+}
