@@ -2,7 +2,7 @@
 
 use sea_orm::DbBackend;
 
-use crate::support::{World, on_each_database, rows, write};
+use crate::support::{World, on_each_database, on_server, rows, unsupported, write};
 
 #[tokio::test]
 async fn a_prepared_read_of_fields_hidden_row_by_row_gives_the_same_rows_each_time() {
@@ -133,6 +133,114 @@ INSERT INTO team VALUES (2, 1, 1, 0);
             LEFT JOIN team ON task.id = task_id AND 8 = doc.id \
             WHERE flag <> 0 OR n = doc.id ORDER BY 1 LIMIT 1) <> 0";
         assert_eq!(rows(&db, found).await, ["8"]);
+    })
+    .await;
+}
+
+const TEAMS: &str = "
+CREATE TABLE team (id INTEGER PRIMARY KEY, n INTEGER, org INTEGER);
+CREATE TABLE note (id INTEGER PRIMARY KEY, team_id INTEGER, v INTEGER);
+CREATE VIEW sorted_note AS SELECT id, team_id, v FROM note ORDER BY v;
+CREATE VIEW sorted_team AS SELECT id, n, org FROM team ORDER BY n;
+INSERT INTO team VALUES (1, 10, 1), (2, 20, 1), (3, 999, 2);
+INSERT INTO note VALUES (5, 1, 0), (6, 2, 0), (7, 3, 0);
+";
+
+const OWN_TEAMS: &str = r#"
+- {data_type: Group, identifier: staff, features: ["*"]}
+- {data_type: RecordRule, identifier: team, model: team, rule: Q(org=1)}
+- {data_type: RecordRule, identifier: sorted, model: sorted_team, rule: Q(org=1)}
+- {data_type: User, identifier: user, id: 1, groups: [staff]}
+"#;
+
+#[tokio::test]
+async fn a_subquery_with_an_outer_aggregate_sees_no_hidden_row() {
+    on_server("ROWGUARD_TEST_MYSQL", async |scratch| {
+        let db = World::new(scratch, TEAMS, OWN_TEAMS).await.user("user");
+        for sql in [
+            "SELECT (SELECT team.n + 0 * COUNT(team.id)) FROM team WHERE id IN (2, 3)",
+            "SELECT (SELECT n + 0 * COUNT(org) FROM note LIMIT 1) FROM team WHERE id IN (2, 3)",
+            "SELECT (SELECT t.n FROM note WHERE team_id = MAX(t.id)) FROM (SELECT * FROM team) t",
+            "SELECT (SELECT n + 0 * COUNT((SELECT MAX(v) FROM note WHERE team_id = team.id))) \
+             FROM team WHERE id IN (2, 3)",
+        ] {
+            assert_eq!(rows(&db, sql).await, ["20"], "{sql}");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_upsert_takes_no_value_from_a_hidden_row_of_its_select() {
+    on_server("ROWGUARD_TEST_MYSQL", async |scratch| {
+        let db = World::new(scratch, TEAMS, OWN_TEAMS).await.user("user");
+        let upsert = |value: &str| {
+            format!(
+                "INSERT INTO note (id, v) SELECT team.id + 4, n FROM team ORDER BY RAND() \
+                 ON DUPLICATE KEY UPDATE v = {value}"
+            )
+        };
+        for value in ["(SELECT team.n)", "(SELECT MAX(x.v) FROM note x WHERE x.id < n)"] {
+            assert!(unsupported(write(&db, &upsert(value)).await).contains("`VALUES()`"));
+        }
+        for (value, stored) in [
+            ("team.n", ["5|10", "6|20", "7|0"]),
+            ("VALUES(v) + (SELECT MAX(x.n) FROM team x)", ["5|30", "6|40", "7|0"]),
+        ] {
+            assert_eq!(write(&db, &upsert(value)).await, Ok(4));
+            assert_eq!(rows(&db, "SELECT id, v FROM note").await, stored);
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_update_does_not_take_on_the_order_of_a_view() {
+    on_server("ROWGUARD_TEST_MYSQL", async |scratch| {
+        let db = World::new(scratch, TEAMS, OWN_TEAMS).await.user("user");
+        for (added, tail) in (1..).zip(["", "ORDER BY team.id", "LIMIT 2"]) {
+            let raise =
+                format!("UPDATE team JOIN sorted_note ON team_id = team.id SET n = n + 1 {tail}");
+            let copy =
+                format!("UPDATE note JOIN sorted_team team ON team_id = team.id SET v = n {tail}");
+            assert_eq!([write(&db, &raise).await, write(&db, &copy).await], [Ok(2), Ok(2)]);
+            let expected =
+                [(5, 10 + added), (6, 20 + added), (7, 0)].map(|(id, n)| format!("{id}|{n}"));
+            assert_eq!(rows(&db, "SELECT id, v FROM note").await, expected, "{tail}");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_star_over_merged_columns_leaves_a_rule_its_own_row() {
+    const SCHEMA: &str = "
+CREATE TABLE place (id INTEGER PRIMARY KEY, x INTEGER);
+CREATE TABLE doc (id INTEGER PRIMARY KEY, n INTEGER);
+CREATE TABLE mark (doc_id INTEGER, v INTEGER, FOREIGN KEY (doc_id) REFERENCES doc (id));
+INSERT INTO place VALUES (1, 4), (2, 3), (3, 2);
+INSERT INTO doc VALUES (1, 10), (2, 20), (3, 30), (4, 40), (5, 50), (6, 60);
+INSERT INTO mark VALUES (1, 1), (3, 1);
+";
+    const POLICY: &str = r#"
+- {data_type: Group, identifier: marked, features: ["*"]}
+- {data_type: Group, identifier: others, features: ["*"]}
+- {data_type: RecordRule, identifier: m, model: doc, groups: [marked], rule: Q(mark__v=1) | Q(id=77)}
+- {data_type: RecordRule, identifier: o, model: doc, groups: [others], rule: ~Q(mark__v=1)}
+- {data_type: User, identifier: marked, id: 1, groups: [marked]}
+- {data_type: User, identifier: others, id: 2, groups: [others]}
+"#;
+    on_each_database(async |scratch| {
+        let world = World::new(scratch, SCHEMA, POLICY).await;
+        for (user, seen) in [("marked", &["1|4|10", "3|2|30"][..]), ("others", &["2|3|20"])] {
+            for sql in [
+                "SELECT DISTINCT * FROM place JOIN doc USING (id) ORDER BY n",
+                "SELECT * FROM place NATURAL JOIN doc ORDER BY n, x",
+                "SELECT place.*, n FROM place JOIN doc USING (id) ORDER BY n, x",
+            ] {
+                assert_eq!(rows(&world.user(user), sql).await, seen, "{user}: {sql}");
+            }
+        }
     })
     .await;
 }

@@ -181,6 +181,7 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
         let lost = checked.is_err();
         if let Err(panic) = checked {
             if !venue.recover(start).await {
+                println!("{name} stopped in world {}\n{}", case.world, case.variables());
                 resume_unwind(panic);
             }
             println!("the server crashed in world {}", case.world);

@@ -177,6 +177,9 @@ pub(in crate::sql) enum Behaviour {
     RowsSkipGeneratedColumns,
     /// `(a, b) IN (SELECT ...)` fails, and can crash, if a subquery ends up in the left row.
     RowInSubqueryIsFragile,
+    /// A subquery that holds an outer query's aggregate reads that query's other columns from the last
+    /// row that was scanned, even one that `WHERE` rejected.
+    OuterAggregateSeesRejectedRow,
     /// A write finds all its rows before it changes one.
     SelectsBeforeWriting,
     /// An insert with no list of columns may leave out the last ones.
@@ -184,6 +187,9 @@ pub(in crate::sql) enum Behaviour {
     /// An update with `ORDER BY` that is run as a join can work out its values, and its checks, from
     /// the last row that it scanned. That row may be a hidden one.
     SortedJoinMixesRows,
+    /// `*` lists the very item that `USING` compares. Once the result goes through a temporary table,
+    /// a subquery's test of that column, or of one that equals it, reads the row before.
+    StarSharesJoinColumns,
     /// A statement's subqueries see none of its own changes, and a check sees the very row of a
     /// join that its assignment does.
     StatementSnapshot,

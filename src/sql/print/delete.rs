@@ -23,7 +23,7 @@ impl Printer<'_> {
                 let others = rows.others.map(|others| sql![" USING ", others]);
                 let picked = names_target.then(|| self.deleted_name(plan)).transpose()?;
                 let head = sql![with, "DELETE ", picked, "FROM ", rows.tables, others];
-                Ok(Written::Single(sql![head, filter, rows.tail, returning], returned))
+                Ok(Written::Single(sql![head, filter, rows.order, rows.limit, returning], returned))
             }
             DeleteStrategy::Filtered => {
                 let visible = self.conditions.filter(visible, Row::named(name))?;

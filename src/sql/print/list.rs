@@ -4,7 +4,7 @@ use super::Printer;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Behaviour, Naming};
 use crate::sql::protect::Placement;
-use crate::sql::resolve::{Binding, ColumnId, Kind, Reference, Role, Star};
+use crate::sql::resolve::{Binding, ColumnId, Kind, Reference, Role, Star, Usage};
 use crate::sql::syntax::{Expr, Ident, Item, Label, List, ListId, Name, NameId, Piece, RelationId};
 use crate::sql::text::{Sql, unsettled};
 
@@ -167,10 +167,12 @@ impl Printer<'_> {
         parts.iter().any(|part| self.is_spread(part.relation()))
     }
 
-    /// Whether the database's own `*` would give more than the caller's, or other cells.
+    /// Whether the database's own `*` would give more than the caller's, or other cells, or upset a condition.
     fn is_spread(&self, id: RelationId) -> bool {
         let access = self.protected.access(id);
         self.carries_more(id)
+            || self.protected.spreads_joined
+                && self.resolved.relation(id).used().any(|(_, it)| it.usage == Usage::ByName)
             || access.hides_columns
                 && access.placement != Placement::Subquery
                 && !matches!(self.resolved.relation(id).kind, Kind::Read(_))

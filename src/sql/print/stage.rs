@@ -24,8 +24,8 @@ pub(super) struct Picked {
     apart: bool,
     joined: bool,
     pub filters: Vec<Sql>,
-    /// `ORDER BY` and `LIMIT`.
-    pub tail: Sql,
+    pub order: Sql,
+    pub limit: Sql,
 }
 
 impl Picked {
@@ -101,7 +101,8 @@ impl<'a> Printer<'a> {
                 && selection.others.iter().any(|it| it.leaves().len() > 1),
             joined: selection.has_other_tables(),
             filters,
-            tail: sql![self.order_by(&selection.order, None)?, limit],
+            order: self.order_by(&selection.order, None)?,
+            limit,
         })
     }
 
@@ -135,7 +136,7 @@ impl<'a> Printer<'a> {
         let lock = (target.table.kind == TableKind::Table || !target.is_replaced()).then_some(lock);
         Ok(Lock {
             again: rechecked.then(|| sql![&select, rows.locked_rows(name, visible)]),
-            statement: dialect.finish(&sql![select, filter, &rows.tail, lock])?,
+            statement: dialect.finish(&sql![select, filter, &rows.order, &rows.limit, lock])?,
         })
     }
 

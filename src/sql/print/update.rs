@@ -11,12 +11,14 @@ use super::{Printer, Written};
 use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::plan::{Step, Steps};
-use crate::sql::protect::{Order, Returns, Stored, UpdatePlan, UpdateStrategy};
+use crate::sql::protect::{Order, Returns, Sorting, Stored, UpdatePlan, UpdateStrategy};
 use crate::sql::text::{Param, Setting, Sql, unsettled};
 
 impl Printer<'_> {
     pub(super) fn update(&mut self, plan: &UpdatePlan<'_>, with: &Sql) -> Result<Written> {
-        let UpdatePlan { target, selection, or, visible, assigned, order, before, strategy } = plan;
+        let UpdatePlan {
+            target, selection, or, visible, assigned, order, before, strategy, ..
+        } = plan;
         let (dialect, name) = (self.dialect, self.name_of(target.id));
         let (row, rows) = (Row::named(name), self.picked(selection)?);
         let at_once = (*order == Order::AtOnce).then_some(Param::Setting(Setting::AssignAtOnce));
@@ -32,7 +34,7 @@ impl Printer<'_> {
                     set.push(self.reassignments(row, reassigned, std::mem::take(&mut after)));
                 }
                 let filter = rows.filter(self.conditions.filter(visible, row)?);
-                let update = sql![head, set, others, filter, &rows.tail];
+                let update = sql![head, set, others, filter, self.sorting(plan)?, &rows.limit];
                 if *reads_back {
                     if !after.is_empty() {
                         return Err(unsettled());
@@ -58,7 +60,6 @@ impl Printer<'_> {
                 checks_again,
                 returns,
                 may_be_absent,
-                sorted,
                 ref after,
             } => {
                 let visible = self.conditions.filter(visible, Row::latest(name))?;
@@ -86,9 +87,7 @@ impl Printer<'_> {
                     others,
                     rows.locked_rows(name, visible.filter(|_| rows.asks_again(target, dialect)))
                 ];
-                if sorted {
-                    update.push(self.order_by(&selection.order, None)?);
-                }
+                update.push(self.sorting(plan)?);
                 update.push(match returns {
                     Returns::Count => Sql::default(),
                     Returns::Keys | Returns::NewKeys => sql![
@@ -106,6 +105,14 @@ impl Printer<'_> {
                     &[after],
                 )
             }
+        }
+    }
+
+    fn sorting(&mut self, plan: &UpdatePlan<'_>) -> Result<Sql> {
+        match plan.sorting {
+            Sorting::Given => self.order_by(&plan.selection.order, None),
+            Sorting::Dropped => Ok(Sql::default()),
+            Sorting::Constant => Ok(sql![" ORDER BY NULL"]),
         }
     }
 

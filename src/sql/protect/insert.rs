@@ -76,8 +76,11 @@ impl<'a> Protector<'_, 'a> {
             Verb::Replace => self.may_replace(&target).map(|()| Verb::Replace)?,
         };
         let source = self.source(&target, insert)?;
-        let conflict =
-            insert.conflict.as_ref().map(|it| self.on_conflict(&target, it)).transpose()?;
+        let conflict = insert
+            .conflict
+            .as_ref()
+            .map(|it| self.on_conflict(&target, it, &insert.rows))
+            .transpose()?;
         if target.returning.is_some() {
             // A row that the caller may create but not read comes back as its key and stand-ins.
             let visible = self.decider.permitted_rows(target.table, Op::Read);

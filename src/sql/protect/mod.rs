@@ -31,7 +31,7 @@ pub(super) use read::{Access, Placement};
 pub(super) use source::{Cell, Source};
 pub(super) use target::Target;
 pub(crate) use update::Returns;
-pub(super) use update::{Order, UpdatePlan, UpdateStrategy};
+pub(super) use update::{Order, Sorting, UpdatePlan, UpdateStrategy};
 pub(super) use upsert::OnConflict;
 
 use super::common::{Result, refuse};
@@ -51,6 +51,8 @@ pub(super) struct Protected<'a> {
     /// leave out.
     pub narrowed_searches: HashMap<NameId, Vec<String>>,
     pub hazards: Hazards,
+    /// A `*` over a table of `USING` or of a natural join must be written out.
+    pub spreads_joined: bool,
 }
 
 pub(super) enum WritePlan<'a> {
@@ -63,6 +65,8 @@ struct Protector<'r, 'a> {
     resolved: &'r Resolved<'a>,
     decider: Decider<'r>,
     dialect: &'static Dialect,
+    /// Every table with a condition must become a subquery, which is not merged.
+    keeps_rows_apart: bool,
     out: Protected<'a>,
 }
 
@@ -84,8 +88,11 @@ pub(super) fn protect<'a>(
         writes: Vec::new(),
         narrowed_searches: HashMap::new(),
         hazards: Hazards::default(),
+        spreads_joined: false,
     };
-    let mut protector = Protector { resolved, decider, dialect, out };
+    let keeps_rows_apart =
+        dialect.has(Behaviour::OuterAggregateSeesRejectedRow) && resolved.has_outer_aggregate();
+    let mut protector = Protector { resolved, decider, dialect, keeps_rows_apart, out };
     // Of several faults, a write that is not granted is the one to report.
     protector.statement().or_else(|error| {
         let targets: Vec<_> = resolved.writes.iter().map(|it| (it.table, it.write.op())).collect();
@@ -160,8 +167,11 @@ impl<'a> Protector<'_, 'a> {
                     || tree.holds.outer_join && selects.iter().any(|it| self.sorts_namesakes(it))),
             folds_case: tree.holds.subquery
                 && self.resolved.writes.iter().any(|it| self.folds_case(it)),
+            outer_aggregate: self.keeps_rows_apart,
         };
         self.out.hazards = hazards;
+        self.out.spreads_joined = self.dialect.has(Behaviour::StarSharesJoinColumns)
+            && self.added_conditions().next().is_some();
         let fragile = self.dialect.has(Behaviour::RowInSubqueryIsFragile)
             && tree.holds.row_in_subquery
             && self.out.access.iter().any(|access| by_subquery(&access.masks));

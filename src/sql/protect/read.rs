@@ -105,11 +105,9 @@ impl<'a> Protector<'_, 'a> {
     pub(super) fn place(&mut self, tables: &'a [Joined], filter: Option<&'a Filter>) -> Result<()> {
         // Such a join fills the tables before it with NULLs, in SQLite even across a comma.
         let mut joins = tables.iter().flat_map(|table| &table.joins);
+        let fills = joins.any(|join| matches!(join.kind, JoinKind::Right | JoinKind::Full));
         let placement =
-            match joins.any(|join| matches!(join.kind, JoinKind::Right | JoinKind::Full)) {
-                true => Placement::Subquery,
-                false => Placement::Where,
-            };
+            if fills || self.keeps_rows_apart { Placement::Subquery } else { Placement::Where };
         let position = Position { placement, aliased_join: false, filter };
         tables.iter().try_for_each(|joined| self.place_joined(joined, position))
     }

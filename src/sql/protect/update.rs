@@ -22,6 +22,7 @@ pub(in crate::sql) struct UpdatePlan<'a> {
     pub visible: Condition,
     pub assigned: Vec<Assigned<'a>>,
     pub order: Order,
+    pub sorting: Sorting,
     /// Of each row as it is.
     pub before: Vec<Check>,
     pub strategy: UpdateStrategy<'a>,
@@ -35,6 +36,16 @@ pub(in crate::sql) enum Order {
     Settled,
     LeftToRight,
     AtOnce,
+}
+
+/// The `ORDER BY` of the statement that writes.
+#[derive(Clone, Copy)]
+pub(in crate::sql) enum Sorting {
+    /// The caller's, if any. Moving the values of a unique key needs it.
+    Given,
+    Dropped,
+    /// A constant, which keeps a view's order out.
+    Constant,
 }
 
 pub(in crate::sql) enum UpdateStrategy<'a> {
@@ -54,8 +65,6 @@ pub(in crate::sql) enum UpdateStrategy<'a> {
         returns: Returns,
         /// A join can give rows that the target is not in.
         may_be_absent: bool,
-        /// The update itself keeps its `ORDER BY`, which moving the values of a unique key needs.
-        sorted: bool,
         after: Option<Verification>,
     },
 }
@@ -106,8 +115,33 @@ impl<'a> Protector<'_, 'a> {
             demands: &demands,
         };
         let strategy = self.update_strategy(&facts)?;
+        let sorting = self.sorting(&facts, &strategy);
         let before = demands.row.into_iter().chain(demands.fields).collect();
-        Ok(UpdatePlan { target, selection, or, visible, assigned, order, before, strategy })
+        Ok(UpdatePlan {
+            target,
+            selection,
+            or,
+            visible,
+            assigned,
+            order,
+            sorting,
+            before,
+            strategy,
+        })
+    }
+
+    fn sorting(&self, facts: &Facts<'_, 'a>, strategy: &UpdateStrategy<'_>) -> Sorting {
+        let keeps = match strategy {
+            UpdateStrategy::Inline { .. } => facts.selection.is_limited(),
+            UpdateStrategy::Staged { .. } => {
+                self.dialect.has(Behaviour::LimitsWrites) && self.stays_alone(facts)
+            }
+        };
+        match keeps {
+            true => Sorting::Given,
+            false if self.may_inherit_order(facts.selection) => Sorting::Constant,
+            false => Sorting::Dropped,
+        }
     }
 
     fn order(&self, target: &Target<'_>, selection: &Selection, all: &[Assigned<'_>]) -> Order {
@@ -215,7 +249,6 @@ impl<'a> Protector<'_, 'a> {
                 _ => Returns::Count,
             },
             may_be_absent: may_be_absent(selection, target.id),
-            sorted: has(Behaviour::LimitsWrites) && self.stays_alone(facts),
             after: new_row.verification(&demands.after),
         })
     }
@@ -224,7 +257,9 @@ impl<'a> Protector<'_, 'a> {
     /// It makes a join of one whose subqueries read its target, as any view may.
     fn mixes_rows(&self, facts: &Facts<'_, 'a>) -> bool {
         let Facts { target, selection, visible, demands, .. } = *facts;
-        if selection.order.is_empty() || !self.dialect.has(Behaviour::SortedJoinMixesRows) {
+        let is_sorted = !selection.order.is_empty()
+            || selection.limit.is_some() && self.may_inherit_order(selection);
+        if !is_sorted || !self.dialect.has(Behaviour::SortedJoinMixesRows) {
             return false;
         }
         let checks = demands.row.iter().chain(&demands.fields).map(|check| &check.holds);
@@ -238,6 +273,14 @@ impl<'a> Protector<'_, 'a> {
             || target.table.kind == TableKind::View
             || read.any(|table| table.kind == TableKind::View || target.is_among([table]));
         joins && conditions.any(|condition| !condition.is_true())
+    }
+
+    /// An update with no `ORDER BY` takes on that of a view among its tables.
+    fn may_inherit_order(&self, selection: &Selection) -> bool {
+        let tables = selection.tables.iter().flat_map(Joined::leaves);
+        let mut tables = tables.filter_map(|it| self.resolved.relation(it.id).table());
+        self.dialect.has(Behaviour::SortedJoinMixesRows)
+            && tables.any(|it| it.kind == TableKind::View)
     }
 
     /// Whether the statement that follows the lock reads nothing but its own rows, `ORDER BY` included.

@@ -12,9 +12,9 @@ use super::target::Target;
 use crate::Op;
 use crate::rule::Condition;
 use crate::schema::Column;
-use crate::sql::common::Result;
+use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Behaviour, Syntax};
-use crate::sql::syntax::{Assignment, Conflict, Expr};
+use crate::sql::syntax::{Assignment, Conflict, Expr, Rows};
 
 pub(in crate::sql) enum OnConflict<'a> {
     Nothing,
@@ -51,6 +51,7 @@ impl<'a> Protector<'_, 'a> {
         &mut self,
         target: &Target<'a>,
         conflict: &'a Conflict,
+        rows: &Rows,
     ) -> Result<OnConflict<'a>> {
         if conflict.assignments.is_empty() {
             return Ok(OnConflict::Nothing);
@@ -58,6 +59,7 @@ impl<'a> Protector<'_, 'a> {
         if let Some(column) = self.touched(target, &conflict.assignments) {
             return Ok(OnConflict::Touch(column));
         }
+        self.refuse_looking_back(conflict, rows)?;
         let permitted = self.decider.permitted(target.table, Op::Update)?.rows;
         self.hide_in_place(target.id, self.decider.masks(target.table))?;
         let mut assigned = self.assignments(target, &conflict.assignments)?;
@@ -87,6 +89,21 @@ impl<'a> Protector<'_, 'a> {
             disturbed: demands.after,
             looks_around,
         })))
+    }
+
+    /// MySQL lets the update name the columns of the insert's select. Once that has been buffered, as
+    /// a condition can cause, a subquery gets them from the last row that was scanned, hidden or not.
+    fn refuse_looking_back(&self, conflict: &Conflict, rows: &Rows) -> Result<()> {
+        let Rows::Query(query) = rows else { return Ok(()) };
+        let mut values = conflict.assignments.iter().map(|each| &each.value);
+        let looks_back = self.dialect.parses(Syntax::OnDuplicateKey)
+            && (query.body.first_list())
+                .is_some_and(|list| values.any(|value| self.resolved.subquery_reads(value, list)));
+        refuse(
+            looks_back && self.added_conditions().next().is_some(),
+            "a subquery in `ON DUPLICATE KEY UPDATE` that names a column of the insert's select: \
+             select its value, and read that with `VALUES()`",
+        )
     }
 
     /// The first column, if every assignment sets a column to itself.

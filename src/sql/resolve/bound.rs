@@ -1,7 +1,7 @@
 //! What the resolver learns about a tree.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -17,6 +17,8 @@ pub(in crate::sql) struct Resolved<'a> {
     /// The schema's default namespace.
     pub namespace: &'a str,
     pub(super) bindings: Vec<Binding>,
+    /// The names that refer to a query around their own, in the dialects whose plans depend on that.
+    pub(super) outer: HashSet<NameId>,
     /// Those of the tree, and then those that a write implies.
     pub relations: Vec<Relation<'a>>,
     pub(super) lists: Vec<Heading<'a>>,
@@ -184,6 +186,7 @@ impl<'a> Resolved<'a> {
             tree,
             namespace,
             bindings: vec![Binding::Unreached; tree.names.len()],
+            outer: HashSet::new(),
             relations: std::iter::repeat_with(Relation::default).take(tree.ids.relations).collect(),
             lists: std::iter::repeat_with(Heading::default).take(tree.ids.lists).collect(),
             selects: Vec::new(),
@@ -221,6 +224,24 @@ impl<'a> Resolved<'a> {
             Binding::Item(list, position) => self.outputs(*list).get(*position)?.column,
             _ => None,
         }
+    }
+
+    /// Whether an aggregate names only an outer query's columns, which makes it that query's.
+    pub fn has_outer_aggregate(&self) -> bool {
+        let is_outer = |name: &NameId| self.outer.contains(name);
+        self.tree.aggregates.iter().any(|it| {
+            it.direct.iter().all(is_outer) && it.all.clone().any(|name| is_outer(&NameId(name)))
+        })
+    }
+
+    /// Whether a subquery in `value` may name a column of the tables that `list` is selected from.
+    pub fn subquery_reads(&self, value: &Expr, list: ListId) -> bool {
+        let (direct, from): (HashSet<_>, _) =
+            (value.direct_names().collect(), &self.lists[list.0].from);
+        value.names().filter(|name| !direct.contains(name)).any(|name| match self.binding(name) {
+            Binding::Bare => self.outer.contains(&name),
+            binding => binding.relations().any(|it| from.relations.contains(&it)),
+        })
     }
 
     pub fn role(&self, list: ListId) -> Role {

@@ -10,7 +10,7 @@ use super::scope::{Clause, Entry, Frame, Namespace, Scope};
 use crate::Error;
 use crate::schema::SystemKind;
 use crate::sql::common::{Result, deeper, refuse};
-use crate::sql::dialect::Naming;
+use crate::sql::dialect::{Naming, Syntax};
 use crate::sql::syntax::{Expr, Ident, ListId, Name, NameId, Part, Piece, RelationId, Within};
 
 impl<'a> Resolver<'a> {
@@ -61,8 +61,22 @@ impl<'a> Resolver<'a> {
         if let Binding::Column(column) = binding {
             self.mark(column, usage);
         }
+        let traced = self.out.tree.holds.subquery && self.dialect.parses(Syntax::OnDuplicateKey);
+        if traced && self.is_outer(name, &binding, scope)? {
+            self.out.outer.insert(id);
+        }
         self.out.bindings[id.0] = binding;
         Ok(())
+    }
+
+    fn is_outer(&mut self, name: &Name, binding: &Binding, scope: &Scope<'_, 'a>) -> Result<bool> {
+        let Some(own) = scope.namespaces().next() else { return Ok(false) };
+        Ok(match (binding, name.ident()) {
+            (Binding::Bare | Binding::Item(..), Some(ident)) => {
+                self.candidates(own, &ident.name)?.is_empty()
+            }
+            _ => binding.relations().any(|relation| !own.relations.contains(&relation)),
+        })
     }
 
     pub(super) fn mark(&mut self, column: ColumnId, usage: Usage) {

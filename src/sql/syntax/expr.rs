@@ -84,6 +84,14 @@ impl Expr {
         self.names.clone().map(NameId)
     }
 
+    /// Its columns, without those in its subqueries and searches.
+    pub fn direct_names(&self) -> impl Iterator<Item = NameId> {
+        self.pieces.iter().filter_map(|piece| match piece {
+            Piece::Name(name) => Some(*name),
+            _ => None,
+        })
+    }
+
     pub fn name(&self) -> Option<NameId> {
         match self.form {
             Form::Name(name) => Some(name),

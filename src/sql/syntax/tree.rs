@@ -23,6 +23,14 @@ pub(in crate::sql) struct Tree {
     pub names: Vec<Name>,
     pub ids: Ids,
     pub holds: Holds,
+    pub aggregates: Vec<Aggregate>,
+}
+
+/// The names in the arguments of one call of an aggregate.
+pub(in crate::sql) struct Aggregate {
+    /// Those that are in no subquery of the arguments.
+    pub direct: Vec<NameId>,
+    pub all: std::ops::Range<usize>,
 }
 
 /// How many ids of each kind there are.

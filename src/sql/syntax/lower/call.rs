@@ -12,6 +12,7 @@ use crate::schema::Origin;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Syntax;
 use crate::sql::syntax::literal::literal;
+use crate::sql::syntax::tree::Aggregate;
 use crate::sql::syntax::types::{data_type, keywords};
 use crate::sql::syntax::{Expr, Ident, Part, Piece, Within, ident, verbatim};
 
@@ -46,10 +47,9 @@ impl Lowering<'_> {
         let mut text = Expr { volatile: !self.dialect.words.is_repeatable(&key), ..expr![name] };
         self.holds.extreme |= ["min", "max"].contains(&key.as_str());
         self.holds.window |= over.is_some();
-        let within = match over.is_none() && self.dialect.words.is_aggregate(&key) {
-            true => Within::Aggregate,
-            false => self.within,
-        };
+        let aggregates = over.is_none() && self.dialect.words.is_aggregate(&key);
+        let within = if aggregates { Within::Aggregate } else { self.within };
+        let first = self.names.len();
         match args {
             FunctionArguments::None => {}
             FunctionArguments::Subquery(query) => text.push(expr!["(", self.subquery(query)?, ")"]),
@@ -71,6 +71,10 @@ impl Lowering<'_> {
                 let list = self.inside(within, |this| this.argument_list(&key, list))?;
                 text.push(expr!["(", list, ")"]);
             }
+        }
+        if aggregates {
+            let direct = text.direct_names().collect();
+            self.aggregates.push(Aggregate { direct, all: first..self.names.len() });
         }
         if !within_group.is_empty() {
             text.push(expr![" WITHIN GROUP (ORDER BY ", self.sort_keys(within_group)?, ")"]);

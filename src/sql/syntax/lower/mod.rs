@@ -14,6 +14,7 @@ use sqlparser::ast::{self, ObjectName, SetExpr, Value};
 
 use super::items::ItemTexts;
 use super::tokens::Deferred;
+use super::tree::Aggregate;
 use super::verbatim::NOTHING;
 use super::{
     Allowed, Expr, Form, Holds, Ident, Ids, Language, ListId, Name, NameId, Part, Piece,
@@ -34,6 +35,7 @@ struct Lowering<'a> {
     names: Vec<Name>,
     ids: Ids,
     holds: Holds,
+    aggregates: Vec<Aggregate>,
     /// What the names that are met now stand in.
     within: Within,
     /// See [`Expr::calls_application`].
@@ -47,7 +49,7 @@ pub(super) fn lower(
     Language { dialect, server, allowed }: Language<'_>,
     want: Want,
 ) -> Result<Tree> {
-    let (names, ids, holds, within, calls_application) = Default::default();
+    let (names, ids, holds, aggregates, within, calls_application) = Default::default();
     let mut lowering = Lowering {
         dialect,
         server,
@@ -58,6 +60,7 @@ pub(super) fn lower(
         names,
         ids,
         holds,
+        aggregates,
         within,
         calls_application,
     };
@@ -70,7 +73,8 @@ pub(super) fn lower(
         },
         write => Statement::Write(None, lowering.write(write)?),
     };
-    Ok(Tree { statement, names: lowering.names, ids: lowering.ids, holds: lowering.holds })
+    let Lowering { names, ids, holds, aggregates, .. } = lowering;
+    Ok(Tree { statement, names, ids, holds, aggregates })
 }
 
 /// The write in `WITH ... UPDATE`, which sqlparser reads as a query.
