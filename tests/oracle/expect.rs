@@ -56,9 +56,10 @@ pub async fn repeatable<T: PartialEq>(
 /// Tries a write on the pruned copy. An error says why the statement does not count.
 pub async fn facts(stage: &Stage, statement: &Statement, write: &Write) -> Result<Facts, String> {
     let (site, mut facts) = (&stage.pruned, Facts::default());
-    let attempt = async || {
+    let attempt = async |prefix: &str| {
         let transaction = site.db.begin().await.unwrap();
-        let sql = site.render(&statement.text, statement.numbering);
+        let mut sql = site.render(&statement.text, statement.numbering);
+        sql.sql.insert_str(0, prefix);
         let bare = outcome::write(&transaction, sql, !write.returning.is_empty()).await;
         let mut updated = None;
         if bare.succeeded() && matches!(write.action, Action::Update { .. }) {
@@ -68,7 +69,14 @@ pub async fn facts(stage: &Stage, statement: &Statement, write: &Write) -> Resul
         transaction.rollback().await.unwrap();
         (bare, updated)
     };
-    let (bare, updated) = repeatable(stage, attempt).await?;
+    let (bare, updated) = repeatable(stage, async || attempt("").await).await?;
+    if stage.backend == DbBackend::MySql && updated.is_some() && statement.text.contains("ORDER BY")
+    {
+        let (_, unjoined) = attempt("SET STATEMENT optimizer_switch = 'semijoin=off' FOR ").await;
+        if unjoined != updated {
+            return Err("the database stores other values when it joins".into());
+        }
+    }
     facts.updated = updated;
     if matches!(bare, Outcome::Failed(_)) {
         return Err(bare.sort());
