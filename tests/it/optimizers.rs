@@ -1,6 +1,6 @@
 //! Statements that a database's optimizer gets wrong once a guard has added to them.
 
-use sea_orm::DbBackend;
+use sea_orm::{DbBackend, Statement};
 
 use crate::support::{World, on_each_database, on_server, rows, unsupported, write};
 
@@ -241,6 +241,40 @@ INSERT INTO mark VALUES (1, 1), (3, 1);
                 assert_eq!(rows(&world.user(user), sql).await, seen, "{user}: {sql}");
             }
         }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_grouped_select_works_nothing_out_from_a_hidden_row() {
+    on_server("ROWGUARD_TEST_MYSQL", async |scratch| {
+        let view =
+            "CREATE VIEW tested AS SELECT id, org, n IN (SELECT 999 + v FROM note) AS k FROM team;";
+        let rule = "- {data_type: RecordRule, identifier: tested, model: tested, rule: Q(org=1)}";
+        let world =
+            World::new(scratch, &format!("{TEAMS}{view}\n"), &format!("{OWN_TEAMS}{rule}")).await;
+        let (db, k) = (world.user("user"), "n IN (SELECT 999 + v FROM note) AS k");
+        for sql in [
+            format!("SELECT id, {k}, COUNT(*) FROM team GROUP BY id"),
+            format!("SELECT id, k, COUNT(*) FROM (SELECT id, {k} FROM team) t GROUP BY id"),
+            format!("WITH t AS (SELECT * FROM team) SELECT id, {k}, COUNT(*) FROM t GROUP BY id"),
+            "SELECT id, k, COUNT(*) FROM tested GROUP BY id".into(),
+        ] {
+            assert_eq!(rows(&db, &sql).await, ["1|0|1", "2|0|1"], "{sql}");
+        }
+        for (id, seen) in [(2, "20|1|1"), (3, "NULL|0|1")] {
+            let sql = format!("SELECT n, COUNT(*), ROW_NUMBER() OVER () FROM team WHERE id = {id}");
+            assert_eq!(rows(&db, &sql).await, [seen]);
+        }
+        let upsert = "INSERT INTO note (id, v) \
+            SELECT t.id + 4, 0 FROM (SELECT id, (SELECT n) k FROM team) t ORDER BY RAND() \
+            ON DUPLICATE KEY UPDATE v = k";
+        assert_eq!(write(&db, upsert).await, Ok(4));
+        assert_eq!(rows(&db, "SELECT id, v FROM note").await, ["5|10", "6|20", "7|0"]);
+
+        let counted = "SELECT id, (SELECT COUNT(*) FROM team WHERE id = team_id) FROM note";
+        let sent = db.rewrite(&Statement::from_string(DbBackend::MySql, counted)).unwrap();
+        assert!(!sent[0].sql.contains("derived_merge"), "{}", sent[0].sql);
     })
     .await;
 }

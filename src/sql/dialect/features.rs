@@ -138,6 +138,9 @@ pub(in crate::sql) enum Behaviour {
     FavoursInsertFromSelect,
     /// Grouping by a key lets a select list its table's other columns, but a subquery has no key.
     GroupsByKeyOfTablesOnly,
+    /// A grouped select's subqueries and windows can read the last row that was scanned, even one that
+    /// `WHERE` rejected.
+    GroupsSeeRejectedRow,
     /// A subquery's `HAVING` looks for an outer column in the outer list, and can fail to find it there
     /// or on a second run. A select of that column finds it.
     HavingLosesOuterColumns,
@@ -177,9 +180,6 @@ pub(in crate::sql) enum Behaviour {
     RowsSkipGeneratedColumns,
     /// `(a, b) IN (SELECT ...)` fails, and can crash, if a subquery ends up in the left row.
     RowInSubqueryIsFragile,
-    /// A subquery that holds an outer query's aggregate reads that query's other columns from the last
-    /// row that was scanned, even one that `WHERE` rejected.
-    OuterAggregateSeesRejectedRow,
     /// A write finds all its rows before it changes one.
     SelectsBeforeWriting,
     /// An insert with no list of columns may leave out the last ones.

@@ -27,13 +27,13 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::CountsChangedRowsTwice,
         Behaviour::DefaultIsAValue,
         Behaviour::EmptyRows,
+        Behaviour::GroupsSeeRejectedRow,
         Behaviour::HavingLosesOuterColumns,
         Behaviour::IntegerBooleans,
         Behaviour::JoinsToReadTarget,
         Behaviour::LimitsWrites,
         Behaviour::ListHidesOuterColumns,
         Behaviour::LocksEachQueryAlone,
-        Behaviour::OuterAggregateSeesRejectedRow,
         Behaviour::RenamesUnreadCteEarly,
         Behaviour::ReturningHidesCount,
         Behaviour::ReturningShowsSkippedRows,
@@ -82,8 +82,8 @@ pub(in crate::sql) struct Hazards {
     /// A write with a subquery, whose condition has an `icontains`. Materializing the subquery can
     /// read that pattern as a number.
     pub folds_case: bool,
-    /// An aggregate in a subquery is an outer query's, which must then never scan a hidden row.
-    pub outer_aggregate: bool,
+    /// A select that must never scan a hidden row.
+    pub kept_apart: bool,
 }
 
 impl Hazards {
@@ -94,7 +94,7 @@ impl Hazards {
         let nullable = self.outer_join && (self.extreme || self.grouped || self.subquery);
         self.row_masks
             || self.masks && (nullable || self.window || self.grouped && self.subquery)
-            || self.wrapped && (self.repeats_a_column || self.outer_aggregate)
+            || self.wrapped && (self.repeats_a_column || self.kept_apart)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Decides where each condition, stand-in and check goes, and how each write is run. It writes no
 //! SQL.
 
+mod apart;
 mod assign;
 mod check;
 mod delete;
@@ -42,6 +43,7 @@ use crate::Op;
 use crate::decide::{Decider, Mask};
 use crate::rule::{Condition, Predicate, TextMatch};
 use crate::schema::Table;
+use apart::Apart;
 
 pub(super) struct Protected<'a> {
     /// For each relation.
@@ -65,8 +67,7 @@ struct Protector<'r, 'a> {
     resolved: &'r Resolved<'a>,
     decider: Decider<'r>,
     dialect: &'static Dialect,
-    /// Every table with a condition must become a subquery, which is not merged.
-    keeps_rows_apart: bool,
+    apart: Apart,
     out: Protected<'a>,
 }
 
@@ -90,9 +91,11 @@ pub(super) fn protect<'a>(
         hazards: Hazards::default(),
         spreads_joined: false,
     };
-    let keeps_rows_apart =
-        dialect.has(Behaviour::OuterAggregateSeesRejectedRow) && resolved.has_outer_aggregate();
-    let mut protector = Protector { resolved, decider, dialect, keeps_rows_apart, out };
+    let apart = match dialect.has(Behaviour::GroupsSeeRejectedRow) {
+        true => Apart::of(resolved),
+        false => Apart::None,
+    };
+    let mut protector = Protector { resolved, decider, dialect, apart, out };
     // Of several faults, a write that is not granted is the one to report.
     protector.statement().or_else(|error| {
         let targets: Vec<_> = resolved.writes.iter().map(|it| (it.table, it.write.op())).collect();
@@ -155,7 +158,9 @@ impl<'a> Protector<'_, 'a> {
             is_write: matches!(tree.statement, Statement::Write(..)),
             wrapped: wrapped().next().is_some(),
             masks: wrapped().any(|access| !access.masks.is_empty()),
-            row_masks: wrapped().any(|access| by_subquery(&access.masks)),
+            row_masks: wrapped()
+                .flat_map(|it| &it.masks)
+                .any(|it| self.needs_subquery(&it.visible)),
             outer_join: tree.holds.outer_join,
             extreme: tree.holds.extreme,
             extreme_of_null: tree.holds.extreme && self.aggregates_a_null_constant(),
@@ -167,7 +172,7 @@ impl<'a> Protector<'_, 'a> {
                     || tree.holds.outer_join && selects.iter().any(|it| self.sorts_namesakes(it))),
             folds_case: tree.holds.subquery
                 && self.resolved.writes.iter().any(|it| self.folds_case(it)),
-            outer_aggregate: self.keeps_rows_apart,
+            kept_apart: !matches!(self.apart, Apart::None),
         };
         self.out.hazards = hazards;
         self.out.spreads_joined = self.dialect.has(Behaviour::StarSharesJoinColumns)

@@ -91,7 +91,9 @@ impl<'a> Protector<'_, 'a> {
     }
 
     pub(super) fn place_tables_of(&mut self, select: &SelectUse<'a>) -> Result<()> {
-        self.place(&select.select.from, select.select.filter.as_ref())?;
+        let placement =
+            if self.apart.includes(select) { Placement::Subquery } else { Placement::Where };
+        self.place(&select.select.from, select.select.filter.as_ref(), placement)?;
         self.find_lead(select);
         if self.dialect.has(Behaviour::GroupsByKeyOfTablesOnly) && !select.select.groups.is_empty()
         {
@@ -102,12 +104,16 @@ impl<'a> Protector<'_, 'a> {
         Ok(())
     }
 
-    pub(super) fn place(&mut self, tables: &'a [Joined], filter: Option<&'a Filter>) -> Result<()> {
+    pub(super) fn place(
+        &mut self,
+        tables: &'a [Joined],
+        filter: Option<&'a Filter>,
+        placement: Placement,
+    ) -> Result<()> {
         // Such a join fills the tables before it with NULLs, in SQLite even across a comma.
         let mut joins = tables.iter().flat_map(|table| &table.joins);
         let fills = joins.any(|join| matches!(join.kind, JoinKind::Right | JoinKind::Full));
-        let placement =
-            if fills || self.keeps_rows_apart { Placement::Subquery } else { Placement::Where };
+        let placement = if fills { Placement::Subquery } else { placement };
         let position = Position { placement, aliased_join: false, filter };
         tables.iter().try_for_each(|joined| self.place_joined(joined, position))
     }

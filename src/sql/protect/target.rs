@@ -93,8 +93,8 @@ impl<'a> Protector<'_, 'a> {
         write: &WriteUse<'a>,
         selection: &'a Selection,
     ) -> Result<()> {
-        self.place(&selection.tables, selection.filter.as_ref())?;
-        self.place(&selection.others, selection.filter.as_ref())?;
+        self.place(&selection.tables, selection.filter.as_ref(), super::Placement::Where)?;
+        self.place(&selection.others, selection.filter.as_ref(), super::Placement::Where)?;
         self.hide_in_place(write.write.target, self.decider.masks(write.table))?;
         self.hide_returned(write, &Condition::TRUE)
     }

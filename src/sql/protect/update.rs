@@ -326,7 +326,7 @@ impl<'a> Protector<'_, 'a> {
     }
 
     /// It reads a table, or a list that is bound as one value.
-    fn needs_subquery(&self, condition: &Condition) -> bool {
+    pub(super) fn needs_subquery(&self, condition: &Condition) -> bool {
         let mut packed = false;
         condition.walk(&mut |node| {
             if let Condition::Test(_, Predicate::Equals(operand) | Predicate::In(operand)) = node {

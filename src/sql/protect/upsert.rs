@@ -3,6 +3,7 @@
 //! The update is checked on the very row that the database found, inside the statement, so it
 //! holds for any unique key and under any race.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Protector;
@@ -95,10 +96,13 @@ impl<'a> Protector<'_, 'a> {
     /// a condition can cause, a subquery gets them from the last row that was scanned, hidden or not.
     fn refuse_looking_back(&self, conflict: &Conflict, rows: &Rows) -> Result<()> {
         let Rows::Query(query) = rows else { return Ok(()) };
-        let mut values = conflict.assignments.iter().map(|each| &each.value);
-        let looks_back = self.dialect.parses(Syntax::OnDuplicateKey)
-            && (query.body.first_list())
-                .is_some_and(|list| values.any(|value| self.resolved.subquery_reads(value, list)));
+        let mut in_subqueries = conflict.assignments.iter().flat_map(|each| {
+            let direct: HashSet<_> = each.value.direct_names().collect();
+            each.value.names().filter(move |name| !direct.contains(name))
+        });
+        let list = query.body.first_list().filter(|_| self.dialect.parses(Syntax::OnDuplicateKey));
+        let looks_back =
+            list.is_some_and(|list| in_subqueries.any(|it| self.resolved.may_read_from(it, list)));
         refuse(
             looks_back && self.added_conditions().next().is_some(),
             "a subquery in `ON DUPLICATE KEY UPDATE` that names a column of the insert's select: \

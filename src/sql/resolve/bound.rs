@@ -234,14 +234,14 @@ impl<'a> Resolved<'a> {
         })
     }
 
-    /// Whether a subquery in `value` may name a column of the tables that `list` is selected from.
-    pub fn subquery_reads(&self, value: &Expr, list: ListId) -> bool {
-        let (direct, from): (HashSet<_>, _) =
-            (value.direct_names().collect(), &self.lists[list.0].from);
-        value.names().filter(|name| !direct.contains(name)).any(|name| match self.binding(name) {
-            Binding::Bare => self.outer.contains(&name),
-            binding => binding.relations().any(|it| from.relations.contains(&it)),
-        })
+    /// Whether a name may mean a column of the tables that `list` is selected from.
+    pub fn may_read_from(&self, name: NameId, list: ListId) -> bool {
+        match self.binding(name) {
+            Binding::Bare => self.outer.contains(&name) || !self.tree.holds.subquery,
+            binding => {
+                binding.relations().any(|it| self.lists[list.0].from.relations.contains(&it))
+            }
+        }
     }
 
     pub fn role(&self, list: ListId) -> Role {

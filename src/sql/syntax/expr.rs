@@ -22,6 +22,8 @@ pub(in crate::sql) struct Expr {
     pub form: Form,
     /// It calls a function that need not give the same value twice.
     pub(super) volatile: bool,
+    /// It calls an aggregate, outside its subqueries.
+    pub aggregates: bool,
     /// A whole expression calls one of the application's functions, perhaps in a subquery. Such a
     /// call may have an effect, so it is never made twice.
     pub calls_application: bool,
@@ -168,6 +170,7 @@ impl Part for Piece {
 impl Part for Expr {
     fn append_to(self, expr: &mut Expr) {
         expr.volatile |= self.volatile;
+        expr.aggregates |= self.aggregates;
         // Taking over the pieces keeps a long chain of `OR`s linear.
         if expr.pieces.is_empty() {
             expr.pieces = self.pieces;

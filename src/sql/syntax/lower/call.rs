@@ -73,6 +73,7 @@ impl Lowering<'_> {
             }
         }
         if aggregates {
+            text.aggregates = true;
             let direct = text.direct_names().collect();
             self.aggregates.push(Aggregate { direct, all: first..self.names.len() });
         }
