@@ -58,7 +58,10 @@ impl Author<'_> {
             if one {
                 select.sql += " LIMIT 1";
             } else if dice.chance(60) {
-                select.sql += &self.limit(dice, &scope);
+                // MariaDB ignores the offset where the plan makes every distinct column a constant.
+                let distinct = select.sql.starts_with("SELECT DISTINCT");
+                let offsets = if distinct { self.unless(MySql, 25) } else { 25 };
+                select.sql += &self.limit(dice, &scope, offsets);
             }
         }
         Query { sql: with + &select.sql, heading: select.heading, ordered }
@@ -73,7 +76,7 @@ impl Author<'_> {
             .into_iter()
             .map(|at| self.field(dice, &source.fields[at]) + *dice.pick(&["", " DESC"]));
         let (filter, order) = (self.filter(dice, &scope, 40), join(key, ", "));
-        let limit = self.limit(dice, &scope);
+        let limit = self.limit(dice, &scope, 25);
         format!("SELECT * FROM {}{filter} ORDER BY {order}{limit}{}", source.sql, note("page"))
     }
 
@@ -97,7 +100,8 @@ impl Author<'_> {
         format!(" ORDER BY {}", join(terms.into_iter().map(|term| term + direction()), ", "))
     }
 
-    fn limit(&self, dice: &Dice, scope: &Scope) -> String {
+    /// `offsets` is the percentage that have one.
+    fn limit(&self, dice: &Dice, scope: &Scope, offsets: usize) -> String {
         let dice = &dice.fork();
         let number = |least: usize| {
             self.constant(dice, &Value::Int((least + dice.below(3)) as i64), Type::Int)
@@ -109,7 +113,7 @@ impl Author<'_> {
         } else {
             number(1)
         };
-        let offset = dice.maybe(25, |_| format!(" OFFSET {}", number(0)));
+        let offset = dice.maybe(offsets, |_| format!(" OFFSET {}", number(0)));
         format!(" LIMIT {count}{}{}", offset.unwrap_or_default(), note("LIMIT"))
     }
 
