@@ -37,6 +37,7 @@
 //! | Say who is calling | [`Principal`], and [`Permissions`] for what they hold |
 //! | Run sea-orm code | [`GuardedConnection`], [`GuardedTransaction`] |
 //! | Keep code that names sea-orm's types | [`prelude`] |
+//! | See what a policy would deny, before enforcing it | [`Trial`] |
 //! | Ask `can`, tag and share | [`Repository`] |
 //! | Act for nobody | [`elevate`], [`Elevation`], [`Jobs`] |
 //! | Write a policy | [`policy`], [`rule`] |
@@ -85,13 +86,15 @@ pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};
-pub use decide::{MergedRights, Permissions};
+pub use decide::{MergedRights, Permissions, Trial};
 pub use guard::{
     CacheStats, Guard, GuardBuilder, Guarded, GuardedConnection, GuardedTransaction, Job, Jobs,
     Repository, Share, ShareWith,
 };
 pub use principal::{Elevation, Principal, PrincipalBuilder, elevate, with_tags};
-pub use store::audit::{AuditEvent, AuditKind, AuditSink, ChangeAction, DatabaseAudit};
-pub use store::{SyncConflict, SyncReport};
+pub use store::audit::{
+    AuditEvent, AuditKind, AuditSink, ChangeAction, DatabaseAudit, TrialCause, TrialFinding,
+};
+pub use store::{SchemaReport, SyncConflict, SyncReport};
 
 pub use rowguard_migration as migration;

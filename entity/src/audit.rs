@@ -15,7 +15,7 @@ pub struct Model {
     pub actor: Option<String>,
     /// The `id` of the caller's tenant or, for a policy change, of the one that owns what changed.
     pub tenant: Option<String>,
-    /// `denied`, `unsupported`, `elevated` or `policy_changed`.
+    /// `denied`, `unsupported`, `elevated`, `policy_changed` or `trial`.
     pub kind: String,
     /// The whole event, as JSON.
     #[sea_orm(column_type = "Text")]

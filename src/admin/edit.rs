@@ -9,8 +9,8 @@ use crate::Error;
 use crate::base::limits::DIAGNOSTICS;
 use crate::policy::library::Library;
 use crate::policy::{AccessGroupTemplate, Conflict, Kind, Record, RecordKey, User};
-use crate::store::Attempts;
 use crate::store::change::{Change, Invalid, ValidChange};
+use crate::store::{Attempts, Hint};
 
 /// What a call wants done to one record.
 #[allow(clippy::large_enum_variant)]
@@ -56,15 +56,27 @@ impl<'a> Admin<'a> {
         // Asked first so that nobody without the right can make others wait for the lock.
         self.actor(action, resource)?;
         let mut attempts = Attempts::default();
+        let store = &self.db.guard.0.store;
+        let mut schema = Some(store.schema());
         loop {
             let result = async {
-                let change = self.db.guard.0.store.change().await?;
+                let change = store.change().await?;
                 // Taking the lock put every earlier change in force, and with it any revocation.
                 let actor = self.actor(action, resource)?;
                 let (record, revision) = actor.call.reported(actor.apply(change, &draft).await)?;
                 Ok((actor, record, revision))
             };
             let result = result.await;
+            // The record, or the policy, may name a table or a column that is newer than this process.
+            let may_be_behind = match &result {
+                Err(Error::Denied(_)) => store.snapshot().is_ok_and(|it| it.fits().is_err()),
+                other => matches!(other, Err(Error::Policy(_))),
+            };
+            if let Some(seen) = schema.take_if(|_| may_be_behind)
+                && self.db.reload_on(Hint::Unknown, &seen).await
+            {
+                continue;
+            }
             let Some(pause) = attempts.after(result.as_ref().err()) else { return result };
             drop(result);
             pause.await;

@@ -10,6 +10,9 @@ const UNSUPPORTED: &str = "statement not supported: ";
 /// The reason for denying a table that is not in the schema.
 pub(crate) const UNKNOWN_TABLE: &str = "rowguard does not know it";
 
+/// Starts the refusal of a name that is no column's.
+pub(crate) const UNKNOWN_NAME: &str = "the unknown name";
+
 /// What can go wrong in rowguard.
 ///
 /// sea-orm's own calls return [`DbErr`]. Converting one with `?` or [`Error::from`] recovers
@@ -43,6 +46,16 @@ pub enum Error {
 impl Error {
     pub(crate) fn unsupported(construct: impl Into<String>) -> Self {
         Error::Unsupported(construct.into())
+    }
+
+    /// Whether a statement that failed to be planned for this could be planned under a newer schema.
+    pub(crate) fn names_something_unknown(&self) -> bool {
+        match self {
+            Error::Denied(denial) => denial.reason == UNKNOWN_TABLE,
+            Error::Unsupported(construct) => construct.contains(UNKNOWN_NAME),
+            // A row has more values, or fewer, than its table has columns.
+            other => matches!(other, Error::Invalid(_)),
+        }
     }
 }
 
@@ -106,6 +119,17 @@ impl From<DbErr> for Error {
             other => Error::Database(other),
         }
     }
+}
+
+/// Whether the database says that it has no table or column of some name.
+pub(crate) fn names_something_gone(error: &DbErr) -> bool {
+    const STATES: [&str; 4] = ["42703", "42P01", "42S22", "42S02"];
+    // SQLite has one code for most errors.
+    const WORDS: [&str; 3] = ["no such column", "no such table", "has no column named"];
+    let (DbErr::Exec(cause) | DbErr::Query(cause)) = error else { return false };
+    let text = cause.to_string();
+    sql_state(error).is_some_and(|state| STATES.contains(&&*state))
+        || text.contains("(code: 1)") && WORDS.iter().any(|words| text.contains(words))
 }
 
 /// The five characters by which a server names the kind of an error.

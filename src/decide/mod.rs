@@ -7,7 +7,9 @@ mod levels;
 mod links;
 mod permissions;
 mod projects;
+mod remedy;
 mod settle;
+mod trial;
 mod walls;
 
 use std::collections::BTreeSet;
@@ -15,10 +17,11 @@ use std::collections::BTreeSet;
 pub(crate) use fields::{FieldRule, Mask};
 pub(crate) use links::{Links, Tagging};
 pub use permissions::{MergedRights, Permissions};
+pub use trial::Trial;
 pub(crate) use walls::Fill;
 
 use crate::base::error::UNKNOWN_TABLE;
-use crate::policy::compiled::{Compiled, GroupState, Model};
+use crate::policy::compiled::{ClosedTo, Compiled, GroupState, Model};
 use crate::policy::{Level, Mechanism};
 use crate::principal::{Lifted, Shape};
 use crate::rule::Condition;
@@ -32,6 +35,8 @@ pub(crate) struct Decider<'a> {
     pub lifted: &'a Lifted,
     /// The licences that the guard holds.
     pub licenses: &'a BTreeSet<String>,
+    /// The tables on which nothing at all holds, licences included.
+    pub trial: Option<&'a Trial>,
 }
 
 /// An operation that is granted on a table.
@@ -65,6 +70,15 @@ enum Standing {
 impl<'a> Decider<'a> {
     pub fn policy(&self) -> &'a Compiled {
         &self.shape.policy
+    }
+
+    /// The same caller, with no table on trial.
+    pub fn enforcing(&self) -> Decider<'a> {
+        Decider { trial: None, ..*self }
+    }
+
+    pub fn is_on_trial(&self, table: &Table) -> bool {
+        self.trial.is_some_and(|trial| trial.covers(table, &self.policy().schema))
     }
 
     /// The decision for `op` alone. An update or a delete also needs the one for reading.
@@ -108,11 +122,18 @@ impl<'a> Decider<'a> {
     fn decide_about(&self, table: &Table, op: Op, subject: Subject) -> Result<Decision, Denial> {
         let deny = |reason: String| Denial::new(op, table.label(), reason);
         let model = self.model(table).ok_or_else(|| deny(UNKNOWN_TABLE.into()))?;
+        if self.is_on_trial(table) {
+            return Ok(Decision { granted_by: vec!["the trial".into()], rows: Condition::TRUE });
+        }
         let mut licenses = self.lineage(model).filter_map(|each| each.license.as_ref());
         if let Some(license) = licenses.find(|name| !self.licenses.contains(*name)) {
             return Err(deny(format!("it needs the licence `{license}`")));
         }
         let standing = self.standing(model);
+        let closes = if standing == Standing::Elevated { ClosedTo::All } else { ClosedTo::Callers };
+        if self.lineage(model).any(|each| each.closed >= closes) {
+            return Err(deny("its policy no longer fits the schema".into()));
+        }
         if standing == Standing::Elevated {
             return Ok(Decision { granted_by: vec!["elevation".into()], rows: Condition::TRUE });
         }
@@ -216,7 +237,7 @@ impl<'a> Decider<'a> {
     }
 
     fn standing(&self, model: &Model) -> Standing {
-        if self.lifted.covers(&model.table) {
+        if self.lifted.covers(&model.table) || self.is_on_trial(&model.table) {
             Standing::Elevated
         } else if self.shape.level == Level::Superuser {
             Standing::Superuser

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::Decider;
+use crate::policy::compiled::{ClosedTo, RecordRule};
 use crate::principal::Lifted;
 use crate::rule::{Condition, Need, Predicate, Related, Tree};
 use crate::schema::Table;
@@ -91,11 +92,40 @@ impl Decider<'_> {
                     true => Condition::TRUE,
                 }
             }
-            // Elevating one table must not open the rows that another's rules tie to it.
+            // A conflict takes rows away, and its negation would give them.
+            Condition::Can(_) if unknown && self.is_in_conflict(table) => Condition::TRUE,
+            // Elevating one table, or trying it, must not open the rows that another's rules tie to it.
             Condition::Can(op) => {
-                Decider { lifted: &Lifted::Nothing, ..*self }.permitted_rows(table, *op)
+                Decider { lifted: &Lifted::Nothing, ..self.enforcing() }.permitted_rows(table, *op)
             }
         }
+    }
+
+    /// Whether a fault in the policy narrows what the caller may do to a table, or to one that its
+    /// rules ask about.
+    fn is_in_conflict(&self, table: &Table) -> bool {
+        let (mut seen, mut pending) = (Vec::new(), vec![table]);
+        while let Some(table) = pending.pop() {
+            for model in self.model(table).into_iter().flat_map(|model| self.lineage(model)) {
+                let id = model.table.id;
+                if seen.contains(&id) {
+                    continue;
+                }
+                seen.push(id);
+                let binds = |rule: &&RecordRule| {
+                    rule.groups.is_empty() || !rule.groups.is_disjoint(&self.shape.groups)
+                };
+                let rules = self.policy().rules(id).filter(binds);
+                if model.closed != ClosedTo::Nobody
+                    || self.shape.held().any(|group| group.closed.contains(&id))
+                    || rules.clone().any(|rule| rule.shut)
+                {
+                    return true;
+                }
+                rules.for_each(|rule| asked_about(&rule.condition, &mut pending));
+            }
+        }
+        false
     }
 
     /// Whether the answer is unknown, and not just false, for a row that has no related row.
@@ -126,6 +156,16 @@ impl Decider<'_> {
     fn lacks(&self, test: &Condition) -> bool {
         Need::of(test).is_some_and(|need| self.shape.slot(&need).is_none())
     }
+}
+
+/// Adds the related tables of which `condition` asks `can`, and those on the way to them.
+fn asked_about<'c>(condition: &'c Condition, tables: &mut Vec<&'c Table>) {
+    condition.walk(&mut |node| {
+        let Condition::Related(related) = node else { return };
+        let mut asks = false;
+        related.condition.walk(&mut |inner| asks |= matches!(inner, Condition::Can(_)));
+        tables.extend(asks.then_some(&*related.table));
+    });
 }
 
 fn leads_to_parent(related: &Related, table: &Table) -> bool {

@@ -21,7 +21,7 @@ pub(crate) struct Answer {
 impl Call<'_> {
     /// The select that answers `probe`.
     pub fn ask(&self, probe: &Probe<'_>) -> Result<Statement, Error> {
-        sql::probe(probe, self.guard.schema.dialect)?.bind(&self.bindings(&[]))
+        sql::probe(probe, self.guard.dialect)?.bind(&self.bindings(&[]))
     }
 }
 

@@ -10,10 +10,10 @@ use super::handle::Setup;
 use crate::base::limits;
 use crate::migration::{Migrator, MigratorTrait};
 use crate::policy::{AccessGroupTemplate, Policy};
-use crate::schema::{self, EntityInfo, Flavor, Known, Schema};
-use crate::sql::Allowed;
+use crate::schema::{self, EntityInfo, Flavor, Known, Reader, Schema};
+use crate::sql::{self, Allowed};
 use crate::store::{Settings, Store};
-use crate::{AuditSink, Clock, Error};
+use crate::{AuditSink, Clock, Error, Trial};
 
 /// Sets up a [`Guard`]. It needs tables ([`entity`](Self::entity) or [`discover`](Self::discover))
 /// and a policy ([`policy_dir`](Self::policy_dir), [`policy`](Self::policy) or
@@ -21,16 +21,15 @@ use crate::{AuditSink, Clock, Error};
 #[must_use]
 pub struct GuardBuilder {
     db: DatabaseConnection,
-    entities: Vec<EntityInfo>,
-    known: Known,
+    reader: Reader,
     directories: Vec<PathBuf>,
     policy: Option<Policy>,
     stored: bool,
     migrate: bool,
-    flavor: Flavor,
     pub(crate) settings: Settings,
     licenses: BTreeSet<String>,
     allowed: Allowed,
+    trial: Option<Trial>,
     cache_bytes: u64,
 }
 
@@ -38,16 +37,15 @@ impl GuardBuilder {
     pub(super) fn new(db: DatabaseConnection) -> Self {
         GuardBuilder {
             db,
-            entities: Vec::new(),
-            known: Known::Entities,
+            reader: Reader { entities: Vec::new(), known: Known::Entities, flavor: Flavor::Own },
             directories: Vec::new(),
             policy: None,
             stored: false,
             migrate: false,
-            flavor: Flavor::Own,
             settings: Settings::default(),
             licenses: BTreeSet::new(),
             allowed: Allowed::default(),
+            trial: None,
             cache_bytes: limits::CACHE_BYTES,
         }
     }
@@ -58,14 +56,14 @@ impl GuardBuilder {
     /// to itself count only for its default table, which is also the one that
     /// [`Repository`](crate::Repository) and the rule builder use.
     pub fn entity<E: EntityTrait>(mut self, entity: E) -> Self {
-        self.entities.push(EntityInfo::of(entity));
+        self.reader.entities.push(EntityInfo::of(entity));
         self
     }
 
     /// Makes every table and view of the database known, with its keys and relations. A table
     /// that the policy grants nothing on is still denied.
     pub fn discover(mut self) -> Self {
-        self.known = Known::Everything;
+        self.reader.known = Known::Everything;
         self
     }
 
@@ -119,6 +117,27 @@ impl GuardBuilder {
         self
     }
 
+    /// Allows a transaction to change a setting to a constant: `SET LOCAL statement_timeout = '5s'` on
+    /// PostgreSQL, `SET SESSION` on MariaDB and MySQL, or `PRAGMA` on SQLite. On those three it stays with
+    /// the connection afterwards.
+    ///
+    /// [`build`](Self::build) fails unless the setting is known to be harmless, as timeouts and memory
+    /// limits are. `search_path` and `sql_mode` are not.
+    pub fn setting(mut self, name: impl AsRef<str>) -> Self {
+        self.allowed.settings.insert(name.as_ref().to_ascii_lowercase());
+        self
+    }
+
+    /// Puts tables on trial. **The policy does not protect them:** statements run as they would on a bare
+    /// connection, and what the policy would have denied, refused or hidden is recorded for
+    /// [`inspect::report`](crate::inspect::report).
+    ///
+    /// It needs rowguard's tables. Building the guard logs a warning, and every page of the console shows one.
+    pub fn trial(mut self, trial: Trial) -> Self {
+        self.trial = Some(trial);
+        self
+    }
+
     /// Registers a template, which is seeded into every new tenant.
     pub fn template(mut self, template: AccessGroupTemplate) -> Self {
         self.settings.templates.push(template);
@@ -150,6 +169,13 @@ impl GuardBuilder {
         self
     }
 
+    /// How long the guard waits, after reading the schema again and finding it unchanged, before it
+    /// does so by itself for the same kind of cause. The default is 1 s. See [`Guard::reload_schema`].
+    pub fn reload_interval(mut self, interval: Duration) -> Self {
+        self.settings.reload_interval = interval;
+        self
+    }
+
     /// The most memory that cached plans and users take, in bytes. The default is 64 MiB.
     pub fn cache_bytes(mut self, bytes: u64) -> Self {
         self.cache_bytes = bytes;
@@ -159,13 +185,13 @@ impl GuardBuilder {
     /// Sends MariaDB only what MySQL would be sent, so that one server can test both.
     #[doc(hidden)]
     pub fn assume_mysql(mut self) -> Self {
-        self.flavor = Flavor::MySql;
+        self.reader.flavor = Flavor::MySql;
         self
     }
 
     /// Reads the schema and loads the policy, whole or not at all.
     ///
-    /// The schema is read once: build the guard after the application's migrations have run.
+    /// The policy must fit the schema, so build the guard after the application's migrations have run.
     pub async fn build(mut self) -> Result<Guard, Error> {
         let files = (!self.directories.is_empty()).then(|| Policy::from_dirs(&self.directories));
         let given = files.transpose()?.into_iter().chain(self.policy.take()).reduce(Policy::merge);
@@ -174,23 +200,40 @@ impl GuardBuilder {
                 "the guard has no policy: call `policy_dir`, `policy` or `stored_policy`".into(),
             ));
         }
+        if let Some(name) = self.allowed.settings.iter().find(|it| !sql::is_harmless_setting(it)) {
+            return Err(Error::Invalid(format!(
+                "the setting `{name}` is not known to be harmless: change it on the bare connection's pool"
+            )));
+        }
         let schema = self.schema().await?;
-        let GuardBuilder { db, settings, licenses, allowed, cache_bytes, .. } = self;
+        let trial = self.trial.take().map(|it| it.checked(&schema)).transpose()?;
+        let GuardBuilder { db, reader, settings, licenses, allowed, cache_bytes, .. } = self;
+        let (settings, dialect) = (Settings { reader: Some(reader), ..settings }, schema.dialect);
         let (clock, audit) = (settings.clock.clone(), settings.audit.clone());
         let store = match given {
             Some(policy) if !self.stored => {
-                Store::fixed(db.clone(), schema.clone(), &policy, settings).await?
+                Store::fixed(db.clone(), schema, &policy, settings).await?
             }
             // What is stored may no longer fit the schema, and these files may be what mends it.
             Some(policy) => {
-                let store = Store::unloaded(db.clone(), schema.clone(), settings).await?;
+                let store = Store::unloaded(db.clone(), schema, settings).await?;
                 store.sync_quietly(&policy).await?;
                 store.refresh().await?;
                 store
             }
-            None => Store::open(db.clone(), schema.clone(), settings).await?,
+            None => Store::open(db.clone(), schema, settings).await?,
         };
-        Ok(Guard::new(Setup { db, schema, store, clock, audit, licenses, allowed }, cache_bytes))
+        if let Some(trial) = &trial {
+            store.require_tables().await?;
+            tracing::warn!(
+                tables = trial.to_string(),
+                "rowguard is in trial mode: these tables are NOT protected"
+            );
+        }
+        Ok(Guard::new(
+            Setup { db, dialect, store, clock, audit, licenses, allowed, trial },
+            cache_bytes,
+        ))
     }
 
     /// Imports `policy` into rowguard's tables without building a guard, and so even where the
@@ -201,7 +244,7 @@ impl GuardBuilder {
     }
 
     pub(crate) async fn schema(&self) -> Result<Arc<Schema>, Error> {
-        if self.known == Known::Entities && self.entities.is_empty() {
+        if self.reader.known == Known::Entities && self.reader.entities.is_empty() {
             return Err(Error::Invalid(
                 "the guard knows no table: call `entity` or `discover`".into(),
             ));
@@ -211,7 +254,7 @@ impl GuardBuilder {
             schema::check_settings(&self.db).await?;
             Migrator::up(&self.db, None).await?;
         }
-        Ok(Arc::new(schema::load(&self.db, &self.entities, self.known, self.flavor).await?))
+        Ok(Arc::new(self.reader.read(&self.db).await?))
     }
 }
 

@@ -28,6 +28,8 @@ pub(super) struct Lookup<'a> {
     pub request: Request<'a>,
     pub shape: Digest,
     pub lifted: &'a Lifted,
+    /// The checks are lifted from the tables on trial too.
+    pub on_trial: bool,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -37,6 +39,8 @@ struct Key {
     lifted: Lifted,
     want: Want,
     batch: Option<usize>,
+    tells_usage: bool,
+    on_trial: bool,
 }
 
 #[derive(Clone)]
@@ -59,8 +63,10 @@ impl PlanCache {
             return Ok(plan);
         }
         let plan = Arc::new(plan()?);
-        let Lookup { request: Request { statement, want, batch }, shape, lifted } = lookup;
-        let key = Key { statement: statement.into(), shape, lifted: lifted.clone(), want, batch };
+        let Lookup { request, shape, lifted, on_trial } = lookup;
+        let Request { statement, want, batch, tells_usage } = request;
+        let (statement, lifted) = (statement.into(), lifted.clone());
+        let key = Key { statement, shape, lifted, want, batch, tells_usage, on_trial };
         self.0.insert(key, plan.clone());
         Ok(plan)
     }
@@ -76,8 +82,8 @@ impl PlanCache {
 
 impl Key {
     fn lookup(&self) -> Lookup<'_> {
-        let request = Request { statement: &self.statement, want: self.want, batch: self.batch };
-        Lookup { request, shape: self.shape, lifted: &self.lifted }
+        let Key { ref statement, shape, ref lifted, want, batch, tells_usage, on_trial } = *self;
+        Lookup { request: Request { statement, want, batch, tells_usage }, shape, lifted, on_trial }
     }
 }
 

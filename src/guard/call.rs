@@ -10,14 +10,19 @@ use super::handle::Inner;
 use crate::decide::Decider;
 use crate::policy::Snapshot;
 use crate::principal::{Caller, Lift, Lifted};
+use crate::schema::Schema;
 use crate::sql::{self, Batch, Bindings, Plan, Request, Want};
-use crate::{AuditEvent, AuditKind, Error, Id, Principal};
+use crate::{AuditEvent, AuditKind, Denial, Error, Id, Principal, Trial};
 
 pub(crate) struct Call<'g> {
     pub guard: &'g Inner,
     pub snapshot: Arc<Snapshot>,
     pub caller: Arc<Caller>,
     pub lifted: Lifted,
+    /// Present where the checks are lifted from the tables on trial. That is for statements alone.
+    pub trial: Option<&'g Trial>,
+    /// What the policy would have said of a row that was inserted on trial.
+    pub(super) observed: OnceLock<Denial>,
     now: OnceLock<DateTime<Utc>>,
 }
 
@@ -56,32 +61,55 @@ impl Inner {
 
 impl<'g> Call<'g> {
     pub fn unelevated(guard: &'g Inner, snapshot: Arc<Snapshot>, caller: Arc<Caller>) -> Self {
-        Call { guard, snapshot, caller, lifted: Lifted::Nothing, now: OnceLock::new() }
+        let (observed, now) = Default::default();
+        Call { guard, snapshot, caller, lifted: Lifted::Nothing, trial: None, observed, now }
+    }
+
+    pub(super) fn on_trial(self) -> Self {
+        Call { trial: self.guard.trial.as_ref(), ..self }
+    }
+
+    /// The same call, were no table on trial.
+    pub(super) fn enforcing(&self) -> Self {
+        let call = Call::unelevated(self.guard, self.snapshot.clone(), self.caller.clone());
+        Call { lifted: self.lifted.clone(), ..call }
+    }
+
+    /// The one that the caller's policy was compiled under, and the only one that its tables are in.
+    pub fn schema(&self) -> &Arc<Schema> {
+        &self.caller.policy().schema
     }
 
     pub fn decider(&self) -> Decider<'_> {
-        Decider { shape: &self.caller.shape, lifted: &self.lifted, licenses: &self.guard.licenses }
+        let Call { caller, lifted, guard, trial, .. } = self;
+        Decider { shape: &caller.shape, lifted, licenses: &guard.licenses, trial: *trial }
     }
 
     pub fn plan(&self, statement: &str, want: Want) -> Result<Arc<Plan>, Error> {
-        self.cached(Request { statement, want, batch: None })
+        self.cached(statement, want, None)
     }
 
     /// The plan for a statement with its values, which a batch of any size shares.
     pub fn plan_bound(&self, statement: &Statement, want: Want) -> Result<Arc<Plan>, Error> {
         let values = statement.values.as_ref().map_or(0, |values| values.0.len());
         // Whatever is wrong with a batch is found again, and reported, from its whole text.
-        if let Some(Batch { statement, width }) =
-            &Batch::of(&statement.sql, values, &self.guard.schema)
-            && let Ok(plan) = self.cached(Request { statement, want, batch: Some(*width) })
+        if let Some(Batch { statement, width }) = &Batch::of(&statement.sql, values, self.schema())
+            && let Ok(plan) = self.cached(statement, want, Some(*width))
         {
             return Ok(plan);
         }
         self.plan(&statement.sql, want)
     }
 
-    fn cached(&self, request: Request<'_>) -> Result<Arc<Plan>, Error> {
-        let lookup = Lookup { request, shape: self.caller.digest, lifted: &self.lifted };
+    fn cached(
+        &self,
+        statement: &str,
+        want: Want,
+        batch: Option<usize>,
+    ) -> Result<Arc<Plan>, Error> {
+        let request = Request { statement, want, batch, tells_usage: self.guard.trial.is_some() };
+        let (shape, on_trial) = (self.caller.digest, self.trial.is_some());
+        let lookup = Lookup { request, shape, lifted: &self.lifted, on_trial };
         self.guard
             .cache
             .get_or_plan(lookup, || sql::plan(request, self.decider(), &self.guard.allowed))
@@ -104,7 +132,7 @@ impl<'g> Call<'g> {
         result
     }
 
-    fn audit(&self, kind: AuditKind) {
+    pub(super) fn audit(&self, kind: AuditKind) {
         let tenant = self.caller.profile.as_ref().and_then(|user| user.tenant.clone());
         self.guard.emit(self.caller.id().cloned(), tenant, kind);
     }

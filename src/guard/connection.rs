@@ -68,7 +68,8 @@ impl GuardedConnection {
 
     /// [`close`](Self::close), for a connection that is borrowed.
     pub async fn close_by_ref(&self) -> Result<(), DbErr> {
-        self.guard.0.db.close_by_ref().await
+        let flushed = self.guard.flush_trial().await;
+        self.guard.0.db.close_by_ref().await.and(flushed.map_err(DbErr::from))
     }
 
     /// Calls `callback` after each statement of this connection, of later clones and of their

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use sea_orm::DatabaseConnection;
 use tokio_util::sync::CancellationToken;
@@ -13,10 +13,10 @@ use super::density::Densities;
 use super::{CacheStats, GuardBuilder, GuardedConnection, Jobs};
 use crate::policy::Policy;
 use crate::policy::compiled::Shared;
-use crate::schema::Schema;
+use crate::schema::Dialect;
 use crate::sql::Allowed;
-use crate::store::{Audit, Store};
-use crate::{Clock, Error, Id, Permissions, Principal, SyncReport};
+use crate::store::{Audit, Findings, Store};
+use crate::{Clock, Error, Id, Permissions, Principal, SchemaReport, SyncReport, Trial};
 
 /// A database connection with a policy over it. Build one at start-up and clone it freely.
 ///
@@ -42,12 +42,13 @@ pub struct Guard(pub(crate) Arc<Inner>);
 /// What a guard is built from.
 pub(crate) struct Setup {
     pub db: DatabaseConnection,
-    pub schema: Arc<Schema>,
+    pub dialect: Dialect,
     pub store: Arc<Store>,
     pub clock: Arc<dyn Clock>,
     pub audit: Audit,
     pub licenses: BTreeSet<String>,
     pub allowed: Allowed,
+    pub trial: Option<Trial>,
 }
 
 pub(crate) struct Inner {
@@ -59,6 +60,10 @@ pub(crate) struct Inner {
     pub(super) cache: PlanCache,
     pub(super) callers: Callers,
     pub(super) densities: Densities,
+    /// Present with a trial.
+    pub(super) findings: Option<Arc<Findings>>,
+    /// A trial of the whole guard has let a `BEGIN` through.
+    pub(super) has_raw_transactions: AtomicBool,
     /// The caller of an ambient connection that has none.
     pub(super) nobody: Principal,
     pub(super) tasks: TaskTracker,
@@ -74,6 +79,8 @@ impl Guard {
     pub(crate) fn new(setup: Setup, cache_bytes: u64) -> Guard {
         static GUARDS: AtomicU64 = AtomicU64::new(1);
         Guard(Arc::new(Inner {
+            findings: setup.trial.as_ref().map(|_| Findings::new(setup.db.clone())),
+            has_raw_transactions: AtomicBool::new(false),
             setup,
             number: GUARDS.fetch_add(1, Ordering::Relaxed),
             shared: AtomicU64::new(0),
@@ -128,14 +135,42 @@ impl Guard {
     /// Imports a policy into rowguard's tables, atomically. Records that were made at run time
     /// are left alone, and importing the same policy again changes nothing.
     ///
-    /// It checks no caller: it is for deployment code.
+    /// It reads the schema again first. It checks no caller: it is for deployment code.
     pub async fn sync(&self, policy: &Policy) -> Result<SyncReport, Error> {
+        self.0.store.reload().await?;
         self.0.store.sync(policy).await
     }
 
     /// Picks up other processes' changes to the stored policy now, without waiting for the interval.
     pub async fn refresh(&self) -> Result<(), Error> {
         self.0.store.refresh().await
+    }
+
+    /// Reads the database's schema again, and fits the policy to it. It holds for the next statement,
+    /// on existing connections too.
+    ///
+    /// A table whose policy no longer fits is denied, until a policy or a schema comes that mends it.
+    /// On an error the guard keeps the schema that it had.
+    ///
+    /// The guard also does this by itself when a statement or the policy names something that it does
+    /// not know, or that the database no longer has. Call it after a change that shows in no name, such
+    /// as a new trigger or a column's new type.
+    pub async fn reload_schema(&self) -> Result<SchemaReport, Error> {
+        self.0.store.reload().await
+    }
+
+    /// The tables that are on trial, and so not protected. `None` where the whole policy is enforced.
+    pub fn trial(&self) -> Option<&Trial> {
+        self.0.trial.as_ref()
+    }
+
+    /// Writes the trial's findings now. They are otherwise written within 5 s, and when a connection is
+    /// closed. It takes a connection, so on a pool of one, end any transaction first.
+    pub async fn flush_trial(&self) -> Result<(), Error> {
+        match &self.0.findings {
+            Some(findings) => Ok(findings.flush().await?),
+            None => Ok(()),
+        }
     }
 
     /// The size of the plan cache.
@@ -165,6 +200,9 @@ impl std::ops::Deref for Inner {
 
 impl fmt::Debug for Guard {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Guard").field("dialect", &self.0.schema.dialect).finish_non_exhaustive()
+        f.debug_struct("Guard")
+            .field("dialect", &self.0.dialect)
+            .field("trial", &self.0.trial)
+            .finish_non_exhaustive()
     }
 }

@@ -15,9 +15,13 @@ mod handle;
 mod jobs;
 mod reply;
 mod repository;
+mod returning;
+mod script;
+mod send;
 mod session;
 mod staged;
 mod transaction;
+mod trial;
 mod write;
 
 pub(crate) use atomic::Atomic;

@@ -28,6 +28,15 @@ pub(super) enum Reply {
 impl Reply {
     pub const NOTHING: Reply = Reply::Counted { rows_affected: 0, last_insert_id: 0 };
 
+    /// How many rows were written, or returned.
+    pub fn count(&self) -> u64 {
+        match self {
+            Reply::Done(result) => result.rows_affected(),
+            Reply::Counted { rows_affected, .. } => *rows_affected,
+            Reply::Rows(rows) => rows.len() as u64,
+        }
+    }
+
     pub fn into_rows(self) -> Vec<QueryResult> {
         match self {
             Reply::Rows(rows) => rows,

@@ -1,6 +1,7 @@
 use std::fmt;
 
 use sea_orm::{DbErr, TransactionOptions, TransactionSession, TransactionTrait};
+use tokio::sync::OwnedRwLockReadGuard;
 
 use super::atomic::Open;
 use super::session::connection_trait;
@@ -13,6 +14,8 @@ use super::{Guard, Guarded, GuardedConnection};
 pub struct GuardedTransaction {
     db: GuardedConnection,
     open: Open,
+    /// Keeps a trial's findings from being written meanwhile.
+    _hold: Option<OwnedRwLockReadGuard<()>>,
 }
 
 impl GuardedTransaction {
@@ -45,7 +48,7 @@ impl TransactionSession for GuardedTransaction {
 
 impl<'a> From<&'a GuardedTransaction> for Guarded<'a> {
     fn from(transaction: &'a GuardedTransaction) -> Self {
-        Guarded { transaction: Some(&transaction.open), ..Guarded::from(&transaction.db) }
+        Guarded { transaction: Some(transaction.open.shared()), ..Guarded::from(&transaction.db) }
     }
 }
 
@@ -54,6 +57,10 @@ impl Guarded<'_> {
         self,
         options: TransactionOptions,
     ) -> Result<GuardedTransaction, DbErr> {
+        let _hold = match self.guard.0.findings.as_ref().filter(|_| !self.in_transaction()) {
+            Some(findings) => findings.hold_back().await,
+            None => None,
+        };
         let inner = match self.transaction {
             None => self.pool.begin_with_options(options).await?,
             Some(open) => {
@@ -62,7 +69,7 @@ impl Guarded<'_> {
             }
         };
         let db = GuardedConnection::new(self.guard.clone(), self.principal.cloned());
-        Ok(GuardedTransaction { db, open: Open::new(inner, self.transaction) })
+        Ok(GuardedTransaction { db, open: Open::new(inner, self.transaction), _hold })
     }
 }
 

@@ -1,122 +1,151 @@
 //! Sends a planned write, so that a refused one leaves nothing behind.
 
-use std::pin::Pin;
-use std::sync::Arc;
-
-use sea_orm::{ConnectionTrait, DbBackend, DbErr, Statement, Value};
+use sea_orm::{ConnectionTrait, DatabaseTransaction, DbBackend, DbErr};
 
 use super::reply::{Asked, Reply, number, unexpected};
-use super::session::given;
+use super::send::{Fetch, Order};
 use super::{Call, Guarded, staged};
 use crate::Error;
-use crate::sql::{Bindings, Plan, Rows, Single, Steps};
+use crate::sql::{Bindings, Outcome, Plan, Rows, Single, Steps, Want};
 
+/// A write, ready to be sent on one connection or another.
+#[derive(Clone, Copy)]
 pub(super) struct Write<'a> {
-    pub call: Call<'a>,
-    pub plan: Arc<Plan>,
-    pub statement: Statement,
+    pub call: &'a Call<'a>,
+    pub plan: &'a Plan,
+    pub order: Order<'a>,
 }
 
-impl<'a> Guarded<'a> {
-    /// Boxed, so that the futures of reads stay small.
-    pub(super) fn write(
-        self,
-        write: Write<'a>,
-        asked: Asked,
-    ) -> Pin<Box<dyn Future<Output = Result<Reply, Error>> + Send + 'a>> {
-        Box::pin(async move {
-            let Write { call, plan, statement } = write;
-            let result = self.write_planned(&call, &plan, given(&statement), asked).await;
-            call.reported(result.map_err(|error| match &error {
-                Error::Database(cause) => {
-                    plan.raised(&cause.to_string()).cloned().map_or(error, Error::Denied)
-                }
-                _ => error,
-            }))
-        })
-    }
-
-    async fn write_planned(
+impl Guarded<'_> {
+    pub(super) async fn write(
         self,
         call: &Call<'_>,
         plan: &Plan,
-        given: &[Value],
-        asked: Asked,
+        order: Order<'_>,
     ) -> Result<Reply, Error> {
-        let bindings = call.bindings(given);
-        match (&plan.steps, self.transaction) {
-            (Steps::Staged(write), _) => {
-                let tags = staged::new_tags(call, write)?;
-                let atomic = self.atomic().await?;
-                let run =
-                    staged::Run { db: atomic.db(), plan, write, bindings, tags: &tags, asked };
-                let result = run.write().await;
-                atomic.finish(result).await
-            }
-            (steps, None) => inline(self.pool, steps, bindings, asked).await,
+        let write = Write { call, plan, order };
+        let is_atomic = match &plan.steps {
+            // A refusal comes before anything is sent.
+            Steps::Staged(staged) => staged::new_tags(call, staged).map(|_| true)?,
             // A failed check aborts PostgreSQL's whole transaction, and with it the caller's earlier work.
-            (steps, Some(_))
-                if self.backend() == DbBackend::Postgres && !plan.refusals.is_empty() =>
-            {
+            _ => {
+                self.in_transaction()
+                    && self.backend() == DbBackend::Postgres
+                    && !plan.refusals.is_empty()
+            }
+        };
+        let result = match self.transaction {
+            _ if is_atomic => {
                 let atomic = self.atomic().await?;
-                let result = inline(atomic.db(), steps, bindings, asked).await;
+                let result = write.within(atomic.db()).await;
                 atomic.finish(result).await
             }
-            (steps, Some(open)) => {
+            None => write.inline(self.pool).await,
+            Some(open) => {
                 let _turn = open.turn().await?;
-                inline(&open.inner, steps, bindings, asked).await
+                write.inline(open.inner).await
             }
-        }
+        };
+        result.map_err(|error| write.explained(error))
     }
 }
 
-/// Sends a write whose checks are inside it.
-async fn inline(
-    db: &impl ConnectionTrait,
-    steps: &Steps,
-    bindings: Bindings<'_>,
-    asked: Asked,
-) -> Result<Reply, Error> {
-    match steps {
-        Steps::Single(write) => single(db, write, bindings, asked).await,
-        Steps::PreChecked { quick, exact } => match db.execute_raw(quick.bind(&bindings)?).await {
-            Err(error) if Plan::is_undecided(&error.to_string()) => {
-                single(db, exact, bindings, asked).await
-            }
-            result => Ok(Reply::Done(result?)),
-        },
-        Steps::ReadBack { update, select } => {
-            let select = select.bind(&bindings)?;
-            let done = db.execute_raw(update.bind(&bindings)?).await?;
-            if asked == Asked::Count || done.rows_affected() == 0 {
-                return Ok(Reply::Done(done));
-            }
-            // No rows would tell sea-orm that nothing was updated.
-            let gone = "the row was updated, and has since been deleted or hidden";
-            match db.query_all_raw(select).await? {
-                rows if rows.is_empty() => Err(DbErr::RecordNotFound(gone.into()).into()),
-                rows => Ok(Reply::Rows(rows)),
-            }
+impl Write<'_> {
+    fn asked(self) -> Asked {
+        match self.order.fetch {
+            Fetch::Count | Fetch::Unprepared => Asked::Count,
+            Fetch::One | Fetch::All | Fetch::LastId => Asked::Rows,
         }
-        Steps::Read(_) | Steps::Staged(_) => Err(unexpected()),
     }
-}
 
-/// Rows are always read to the end: a check may fail on the last.
-async fn single(
-    db: &impl ConnectionTrait,
-    write: &Single,
-    bindings: Bindings<'_>,
-    asked: Asked,
-) -> Result<Reply, Error> {
-    let statement = write.statement.bind(&bindings)?;
-    Ok(match (write.rows, asked) {
-        (Rows::Callers, Asked::Rows) => Reply::Rows(db.query_all_raw(statement).await?),
-        (Rows::Callers | Rows::Checks, _) => Reply::Done(db.execute_raw(statement).await?),
-        (Rows::Counted, _) => {
-            let rows = db.query_all_raw(statement).await?;
-            let last_insert_id = rows.first().and_then(|row| number(row, 1).ok()).unwrap_or(0);
-            Reply::Counted { rows_affected: rows.len() as u64, last_insert_id }
+    /// The denial that a check has raised, or else the error that a bare connection would give.
+    pub fn explained(self, error: Error) -> Error {
+        let Error::Database(cause) = error else { return error };
+        if let Some(denial) = self.plan.raised(&cause.to_string()) {
+            return denial.clone().into();
         }
-    })
+        // Its variant tells how the statement was sent, and a bare connection saves a model by `execute`.
+        let executes = self.asked() == Asked::Count || self.order.want == Want::Models;
+        Error::Database(match cause {
+            DbErr::Exec(cause) | DbErr::Query(cause) if executes => DbErr::Exec(cause),
+            DbErr::Exec(cause) | DbErr::Query(cause) => DbErr::Query(cause),
+            other => other,
+        })
+    }
+
+    /// Sends it in a transaction or a savepoint, which the caller undoes if it fails.
+    pub async fn within(self, db: &DatabaseTransaction) -> Result<Reply, Error> {
+        let Write { call, plan, order } = self;
+        let Steps::Staged(write) = &plan.steps else { return self.inline(db).await };
+        let run = staged::Run {
+            db,
+            plan,
+            write,
+            bindings: call.bindings(order.given()),
+            tags: &staged::new_tags(call, write)?,
+            asked: self.asked(),
+            saves: (order.want == Want::Models).then_some(order.fetch),
+            observed: &call.observed,
+        };
+        run.write().await
+    }
+
+    /// Sends a write whose checks are inside it.
+    async fn inline(self, db: &impl ConnectionTrait) -> Result<Reply, Error> {
+        let bindings = self.call.bindings(self.order.given());
+        match &self.plan.steps {
+            Steps::Single(write) => self.single(db, write, bindings).await,
+            Steps::PreChecked { quick, exact } => {
+                match db.execute_raw(quick.bind(&bindings)?).await {
+                    Err(error) if Plan::is_undecided(&error.to_string()) => {
+                        self.single(db, exact, bindings).await
+                    }
+                    result => Ok(Reply::Done(result?)),
+                }
+            }
+            Steps::ReadBack { update, select } => {
+                let select = select.bind(&bindings)?;
+                let done = db.execute_raw(update.bind(&bindings)?).await?;
+                if self.asked() == Asked::Count || done.rows_affected() == 0 {
+                    return Ok(Reply::Done(done));
+                }
+                // No rows would tell sea-orm that nothing was updated.
+                let gone = "the row was updated, and has since been deleted or hidden";
+                match db.query_all_raw(select).await? {
+                    rows if rows.is_empty() => Err(DbErr::RecordNotFound(gone.into()).into()),
+                    rows => Ok(Reply::Rows(rows)),
+                }
+            }
+            Steps::Read(_) | Steps::Staged(_) => Err(unexpected()),
+        }
+    }
+
+    /// Rows are always read to the end: a check may fail on the last.
+    async fn single(
+        self,
+        db: &impl ConnectionTrait,
+        write: &Single,
+        bindings: Bindings<'_>,
+    ) -> Result<Reply, Error> {
+        let statement = write.statement.bind(&bindings)?;
+        Ok(match (write.rows, self.asked()) {
+            (Rows::Callers, _) if self.order.fetch == Fetch::LastId => {
+                let mut rows = db.query_all_raw(statement).await?;
+                let outcomes = vec![Outcome::Inserted; rows.len()];
+                let reported = self.plan.numbering.reported(&outcomes, bindings.given);
+                rows.truncate(reported.map_or(0, |at| at + 1));
+                Reply::Rows(rows)
+            }
+            (Rows::Callers, Asked::Rows) => Reply::Rows(db.query_all_raw(statement).await?),
+            (Rows::Callers | Rows::Checks, _) => Reply::Done(db.execute_raw(statement).await?),
+            (Rows::Counted, _) => {
+                let rows = db.query_all_raw(statement).await?;
+                let outcomes = vec![Outcome::Inserted; rows.len()];
+                let reported = self.plan.numbering.reported(&outcomes, bindings.given);
+                let last_insert_id =
+                    reported.and_then(|at| number(rows.get(at)?, 1).ok()).unwrap_or(0);
+                Reply::Counted { rows_affected: rows.len() as u64, last_insert_id }
+            }
+        })
+    }
 }

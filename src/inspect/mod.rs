@@ -7,6 +7,7 @@
 //! | Why can't this user see that row? | [`explain`], [`explain_row`] |
 //! | Who may do what? | [`matrix`], [`matrix_of`], [`who_can`] |
 //! | What will this change open up? | [`diff`] |
+//! | What would it have denied, while it was on trial? | [`report()`], [`clear_report`] |
 //! | Does the policy still do what it should? | [`test()`], [`test_policy`] |
 //!
 //! Answers come from the conditions that statements are rewritten with, and the database says
@@ -34,6 +35,7 @@ mod explain;
 mod grid;
 mod matrix;
 mod query;
+mod report;
 mod rows;
 mod scenario;
 mod starter;
@@ -45,6 +47,7 @@ pub use diff::{Diff, FieldChange, HoldingChange, RowChange, diff};
 pub use explain::{Explanation, Holder, Verdict, WhoCan, explain, explain_row, who_can};
 pub use matrix::{Matrix, MatrixEntry, Reach, matrix, matrix_of};
 pub use query::{QueryOutput, query};
+pub use report::{TrialEntry, TrialReport, clear_report, report};
 pub use scenario::{CaseReport, TestReport, test, test_policy};
 pub use starter::starter_policy;
 pub use subject::Subject;

@@ -51,11 +51,11 @@ pub async fn query(db: &GuardedConnection, sql: &str) -> Result<QueryOutput, Err
 /// Like [`query`], but an empty result has no column names.
 pub(super) async fn run(db: Guarded<'_>, sql: &str) -> Result<(Kind, QueryOutput), Error> {
     let statement = Statement::from_string(db.get_database_backend(), sql);
-    let call = db.call()?;
-    let kind = match &call.reported(call.plan(sql, Want::AsWritten))?.steps {
+    let (call, plan) = db.plan(&statement, Want::AsWritten).await?;
+    let kind = match &call.reported(plan)?.steps {
         Steps::Read(_) => Kind::Select,
         Steps::Staged(write) if write.giving_rows().is_some() => Kind::WriteReturning,
-        Steps::Single(write) if write.rows == Rows::Callers => kind(sql, call.guard.schema.dialect),
+        Steps::Single(write) if write.rows == Rows::Callers => kind(sql, call.guard.dialect),
         Steps::ReadBack { .. } => Kind::WriteReturning,
         Steps::Single(_) | Steps::PreChecked { .. } | Steps::Staged(_) => Kind::Write,
     };

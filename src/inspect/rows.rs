@@ -21,7 +21,7 @@ pub(super) fn predicate(
     table: &Table,
     condition: &Condition,
 ) -> Result<Statement, Error> {
-    sql::condition_sql(table, condition, call.guard.schema.dialect)?.bind(&call.bindings(&[]))
+    sql::condition_sql(table, condition, call.guard.dialect)?.bind(&call.bindings(&[]))
 }
 
 /// Selects the keys of the rows that meet `condition`, or whole rows where there is no key.
@@ -30,7 +30,7 @@ pub(super) fn select_keys(
     table: &Table,
     condition: &Condition,
 ) -> Result<Statement, Error> {
-    let quote = |column: &Column| call.guard.schema.dialect.quote(&column.name);
+    let quote = |column: &Column| call.guard.dialect.quote(&column.name);
     let items: Vec<_> = table.key.iter().map(|column| quote(column)).collect();
     let items = if items.is_empty() { "*".to_owned() } else { items.join(", ") };
     select(call, table, &items, condition)
@@ -51,7 +51,7 @@ fn select(
     condition: &Condition,
 ) -> Result<Statement, Error> {
     let predicate = predicate(call, table, condition)?;
-    let from = sql::table_name(table, call.guard.schema.dialect);
+    let from = sql::table_name(table, call.guard.dialect);
     Ok(Statement {
         sql: format!("SELECT {items} FROM {from} WHERE {}", predicate.sql),
         ..predicate
@@ -96,7 +96,7 @@ pub(super) fn bound(call: &Call<'_>, column: &Column, text: &str) -> Option<sea_
         ColumnType::Json | ColumnType::Untyped | ColumnType::Other => Some(text.into()),
         _ => {
             let value = Scalar::from_text(text, &column.ty)?;
-            Some(sql::bound(&value, column, call.guard.schema.dialect))
+            Some(sql::bound(&value, column, call.guard.dialect))
         }
     }
 }

@@ -53,7 +53,7 @@ pub(super) enum Fault {
 /// that was not written is shown by the nearest part above it that was.
 #[derive(Clone)]
 pub(crate) struct Place<'a> {
-    record: &'a Record,
+    pub(super) record: &'a Record,
     origin: Option<&'a Origin>,
     pub(super) source: Source,
     steps: Vec<Step<'a>>,

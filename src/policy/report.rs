@@ -1,9 +1,10 @@
 //! Gathers a policy's errors, so that all are told at once.
 
 use std::collections::BTreeSet;
+use std::time::Instant;
 
 use super::place::{Fault, Place};
-use super::{Kind, RecordKey};
+use super::{Kind, Record, RecordKey};
 use crate::base::diagnostic::did_you_mean;
 use crate::base::limits::{DIAGNOSTICS, HINT_CANDIDATES};
 use crate::{Diagnostic, Diagnostics};
@@ -19,6 +20,11 @@ pub(crate) struct Conflict {
 pub(super) struct Report {
     errors: Vec<Diagnostic>,
     pub conflicts: Vec<Conflict>,
+    /// Whether a fault that would stop a sync or a start is one of `misfits`, and no error.
+    running: bool,
+    pub misfits: Vec<(Record, Conflict)>,
+    /// When a fault was first borne that a newer schema might not have.
+    pub doubt: Option<Instant>,
     /// How many were found, those that are not kept included.
     found: usize,
     /// How many names have been compared for hints.
@@ -35,9 +41,14 @@ impl Conflict {
 }
 
 impl Report {
+    /// For a policy that is in force, or about to be, under a schema that can change.
+    pub fn running() -> Report {
+        Report { running: true, ..Report::default() }
+    }
+
     /// How many errors and conflicts there have been.
     pub fn found(&self) -> usize {
-        self.found + self.conflicts.len()
+        self.found + self.conflicts.len() + self.misfits.len()
     }
 
     pub fn is_full(&self) -> bool {
@@ -57,9 +68,16 @@ impl Report {
     }
 
     pub fn fault(&mut self, fault: Fault, place: &Place<'_>, make: impl FnOnce() -> Diagnostic) {
+        if !place.bears(fault) && !self.running {
+            return self.add(make);
+        }
+        if fault == Fault::Own && !matches!(place.record, Record::User(_)) {
+            self.doubt.get_or_insert_with(Instant::now);
+        }
+        let conflict = Conflict { record: place.record_key(), cause: make() };
         match place.bears(fault) {
-            true => self.conflicts.push(Conflict { record: place.record_key(), cause: make() }),
-            false => self.add(make),
+            true => self.conflicts.push(conflict),
+            false => self.misfits.push((place.record.clone(), conflict)),
         }
     }
 

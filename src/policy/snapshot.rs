@@ -13,6 +13,7 @@ use super::index::Map;
 use super::library::{Entry, Library};
 use super::report::Conflict;
 use super::{Kind, Record, RecordKey};
+use crate::base::limits::DIAGNOSTICS;
 use crate::schema::Schema;
 use crate::{Diagnostic, Diagnostics, Error, Id};
 
@@ -116,6 +117,16 @@ impl Snapshot {
         Ok(Snapshot { number: next_number(), policy, records, views, conflicts })
     }
 
+    /// Fails where a guard could not start with it.
+    pub fn fits(&self) -> Result<(), Error> {
+        match self.policy.misfits.as_slice() {
+            [] => Ok(()),
+            all => Err(Error::Policy(
+                all.iter().take(DIAGNOSTICS).map(|it| it.cause.clone()).collect(),
+            )),
+        }
+    }
+
     /// What it would be with these entries, which are not stored.
     pub fn supposing(&self, entries: Vec<(RecordKey, Entry)>) -> Result<Snapshot, Failure> {
         let touched = Touched::by(entries.iter().map(|(key, _)| key));
@@ -186,7 +197,7 @@ impl Snapshot {
             false => among.tenants.iter().map(String::as_str).collect(),
         };
         if among.shared {
-            found.extend(self.conflicts.iter().cloned());
+            found.extend(self.policy.misfits.iter().chain(&*self.conflicts).cloned());
             found.extend(stored::users(records.of_tenant(Kind::User, None), &self.policy, records));
         }
         for tenant in &tenants {

@@ -321,6 +321,19 @@ impl Condition {
         }
     }
 
+    /// Where its outermost parts came from, in their order.
+    pub fn sources(&self) -> Vec<&Source> {
+        let (mut sources, mut parts) = (Vec::new(), vec![self]);
+        while let Some(part) = parts.pop() {
+            match part {
+                Condition::From(source, _) => sources.push(&**source),
+                Condition::Any(inner) | Condition::All(inner) => parts.extend(inner.iter().rev()),
+                _ => {}
+            }
+        }
+        sources
+    }
+
     /// The columns of the row itself that the answer depends on.
     pub fn own_columns(&self) -> Vec<&Arc<Column>> {
         match self {

@@ -9,10 +9,13 @@ use super::catalog::{Catalog, Draft, Flavor, Reference};
 use super::entity::{EntityInfo, Named};
 use super::server::Address;
 use super::{
-    Column, Dialect, ForeignKey, OnChange, RESERVED_PREFIX, Schema, Table, TableId, TableKind,
-    Traits,
+    Column, Dialect, ForeignKey, History, OnChange, RESERVED_PREFIX, Schema, Table, TableId,
+    TableKind, Traits,
 };
 use crate::Error;
+
+/// How often a schema that is changing is read before it is given up for now.
+const READINGS: usize = 5;
 
 /// Which tables a guard knows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,29 +26,72 @@ pub(crate) enum Known {
     Everything,
 }
 
-/// The catalog is read even for registered entities, because they can leave out columns, which
-/// `*` would return, and say nothing of triggers or engines.
-pub(crate) async fn load(
-    db: &DatabaseConnection,
-    entities: &[EntityInfo],
-    scope: Known,
-    flavor: Flavor,
-) -> Result<Schema, Error> {
-    let namespaces: Vec<_> =
-        entities.iter().filter_map(|entity| entity.table.namespace.as_deref()).collect();
-    let mut catalog = Catalog::read(db, &namespaces, flavor).await?;
-    // A view that is broken has no columns.
-    catalog.tables.retain(|_, table| !is_reserved(&table.name) && !table.columns.is_empty());
+/// All that decides what is read from a database.
+#[derive(Clone)]
+pub(crate) struct Reader {
+    pub entities: Vec<EntityInfo>,
+    pub known: Known,
+    pub flavor: Flavor,
+}
 
-    let mut registered = BTreeSet::new();
-    for entity in entities {
-        registered.insert(register(&mut catalog, entity)?);
+/// What to do about a table or a column that an entity names and the database lacks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Absence {
+    Fails,
+    /// A deployment can drop one under a process whose entities are older.
+    Passes,
+}
+
+impl Reader {
+    pub async fn read(&self, db: &DatabaseConnection) -> Result<Schema, Error> {
+        self.load(db, Absence::Fails).await
     }
-    catalog.note_loose_keys();
-    catalog.tables.retain(|address, table| {
-        registered.contains(address) || (scope == Known::Everything && table.discoverable)
-    });
-    Ok(link(&catalog, entities))
+
+    /// `None` where it is still `old`.
+    pub async fn read_again(
+        &self,
+        db: &DatabaseConnection,
+        old: &Schema,
+    ) -> Result<Option<Schema>, Error> {
+        let mut new = self.load(db, Absence::Passes).await?;
+        // A reading is several queries, and a migration between two could leave a table without its
+        // triggers. So a change counts once it has been read twice.
+        for _ in 0..READINGS {
+            if new.is_like(old) {
+                return Ok(None);
+            }
+            let earlier = std::mem::replace(&mut new, self.load(db, Absence::Passes).await?);
+            if new.is_like(&earlier) {
+                return Ok(Some(Schema { history: History::between(old, &new), ..new }));
+            }
+        }
+        Err(Error::Invalid("the schema kept changing while it was read".into()))
+    }
+
+    /// The catalog is read even for registered entities, because they can leave out columns, which
+    /// `*` would return, and say nothing of triggers or engines.
+    async fn load(&self, db: &DatabaseConnection, absence: Absence) -> Result<Schema, Error> {
+        let Reader { entities, known, flavor } = self;
+        let namespaces: Vec<_> =
+            entities.iter().filter_map(|entity| entity.table.namespace.as_deref()).collect();
+        let mut catalog = Catalog::read(db, &namespaces, *flavor).await?;
+        // A view that is broken has no columns.
+        catalog.tables.retain(|_, table| !is_reserved(&table.name) && !table.columns.is_empty());
+
+        let mut registered = BTreeSet::new();
+        for entity in entities {
+            let address = address(&catalog, &entity.table);
+            if absence == Absence::Fails || catalog.tables.contains_key(&address) {
+                register(&mut catalog, entity, absence)?;
+            }
+            registered.insert(address);
+        }
+        catalog.note_loose_keys();
+        catalog.tables.retain(|address, table| {
+            registered.contains(address) || (*known == Known::Everything && table.discoverable)
+        });
+        Ok(link(&catalog, entities))
+    }
 }
 
 fn is_reserved(name: &str) -> bool {
@@ -58,7 +104,7 @@ fn address(catalog: &Catalog, table: &Named) -> Address {
 }
 
 /// Checks an entity against its table, and adds what only the entity knows.
-fn register(catalog: &mut Catalog, entity: &EntityInfo) -> Result<Address, Error> {
+fn register(catalog: &mut Catalog, entity: &EntityInfo, absence: Absence) -> Result<(), Error> {
     let (address, label) = (address(catalog, &entity.table), entity.table.label());
     let dialect = catalog.dialect;
     let table = catalog.tables.get_mut(&address).ok_or_else(|| {
@@ -70,6 +116,9 @@ fn register(catalog: &mut Catalog, entity: &EntityInfo) -> Result<Address, Error
     for field in &entity.columns {
         let name = dialect.fold_column(field.name);
         let column = table.columns.iter_mut().find(|each| dialect.fold_column(&each.name) == name);
+        if column.is_none() && absence == Absence::Passes {
+            continue;
+        }
         let column = column.ok_or_else(|| {
             let name = field.name;
             Error::Invalid(format!(
@@ -88,7 +137,7 @@ fn register(catalog: &mut Catalog, entity: &EntityInfo) -> Result<Address, Error
         table.key.clone_from(&entity.key);
         table.traits.key_unenforced = true;
     }
-    Ok(address)
+    Ok(())
 }
 
 /// Turns the names in keys and indexes into columns and table ids.

@@ -3,6 +3,7 @@
 mod catalog;
 mod dialect;
 mod entity;
+mod history;
 pub(crate) mod links;
 mod load;
 mod routine;
@@ -18,7 +19,8 @@ use std::sync::Arc;
 pub(crate) use catalog::{Flavor, check_settings};
 pub(crate) use dialect::Dialect;
 pub(crate) use entity::EntityInfo;
-pub(crate) use load::{Known, load};
+pub(crate) use history::History;
+pub(crate) use load::{Known, Reader};
 pub(crate) use routine::{Gives, Origin, Routine, Routines};
 pub(crate) use scalar::Scalar;
 pub(crate) use server::Server;
@@ -37,6 +39,7 @@ pub(crate) struct Schema {
     /// The schema (PostgreSQL), database (MySQL) or `main` (SQLite) that a bare name is in.
     pub namespace: String,
     pub server: Server,
+    pub history: History,
     tables: Vec<Arc<Table>>,
     by_name: HashMap<(Option<String>, String), TableId>,
     heirs: HashMap<TableId, Vec<TableId>>,
@@ -60,7 +63,14 @@ impl Schema {
                 heirs.entry(*ancestor).or_default().push(table.id);
             }
         }
-        Schema { dialect, namespace, server, tables, by_name, heirs }
+        Schema { dialect, namespace, server, history: History::default(), tables, by_name, heirs }
+    }
+
+    /// Whether the database says the same of both.
+    fn is_like(&self, other: &Schema) -> bool {
+        (self.dialect, &self.namespace, &self.server, self.tables.len())
+            == (other.dialect, &other.namespace, &other.server, other.tables.len())
+            && self.tables.iter().zip(&other.tables).all(|(one, other)| one.is_like(other))
     }
 
     /// The tables that have this one among their ancestors.

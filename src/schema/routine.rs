@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Routines {
     /// The built-in ones are listed too, so a name that is missing is not one of them.
     pub complete: bool,
@@ -16,7 +16,7 @@ pub(crate) struct Routines {
 }
 
 /// The overloads of one name that have one namespace and one origin.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(crate) struct Routine {
     pub namespace: String,
     /// Its bare name finds it.

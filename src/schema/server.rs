@@ -8,7 +8,7 @@ use super::{Dialect, Routines};
 /// A table's namespace (`None` for the default one) and name, folded so that equal means the same.
 pub(super) type Address = (Option<String>, String);
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Server {
     /// MySQL's `ANSI_QUOTES`: what is in double quotes is a name, and not a string.
     pub ansi_quotes: bool,

@@ -33,7 +33,7 @@ pub(crate) enum TableKind {
 }
 
 /// What about a table changes how a write to it is checked.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Traits {
     /// Its triggers' names.
     pub triggers: Vec<String>,
@@ -92,7 +92,7 @@ pub(crate) struct Traits {
     pub module: Option<Module>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct SystemColumn {
     pub name: String,
     pub kind: SystemKind,
@@ -174,7 +174,7 @@ pub(crate) enum ColumnType {
     Other,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ForeignKey {
     pub parent: TableId,
     /// Pairs of this table's column and the parent's.
@@ -275,6 +275,15 @@ impl Table {
     /// The columns of these names, if it has them all.
     pub fn columns_named(&self, names: &[String]) -> Option<Vec<Arc<Column>>> {
         names.iter().map(|name| self.column(name).cloned()).collect()
+    }
+
+    /// Whether they are the same in every part. `==` compares the tables of one schema, by id.
+    pub(super) fn is_like(&self, other: &Table) -> bool {
+        let Table { id, namespace, name, kind, columns, key, foreign_keys, indexes, traits } =
+            other;
+        (id, namespace, name, kind) == (&self.id, &self.namespace, &self.name, &self.kind)
+            && (columns, key, indexes) == (&self.columns, &self.key, &self.indexes)
+            && (foreign_keys, traits) == (&self.foreign_keys, &self.traits)
     }
 
     /// The primary key, where it is one column.

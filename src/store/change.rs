@@ -107,7 +107,7 @@ impl<'s> Change<'s> {
         let mut changes = self.normalised()?;
         let registered = &store.settings.templates;
         templates::follow_tenants(&self.before, &mut changes, registered, position.revision)?;
-        let after = Arc::new(self.before.apply(position, changes.clone(), &store.schema));
+        let after = Arc::new(self.before.apply(position, changes.clone()));
         let snapshot = after.snapshot()?.clone();
 
         let touched = Touched::by(changes.keys());
@@ -139,7 +139,7 @@ impl<'s> Change<'s> {
         let mut changes = Entries::new();
         for (mut key, mut record) in drafts {
             if let Some(record) = &mut record {
-                normalise(record, &library, &self.writer.store.schema)?;
+                normalise(record, &library, &self.before.schema)?;
                 key = record.key();
             }
             let old = self.before.entry(&key);

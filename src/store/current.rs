@@ -9,6 +9,7 @@ use arc_swap::ArcSwapOption;
 use super::version::Version;
 use crate::Denial;
 use crate::policy::Snapshot;
+use crate::schema::Schema;
 
 pub(crate) struct Current {
     /// The newest version seen, whether or not it loads.
@@ -22,9 +23,9 @@ pub(crate) struct Current {
 }
 
 impl Current {
-    pub fn new(max_staleness: Duration) -> Self {
+    pub fn new(schema: Arc<Schema>, max_staleness: Duration) -> Self {
         Current {
-            latest: Mutex::new(Arc::new(Version::unread())),
+            latest: Mutex::new(Arc::new(Version::unread(schema))),
             in_force: ArcSwapOption::empty(),
             deadline: AtomicU64::new(0),
             opened: Instant::now(),
@@ -56,11 +57,12 @@ impl Current {
         started: Instant,
     ) -> Arc<Version> {
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        if Arc::ptr_eq(&latest, base) || next.position > latest.position {
-            *latest = next.clone();
-            if let Ok(snapshot) = next.snapshot() {
-                self.in_force.store(Some(snapshot.clone()));
-            }
+        let follows_base = latest.position == base.position && !Arc::ptr_eq(base, &next);
+        if follows_base || next.position > latest.position {
+            // The schema may have been read again since `base`.
+            let fits = Arc::ptr_eq(&next.schema, &latest.schema);
+            let next = if fits { next.clone() } else { Arc::new(next.refitted(&latest.schema)) };
+            self.put_in_force(&mut latest, next);
         }
         // A version that does not load may hold a revocation, so seeing one buys no more time.
         if latest.position >= next.position && latest.loads() {
@@ -69,6 +71,23 @@ impl Current {
             self.deadline.fetch_max(deadline, Ordering::Release);
         }
         if latest.position == next.position { latest.clone() } else { next }
+    }
+
+    /// Puts the newest version under another schema, and so all that follow it.
+    pub fn refit(&self, schema: &Arc<Schema>) {
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        let next = Arc::new(latest.refitted(schema));
+        if let Some(older) = self.in_force.load_full().filter(|_| !next.loads()) {
+            self.in_force.store(Snapshot::load(older.records.clone(), schema).ok().map(Arc::new));
+        }
+        self.put_in_force(&mut latest, next);
+    }
+
+    fn put_in_force(&self, latest: &mut Arc<Version>, next: Arc<Version>) {
+        if let Ok(snapshot) = next.snapshot() {
+            self.in_force.store(Some(snapshot.clone()));
+        }
+        *latest = next;
     }
 }
 

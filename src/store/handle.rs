@@ -4,16 +4,18 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use sea_orm::DatabaseConnection;
 
 use super::current::Current;
 use super::facts::Facts;
+use super::reload::Reloads;
 use super::writer::Writer;
 use super::{Audit, SyncReport, refresh, tables, templates};
 use crate::base::clock::SystemClock;
 use crate::policy::compiled::Model;
 use crate::policy::{AccessGroupTemplate, Policy, Snapshot, compile};
-use crate::schema::Schema;
+use crate::schema::{Reader, Schema};
 use crate::{Clock, Denial, Error};
 
 #[derive(Clone)]
@@ -22,10 +24,14 @@ pub(crate) struct Settings {
     pub refresh_interval: Duration,
     /// How long a policy stays in force after the start of the last look that succeeded.
     pub max_staleness: Duration,
+    /// The least pause after the schema has been read again in vain.
+    pub reload_interval: Duration,
     pub clock: Arc<dyn Clock>,
     pub audit: Audit,
     /// Seeded into every new tenant.
     pub templates: Vec<AccessGroupTemplate>,
+    /// How to read the schema again. Without it, the one that is given stays.
+    pub reader: Option<Reader>,
 }
 
 impl Default for Settings {
@@ -33,9 +39,11 @@ impl Default for Settings {
         Settings {
             refresh_interval: Duration::from_secs(1),
             max_staleness: Duration::from_secs(30),
+            reload_interval: Duration::from_secs(1),
             clock: Arc::new(SystemClock),
             audit: Audit::default(),
             templates: Vec::new(),
+            reader: None,
         }
     }
 }
@@ -46,17 +54,30 @@ impl Default for Settings {
 /// pool of one is enough.
 pub(crate) struct Store {
     pub(crate) db: DatabaseConnection,
-    pub(crate) schema: Arc<Schema>,
     pub(crate) settings: Settings,
-    pub(crate) source: Source,
+    pub(crate) reloads: Reloads,
+    pub(super) source: Source,
 }
 
-pub(crate) enum Source {
-    Fixed(Arc<Snapshot>),
+pub(super) enum Source {
+    Fixed(ArcSwap<Snapshot>),
     Stored(Current),
 }
 
 impl Store {
+    fn new(db: DatabaseConnection, settings: Settings, source: Source) -> Arc<Store> {
+        Arc::new(Store { db, settings, reloads: Reloads::default(), source })
+    }
+
+    /// One that holds `snapshot`, and imports nothing.
+    pub fn holding(
+        db: DatabaseConnection,
+        snapshot: Arc<Snapshot>,
+        settings: Settings,
+    ) -> Arc<Store> {
+        Store::new(db, settings, Source::Fixed(ArcSwap::new(snapshot)))
+    }
+
     /// A policy that lives in memory. Only tags, shares and projects need rowguard's tables.
     pub async fn fixed(
         db: DatabaseConnection,
@@ -67,13 +88,13 @@ impl Store {
         let loaded = compile(&templates::with_registered(policy, &settings.templates), &schema)?;
         let facts = Facts::new(&loaded)?;
         let snapshot = Arc::new(loaded.snapshot());
-        let store = Store { db, schema, settings, source: Source::Fixed(snapshot.clone()) };
+        let store = Store::holding(db, snapshot.clone(), settings);
         let has_links =
             |model: &Model| model.taggable || model.shareable || model.project.is_some();
         if snapshot.policy.models.values().any(has_links) {
             store.import(&facts, &snapshot).await?;
         }
-        Ok(Arc::new(store))
+        Ok(store)
     }
 
     /// The stored policy, refreshed in the background for as long as the store lives.
@@ -105,8 +126,7 @@ impl Store {
             );
         }
         tables::require(&db).await?;
-        let source = Source::Stored(Current::new(max_staleness));
-        let store = Arc::new(Store { db, schema, settings, source });
+        let store = Store::new(db, settings, Source::Stored(Current::new(schema, max_staleness)));
         tokio::spawn(refresh::keep_fresh(Arc::downgrade(&store), refresh_interval));
         Ok(store)
     }
@@ -114,9 +134,14 @@ impl Store {
     /// The policy in force: the same `Arc` until something changes.
     pub fn snapshot(&self) -> Result<Arc<Snapshot>, Denial> {
         match &self.source {
-            Source::Fixed(snapshot) => Ok(snapshot.clone()),
+            Source::Fixed(snapshot) => Ok(snapshot.load_full()),
             Source::Stored(current) => current.snapshot(),
         }
+    }
+
+    /// Fails unless rowguard's tables are there.
+    pub async fn require_tables(&self) -> Result<(), Error> {
+        tables::require(&self.db).await
     }
 
     /// Whether the policy is the stored one, and so can change.

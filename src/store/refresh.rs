@@ -11,12 +11,21 @@ use crate::Error;
 
 impl Store {
     /// Puts the stored policy in force, reading only what has changed. If it does not load, the
-    /// last one that did stays in force until it is stale. A fixed policy is left as it is.
-    pub async fn refresh(&self) -> Result<(), Error> {
-        if self.is_stored() {
-            self.read_latest().await?.snapshot()?;
+    /// last one that did stays in force until it is stale. One that does not fit the schema is an
+    /// error too, but is in force. A fixed policy is left as it is.
+    pub async fn refresh(self: &Arc<Self>) -> Result<(), Error> {
+        if !self.is_stored() {
+            return Ok(());
         }
-        Ok(())
+        let started = Instant::now();
+        let known = self.current()?.latest();
+        let stored = tables::position(&self.db).await?;
+        let next = Store::following(&self.db, &known, stored).await?;
+        // A policy that is newer than the schema would close its tables until that was read.
+        if next.snapshot().is_ok_and(|it| self.reloads.leaves_open(it.policy.doubt)) {
+            self.reload_within(self.settings.max_staleness / 4).await;
+        }
+        self.current()?.publish(&known, next, started).snapshot()?.fits()
     }
 
     /// The stored policy, whether or not it loads.
@@ -36,26 +45,34 @@ impl Store {
         stored: Position,
         started: Instant,
     ) -> Result<Arc<Version>, Error> {
-        let next = if known.position == Some(stored) {
-            known.clone()
-        } else {
-            let from = known.position.filter(|position| *position < stored);
-            if from.is_none() && known.position.is_some() {
-                tracing::warn!("the stored policy was restored or recreated: reloading all of it");
-            }
-            let changes = tables::read(db, from.map(|from| from.revision)).await?;
-            // More may have been committed between the two reads.
-            let revision =
-                changes.iter().map(|(_, new)| new.revision).fold(stored.revision, i64::max);
-            let base = if from.is_some() { known.as_ref() } else { &Version::unread() };
-            Arc::new(base.apply(Position { revision, ..stored }, changes, &self.schema))
-        };
+        let next = Store::following(db, known, stored).await?;
         Ok(self.current()?.publish(known, next, started))
+    }
+
+    /// The version that `known` has become at `stored`, or later.
+    async fn following(
+        db: &(impl ConnectionTrait + StreamTrait),
+        known: &Arc<Version>,
+        stored: Position,
+    ) -> Result<Arc<Version>, Error> {
+        if known.position == Some(stored) {
+            return Ok(known.clone());
+        }
+        let from = known.position.filter(|position| *position < stored);
+        if from.is_none() && known.position.is_some() {
+            tracing::warn!("the stored policy was restored or recreated: reloading all of it");
+        }
+        let changes = tables::read(db, from.map(|from| from.revision)).await?;
+        // More may have been committed between the two reads.
+        let revision = changes.iter().map(|(_, new)| new.revision).fold(stored.revision, i64::max);
+        let unread = Version::unread(known.schema.clone());
+        let base = if from.is_some() { known.as_ref() } else { &unread };
+        Ok(Arc::new(base.apply(Position { revision, ..stored }, changes)))
     }
 
     /// A connection that never answers must not end all refreshing. SQLite has none, and there an
     /// abandoned query can close the connection that an in-memory database lives in.
-    async fn refresh_or_give_up(&self) -> Result<(), String> {
+    async fn refresh_or_give_up(self: &Arc<Self>) -> Result<(), String> {
         let refresh = async { self.refresh().await.map_err(|error| error.to_string()) };
         if self.db.get_database_backend() == DbBackend::Sqlite {
             return refresh.await;
@@ -76,8 +93,8 @@ pub(super) async fn keep_fresh(store: Weak<Store>, interval: Duration) {
         let outcome = store.refresh_or_give_up().await.err();
         match &outcome {
             _ if outcome == failure => {}
-            Some(error) => tracing::error!(error, "cannot refresh the policy"),
-            None => tracing::info!("the policy is being refreshed again"),
+            Some(error) => tracing::error!(error, "the stored policy is not wholly in force"),
+            None => tracing::info!("the stored policy is in force again"),
         }
         failure = outcome;
         // The interval runs from start to start, but a slow database still gets a rest.

@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::policy::RecordKey;
+use crate::policy::{Conflict, RecordKey};
 
 /// What a sync did. Row tags, shares and memberships count as records.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -35,6 +35,12 @@ pub struct SyncConflict {
     pub record: RecordKey,
     /// What is wrong, in one line.
     pub cause: String,
+}
+
+impl From<&Conflict> for SyncConflict {
+    fn from(conflict: &Conflict) -> Self {
+        SyncConflict { record: conflict.record.clone(), cause: conflict.cause.message().into() }
+    }
 }
 
 impl SyncReport {

@@ -115,8 +115,9 @@ impl Store {
                 _ => report.updated += 1,
             }
         }
-        let after = Arc::new(before.apply(position, changes.clone(), &self.schema));
+        let after = Arc::new(before.apply(position, changes.clone()));
         let snapshot = after.snapshot()?.clone();
+        snapshot.fits()?;
         Ok(Plan { changes, after, snapshot, facts: Facts::new(&files)?.without(taken), report })
     }
 
@@ -124,7 +125,7 @@ impl Store {
     /// still find a tag that was deleted at run time. The files' records come first in the result.
     pub(crate) fn load_files(&self, policy: &Policy, before: &Version) -> Result<Loaded, Error> {
         let files = templates::with_registered(policy, &self.settings.templates);
-        let alone = match compile(&files, &self.schema) {
+        let alone = match compile(&files, &before.schema) {
             Ok(loaded) => return Ok(loaded),
             Err(diagnostics) => diagnostics,
         };
@@ -137,7 +138,7 @@ impl Store {
         if runtime.is_empty() {
             return Err(alone.into());
         }
-        Ok(compile_beside(&files, &runtime, &before.records, &self.schema)?)
+        Ok(compile_beside(&files, &runtime, &before.records, &before.schema)?)
     }
 }
 
@@ -160,10 +161,9 @@ fn differs(old: &Entry, new: &Entry) -> bool {
 }
 
 fn with_conflicts(mut report: SyncReport, snapshot: &Snapshot) -> SyncReport {
-    let found = snapshot.conflicts(&Touched::EVERYTHING).into_iter();
-    let found =
-        found.map(|it| SyncConflict { cause: it.cause.message().into(), record: it.record });
-    report.conflicts.extend(found);
+    report
+        .conflicts
+        .extend(snapshot.conflicts(&Touched::EVERYTHING).iter().map(SyncConflict::from));
     report.conflicts.dedup();
     report
 }

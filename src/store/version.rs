@@ -26,13 +26,26 @@ pub(crate) struct Version {
     /// `None` before the first read.
     pub position: Option<Position>,
     pub records: Library,
+    pub schema: Arc<Schema>,
     outcome: Result<Arc<Snapshot>, Failure>,
 }
 
 impl Version {
-    pub fn unread() -> Version {
+    pub fn unread(schema: Arc<Schema>) -> Version {
         let outcome = Err(Failure::Unreadable("the stored policy is not loaded".into()));
-        Version { position: None, records: Library::default(), outcome }
+        Version { position: None, records: Library::default(), schema, outcome }
+    }
+
+    /// The same records under another schema.
+    pub fn refitted(&self, schema: &Arc<Schema>) -> Version {
+        let (records, schema) = (self.records.clone(), schema.clone());
+        match self.position {
+            None => Version::unread(schema),
+            position => {
+                let outcome = Snapshot::load(records.clone(), &schema).map(Arc::new);
+                Version { position, records, schema, outcome }
+            }
+        }
     }
 
     pub fn loads(&self) -> bool {
@@ -52,7 +65,6 @@ impl Version {
         &self,
         position: Position,
         changes: impl IntoIterator<Item = (RecordKey, Arc<Entry>)>,
-        schema: &Arc<Schema>,
     ) -> Version {
         fn meaning(entry: &Entry) -> Option<impl PartialEq> {
             entry.json().map(|json| (json, entry.source()))
@@ -65,8 +77,9 @@ impl Version {
         }));
         let outcome = match &self.outcome {
             Ok(old) => old.follow(records.clone(), &touched),
-            Err(_) => Snapshot::load(records.clone(), schema),
+            Err(_) => Snapshot::load(records.clone(), &self.schema),
         };
-        Version { position: Some(position), records, outcome: outcome.map(Arc::new) }
+        let schema = self.schema.clone();
+        Version { position: Some(position), records, schema, outcome: outcome.map(Arc::new) }
     }
 }

@@ -7,6 +7,8 @@
 mod support;
 
 mod admin;
+#[cfg(all(feature = "axum", feature = "sqlite"))]
+mod adoption;
 #[cfg(feature = "cli")]
 mod cli;
 mod database_cases;
@@ -22,6 +24,7 @@ mod inspect;
 mod large;
 mod layout;
 mod levels;
+mod migrations;
 mod optimizers;
 mod orm;
 mod parameters;
@@ -43,6 +46,7 @@ mod statements;
 mod tags;
 mod tenants;
 mod transactions;
+mod trial;
 mod triggers;
 #[cfg(feature = "axum")]
 mod web;

@@ -17,18 +17,22 @@ async fn a_column_that_is_dropped_or_added_changes_no_other_name() {
     const SCHEMA: &str = "
 CREATE TABLE log (id INT PRIMARY KEY, spare INT, secret INT);
 CREATE TABLE other (id INT, gone INT);
+CREATE TABLE hiding (id INT, secret INT);
+INSERT INTO hiding VALUES (1, 1);
 INSERT INTO log VALUES (1, 1, 42), (2, 2, 42);
 INSERT INTO other VALUES (1, 1);
 ";
     on_each_database(async |scratch| {
         let world = World::new(scratch, SCHEMA, HIDING).await;
         let db = world.user("ann");
-        let changes = "ALTER TABLE log DROP COLUMN spare;\nALTER TABLE other DROP COLUMN gone;\nALTER TABLE log ADD COLUMN gone INT;\nALTER TABLE log ADD COLUMN fresh INT";
+        let changes = "ALTER TABLE log DROP COLUMN spare;\nALTER TABLE other DROP COLUMN gone;\nALTER TABLE hiding DROP COLUMN secret;\nALTER TABLE log ADD COLUMN fresh INT";
         run_script(&world.raw, changes).await;
         assert_eq!(rows(&db, "SELECT id, secret FROM log").await, ["1|NULL", "2|NULL"]);
-        // On a bare connection the name would now be the outer row's.
-        assert!(write(&db, "DELETE FROM log WHERE EXISTS (SELECT 1 FROM other WHERE gone IS NULL)").await.is_err());
-        assert!(unsupported(write(&db, "DELETE FROM log WHERE fresh IS NULL").await).contains("`fresh`"));
+        // On a bare connection the name would now be the outer row's, whose value is hidden.
+        let by_secret = write(&db, "DELETE FROM log WHERE EXISTS (SELECT 1 FROM hiding WHERE secret = 42)");
+        assert_eq!(by_secret.await.unwrap_or(0), 0);
+        assert_eq!(write(&db, "DELETE FROM log WHERE EXISTS (SELECT 1 FROM other WHERE secret = 42)").await, Ok(0));
+        assert_eq!(write(&db, "DELETE FROM log WHERE fresh IS NOT NULL").await, Ok(0));
         assert_eq!(write(&db, "DELETE FROM log WHERE id IN (SELECT id FROM other)").await, Ok(1));
     })
     .await;

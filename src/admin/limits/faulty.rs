@@ -18,6 +18,9 @@ pub(super) fn check(
     now: DateTime<Utc>,
 ) -> Result<(), String> {
     let policy = after.snapshot.view(edit.subject().tenant());
+    if !policy.misfits.is_empty() && !only_removes_a_user(edit) {
+        return Err("the policy files no longer fit the schema: sync ones that do first".into());
+    }
     let is_faulty = |name: &Name| {
         policy.named(name).is_some_and(|it| it.state == GroupState::Broken || !it.closed.is_empty())
     };
@@ -68,6 +71,13 @@ pub(super) fn check(
             Err("it has a conflict with the policy, or a group of it has: mend that first".into())
         }
         false => Ok(()),
+    }
+}
+
+fn only_removes_a_user(edit: &Edit) -> bool {
+    match (edit.old(), edit.written()) {
+        (Some(Record::User(old)), Some(Record::User(new))) => lessens(old, new),
+        (old, new) => matches!((old, new), (Some(Record::User(_)), None)),
     }
 }
 

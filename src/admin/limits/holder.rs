@@ -182,7 +182,12 @@ impl Holder {
     }
 
     pub fn decider(&self) -> Decider<'_> {
-        Decider { shape: &self.shape, lifted: &Lifted::Nothing, licenses: &self.licenses }
+        Decider {
+            shape: &self.shape,
+            lifted: &Lifted::Nothing,
+            licenses: &self.licenses,
+            trial: None,
+        }
     }
 
     /// On a table that groups govern, the holder is taken to have `floor` at least. A standing is

@@ -98,6 +98,9 @@ Examples:
   rowguard test tests/leads.yaml
   rowguard test --policy security tests/*.yaml")]
     Test(Test),
+    /// Show what the policy would have denied while it was on trial, and what would allow it
+    #[command(after_help = "Examples:\n  rowguard report\n  rowguard report --clear")]
+    Report(Report),
     /// Print the JSON Schema of policy files, for editors
     #[command(after_help = "Example:\n  rowguard schema > security/_schema.json")]
     Schema,
@@ -179,6 +182,15 @@ pub struct Test {
     /// Test the policy files in this directory instead of the stored policy (repeatable)
     #[arg(long = "policy", value_name = "DIR")]
     pub directories: Vec<PathBuf>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// Delete the findings once they are printed
+    #[arg(long)]
+    pub clear: bool,
     #[command(flatten)]
     pub printing: Printing,
 }

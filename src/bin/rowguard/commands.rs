@@ -12,7 +12,9 @@ use rowguard::policy::{Policy, json_schema};
 use rowguard::{Diagnostics, Error};
 use serde::Serialize;
 
-use crate::args::{Check, Cli, Command, Explain, Format, Matrix, Printing, Settings, Test, WhoCan};
+use crate::args::{
+    Check, Cli, Command, Explain, Format, Matrix, Printing, Report, Settings, Test, WhoCan,
+};
 use crate::database::Missing;
 use crate::{Failure, Status, query, terminal};
 
@@ -52,6 +54,14 @@ pub async fn run(Cli { settings, command }: Cli) -> Result<Status, Failure> {
             files.printing.print(&inspect::diff(&guard, &policy(&files.directories)?).await?)?;
         }
         Command::Test(arguments) => return test(&settings, &arguments).await,
+        Command::Report(Report { clear, printing }) => {
+            // The findings hold all that is told, so the policy need not be stored.
+            let guard = settings.builder().await?.policy(Policy::new()).build().await?;
+            printing.print(&inspect::report(&guard).await?)?;
+            if clear {
+                inspect::clear_report(&guard).await?;
+            }
+        }
         Command::Schema => terminal::line(format_args!("{:#}", json_schema()))?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

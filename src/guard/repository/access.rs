@@ -32,7 +32,8 @@ impl<E: EntityTrait> Repository<'_, E> {
     ) -> Result<Vec<Ops>, Error> {
         let keys: Vec<_> =
             keys.into_iter().map(|key| self.key_values(key)).collect::<Result<_, _>>()?;
-        let (call, table) = (self.db.call()?, self.table()?);
+        let call = self.db.call()?;
+        let table = Self::table(call.schema())?;
         let conditions = Op::ALL.map(|op| call.decider().permitted_rows(table, op));
         let ops = |answer: Option<Answer>| {
             // Nothing is told of a hidden row, not even that one like it could be created.
@@ -47,7 +48,8 @@ impl<E: EntityTrait> Repository<'_, E> {
 
     /// The operations that the caller may do to some rows at least. It needs no query.
     pub fn operations(&self) -> Result<Ops, Error> {
-        let (call, table) = (self.db.call()?, self.table()?);
+        let call = self.db.call()?;
+        let table = Self::table(call.schema())?;
         Ok(Op::ALL
             .into_iter()
             .filter(|op| !call.decider().permitted_rows(table, *op).is_false())
@@ -74,9 +76,10 @@ impl<E: EntityTrait> Repository<'_, E> {
         E::Model: Serialize + 'm,
     {
         let models: Vec<_> = models.into_iter().collect();
-        let (call, table) = (self.db.call()?, self.table()?);
+        let call = self.db.call()?;
+        let table = Self::table(call.schema())?;
         call.reported(call.decider().visible_for(table, Op::Read).map_err(Error::from))?;
-        let dialect = call.guard.schema.dialect;
+        let dialect = call.guard.dialect;
         let field = |name: &str| {
             E::Column::iter()
                 .find(|own| dialect.fold_column(own.as_str()) == dialect.fold_column(name))
@@ -110,8 +113,13 @@ impl<E: EntityTrait> Repository<'_, E> {
     ) -> Result<Vec<Option<Answer>>, Error> {
         let mut all = Vec::with_capacity(keys.len());
         for keys in keys.chunks(PAGE) {
-            let probe =
-                Probe { table: self.table()?, keys, conditions, columns: &[], locking: false };
+            let probe = Probe {
+                table: Self::table(call.schema())?,
+                keys,
+                conditions,
+                columns: &[],
+                locking: false,
+            };
             all.extend(answers(&probe, &self.db.query_unguarded(call.ask(&probe)?).await?)?);
         }
         Ok(all)

@@ -129,7 +129,7 @@ impl<E: EntityTrait> Repository<'_, E> {
     }
 
     pub(super) fn taggable(&self, call: &Call<'_>) -> Result<Tagging, Error> {
-        let table = self.table()?;
+        let table = Self::table(call.schema())?;
         let tagging = call.decider().links(table, Op::Update).tagging;
         let tagging = tagging.filter(|it| it.table == table.label());
         tagging.ok_or_else(|| Error::Invalid(format!("`{}` is not `taggable`", table.label())))
@@ -137,7 +137,7 @@ impl<E: EntityTrait> Repository<'_, E> {
 
     async fn on_row(&self, key: Vec<Value>, task: Task<'_>) -> Result<Listing, Error> {
         let call = self.db.call()?;
-        let table = self.table()?;
+        let table = Self::table(call.schema())?;
         let model = call.caller.policy().models.get(&table.id).ok_or_else(Self::not_found)?;
         match task {
             Task::Tags | Task::Tag(_) | Task::Untag(_) => drop(self.taggable(&call)?),

@@ -17,7 +17,7 @@ pub use links::{Share, ShareWith};
 
 use super::Guarded;
 use crate::base::error::UNKNOWN_TABLE;
-use crate::schema::Table;
+use crate::schema::{Schema, Table};
 use crate::{Denial, Error, Op, with_tags};
 
 /// The type of an entity's primary key.
@@ -118,16 +118,17 @@ impl<'a, E: EntityTrait> Repository<'a, E> {
         }
     }
 
-    fn table(&self) -> Result<&'a Arc<Table>, Denial> {
+    fn table(schema: &Schema) -> Result<&Arc<Table>, Denial> {
         let entity = E::default();
-        let table = self.db.guard.0.schema.find(entity.schema_name(), entity.table_name());
+        let table = schema.find(entity.schema_name(), entity.table_name());
         table.ok_or_else(|| Denial::new(Op::Read, entity.table_name(), UNKNOWN_TABLE))
     }
 
     /// A key's values, in the order of the table's key, which need not be the entity's.
     fn key_values(&self, key: impl Into<KeyOf<E>>) -> Result<Vec<Value>, Error> {
         use sea_orm::{IdenStatic, Iterable};
-        let (table, dialect) = (self.table()?, self.db.guard.0.schema.dialect);
+        let schema = self.db.guard.0.store.schema();
+        let (table, dialect) = (Self::table(&schema)?, schema.dialect);
         let names = E::PrimaryKey::iter().map(|column| dialect.fold_column(column.as_str()));
         let given: Vec<_> = names.zip(key.into().into_value_tuple()).collect();
         let value = |name: String| {

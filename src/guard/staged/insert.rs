@@ -2,22 +2,27 @@
 
 use std::collections::{HashMap, HashSet};
 
-use sea_orm::{ConnectionTrait, ExecResult};
+use sea_orm::{ConnectionTrait, DbErr};
 
 use super::verify::Imprints;
 use super::{Run, distinct};
 use crate::Error;
 use crate::guard::reply::{Asked, Reply, number, text, unexpected};
+use crate::guard::send::Fetch;
 use crate::policy::compiled::PROJECT_MODEL;
 use crate::schema::links::Link;
-use crate::sql::{Finder, Key, KeyLists, Obstacles, Outcome, Proposed, Template, Verify};
+use crate::sql::{Finder, Insertion, Judged, Key, KeyLists, Obstacles, Outcome, Skips, Template};
 use crate::store::links;
 
-/// Each row that an insert has written, in its order.
+/// Each row that an insert has written or skipped, in its order.
 type Written = Vec<(Outcome, Key)>;
 
 fn keys(rows: &Written, wanted: fn(Outcome) -> bool) -> Vec<Key> {
     distinct(rows.iter().filter(|(outcome, _)| wanted(*outcome)).map(|(_, key)| key.clone()))
+}
+
+fn outcomes(rows: &Written) -> Vec<Outcome> {
+    rows.iter().map(|(outcome, _)| *outcome).collect()
 }
 
 fn may_be_new(outcome: Outcome) -> bool {
@@ -25,46 +30,115 @@ fn may_be_new(outcome: Outcome) -> bool {
 }
 
 impl Run<'_> {
-    /// The verdict of each row that an upsert may update.
-    pub(super) async fn in_the_way(
+    pub(super) async fn insert(&self, insertion: &Insertion) -> Result<Reply, Error> {
+        let Insertion { in_the_way, looks_around, .. } = insertion;
+        let verdicts = self.in_the_way(in_the_way.as_ref()).await?;
+        let judged = in_the_way.as_ref().map_or(Judged::None, |it| it.judged);
+        let judge = |verdict| self.unless_observed(insertion, self.judge(verdict));
+        if judged == Judged::All {
+            judge(verdicts.values().copied().max().unwrap_or(0))?;
+        }
+        let before = self.imprints(&Vec::from_iter(verdicts.keys().cloned())).await?;
+        let (all, done) = self.inserted_rows(insertion).await?;
+        let rows: Written = all.iter().filter(|(it, _)| *it != Outcome::Skipped).cloned().collect();
+        // Only a row's last state is verified, and an earlier one could have opened other rows.
+        if *looks_around && distinct(rows.iter().map(|(_, key)| key)).len() < rows.len() {
+            return Err(Error::unsupported(
+                "an upsert that writes one row twice and reads other rows",
+            ));
+        }
+        for (_, key) in rows.iter().filter(|(outcome, _)| *outcome != Outcome::Inserted) {
+            match verdicts.get(key) {
+                Some(verdict) => judge(*verdict)?,
+                None if judged == Judged::Solely => return Err(self.lost()),
+                None => {}
+            }
+        }
+        let mut shown = self.settle(&rows, insertion, &before).await?;
+        if matches!((self.saves, all.len()), (Some(Fetch::One), 1) | (Some(Fetch::LastId), 1..)) {
+            shown = vec![self.reported(&all, insertion).await?.ok_or(DbErr::RecordNotInserted)?];
+        }
+        Ok(match (done, self.returned(&shown).await?) {
+            (Some(none @ Reply::Rows(_)), _) => none,
+            (done, rows) => rows.map(Reply::Rows).or(done).unwrap_or_else(|| self.counted(&all)),
+        })
+    }
+
+    /// The key that sea-orm would have on a bare connection: the one that the server reports or, where it
+    /// numbers no rows, the last that was given.
+    async fn reported(&self, rows: &Written, insertion: &Insertion) -> Result<Option<Key>, Error> {
+        let (numbering, outcomes) = (&self.plan.numbering, outcomes(rows));
+        let written = || outcomes.iter().rposition(|it| *it != Outcome::Skipped);
+        let at = match rows.last() {
+            _ if numbering.applies() => numbering.reported(&outcomes, self.bindings.given),
+            Some((Outcome::Skipped, key)) => {
+                let key = KeyLists::of(std::slice::from_ref(key));
+                match self.verify(insertion.readable.as_ref(), key).await {
+                    Err(Error::Denied(_)) => written(),
+                    other => other.map(|()| rows.len().checked_sub(1))?,
+                }
+            }
+            _ => written(),
+        };
+        Ok(at.and_then(|at| rows.get(at)).map(|(_, key)| key.clone()))
+    }
+
+    /// On trial, a denial is only noted.
+    fn unless_observed(
         &self,
-        rows: Option<&Obstacles>,
-    ) -> Result<HashMap<Key, usize>, Error> {
+        insertion: &Insertion,
+        checked: Result<(), Error>,
+    ) -> Result<(), Error> {
+        match checked {
+            Err(Error::Denied(denial)) if insertion.observes => {
+                self.observed.get_or_init(|| denial);
+                Ok(())
+            }
+            other => other,
+        }
+    }
+
+    /// The verdict of each row that an upsert may update.
+    async fn in_the_way(&self, rows: Option<&Obstacles>) -> Result<HashMap<Key, usize>, Error> {
         let Some(Obstacles { statement, .. }) = rows else { return Ok(HashMap::new()) };
         let rows = self.query(statement).await?;
         rows.iter().map(|row| Ok((self.key(row, 1)?, number(row, 0)?))).collect()
     }
 
     /// Sends the insert. It gives the statement's count too, unless that is the count of its rows.
-    pub(super) async fn inserted_rows(
+    async fn inserted_rows(
         &self,
-        insert: &Template,
-        finder: &Finder,
-        proposed: Option<Proposed>,
+        insertion: &Insertion,
     ) -> Result<(Written, Option<Reply>), Error> {
+        let Insertion { insert, finder, proposed, skips, .. } = insertion;
         let least = proposed.map(|it| it.rows(self.bindings.given.len()));
-        let send =
-            async || Ok::<_, Error>(self.db.execute_raw(insert.bind(&self.bindings)?).await?);
+        let send = async || {
+            let done = self.db.execute_raw(insert.bind(&self.bindings)?).await?;
+            let Some(Skips { select, rows }) = skips else {
+                return Ok((done.rows_affected(), done));
+            };
+            let skipped = number(self.query(select).await?.first().ok_or_else(unexpected)?, 0)?;
+            Ok::<_, Error>((rows.checked_sub(skipped).ok_or_else(unexpected)?, done))
+        };
         let list = async |listed: &Template| self.keys(self.query(listed).await?);
-        let counted = |done: ExecResult| (done.rows_affected(), Reply::Done(done));
-        let (keys, (count, done)): (Vec<Key>, _) = match finder {
+        let counted = |(count, done)| (count, Reply::Done(done));
+        let (new, (count, done)): (Vec<Key>, _) = match finder {
             Finder::Returning => {
                 let outcome = |row| Outcome::parse(&text(row, 0)?).ok_or_else(unexpected);
                 let rows = self.query(insert).await?;
                 let rows = rows.iter().map(|row| Ok((outcome(row)?, self.key(row, 1)?)));
-                let mut rows: Written = rows.collect::<Result<_, Error>>()?;
-                rows.retain(|(outcome, _)| *outcome != Outcome::Skipped);
-                let found = || distinct(rows.iter().map(|(_, key)| key)).len();
+                let rows: Written = rows.collect::<Result<_, Error>>()?;
+                let found = || keys(&rows, |outcome| outcome != Outcome::Skipped).len();
                 let whole = least.is_none_or(|least| found() >= least);
                 return if whole { Ok((rows, None)) } else { Err(self.lost()) };
             }
             Finder::Generated(step) => {
                 let step: u64 = number(self.query(step).await?.first().ok_or_else(unexpected)?, 0)?;
-                let done = send().await?;
+                let (count, done) = send().await?;
                 let key = |n: u64| {
                     vec![done.last_insert_id().saturating_add(n.saturating_mul(step)).to_string()]
                 };
-                ((0..done.rows_affected()).map(key).collect(), counted(done))
+                ((0..count).map(key).collect(), counted((count, done)))
             }
             Finder::Listed(listed) => {
                 let before: HashSet<_> = list(listed).await?.into_iter().collect();
@@ -94,7 +168,7 @@ impl Run<'_> {
         };
         // More rows than were inserted are a trigger's own, or another writer's. Since they cannot be
         // told apart, all are checked, and none may be returned or tagged.
-        let (found, inserted) = (keys.len() as u64, count.max(least.unwrap_or(0) as u64));
+        let (found, inserted) = (new.len() as u64, count.max(least.unwrap_or(0) as u64));
         let returns = self.asked == Asked::Rows
             && self.write.returning.is_some()
             && !matches!(done, Reply::Rows(_));
@@ -103,41 +177,51 @@ impl Run<'_> {
             Some(_) if !returns => found >= inserted,
             _ => found == inserted,
         };
-        let rows = keys.into_iter().map(|key| (Outcome::Inserted, key)).collect();
-        if whole { Ok((rows, Some(done))) } else { Err(self.lost()) }
+        if !whole && (!insertion.observes || self.write.links.concern_new_rows()) {
+            return Err(self.lost());
+        }
+        let mut rows: Written = new.into_iter().map(|key| (Outcome::Inserted, key)).collect();
+        // The driver's last id can be that of a row that was skipped, which may be hidden.
+        let skipped = skips.as_ref().map_or(0, |it| it.rows.saturating_sub(count));
+        rows.extend((0..skipped).map(|_| (Outcome::Skipped, Key::new())));
+        Ok((rows, (skipped == 0).then_some(done)))
     }
 
-    /// Links and verifies the rows, and gives them back if they are wanted.
-    pub(super) async fn insert(
+    /// Links and verifies the rows, and gives the keys that they end up with.
+    async fn settle(
         &self,
         rows: &Written,
-        [inserted, updated]: [Option<&Verify>; 2],
+        insertion: &Insertion,
         before: &Imprints,
-    ) -> Result<Option<Reply>, Error> {
+    ) -> Result<Vec<Key>, Error> {
         let all = self.followed(&keys(rows, |_| true)).await?;
         let new = self.followed(&keys(rows, may_be_new)).await?;
         let old = self.followed(&keys(rows, |outcome| outcome != Outcome::Inserted)).await?;
 
         self.link_new_rows(&new).await?;
         let written = &self.changed(&all, before).await?;
-        self.verify(inserted, KeyLists { subject: &new, written }).await?;
-        self.verify(updated, KeyLists { subject: &old, written }).await?;
-        Ok(self.returned(&all).await?.map(Reply::Rows))
+        for (verify, subject) in [(&insertion.inserted, &new), (&insertion.updated, &old)] {
+            let checked = self.verify(verify.as_ref(), KeyLists { subject, written }).await;
+            self.unless_observed(insertion, checked)?;
+        }
+        Ok(all)
     }
 
-    /// As the drivers count: MySQL counts a changed row twice, and its history too, and names its first new key.
-    pub(super) fn counted(&self, rows: &Written) -> Reply {
+    /// As the drivers count: MySQL counts a skipped row, a changed one twice, and its history too.
+    fn counted(&self, rows: &Written) -> Reply {
         let mysql = self.write.counts_changed_rows_twice();
         let count = |(outcome, _): &(Outcome, Key)| match outcome {
             Outcome::Updated | Outcome::Unchanged if self.write.table.traits.versioned => 3,
             Outcome::Updated if mysql => 2,
             _ => 1,
         };
-        let mut new = rows.iter().filter(|(outcome, _)| may_be_new(*outcome));
-        let named = if mysql { new.next().or(rows.first()) } else { new.next_back() };
-        let mut parts = self.write.key.iter().zip(named.into_iter().flat_map(|(_, key)| key));
-        let generated = parts.find(|(column, _)| column.auto_increment);
-        let last_insert_id = generated.and_then(|(_, text)| text.parse().ok()).unwrap_or(0);
+        let reported = match mysql {
+            true => self.plan.numbering.reported(&outcomes(rows), self.bindings.given),
+            false => rows.iter().rposition(|(outcome, _)| may_be_new(*outcome)),
+        };
+        let generated = self.write.key.iter().position(|column| column.auto_increment);
+        let number = |at: usize| rows.get(at)?.1.get(generated?)?.parse().ok();
+        let last_insert_id = reported.and_then(number).unwrap_or(0);
         Reply::Counted { rows_affected: rows.iter().map(count).sum(), last_insert_id }
     }
 

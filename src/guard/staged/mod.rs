@@ -6,17 +6,18 @@ mod insert;
 mod verify;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 
 use sea_orm::{ConnectionTrait, DatabaseTransaction, QueryResult, Statement};
 
 use super::Call;
 use super::reply::{Asked, Reply, number, texts, unexpected};
+use super::send::Fetch;
 use crate::policy::compiled::Name;
 use crate::principal::named_tags;
 use crate::schema::{Scalar, TableKind};
 use crate::sql::{
-    Bindings, Finding, Judged, Key, KeyLists, Lock, Outcome, Plan, Returns, Sql, Staged, Step,
-    Template, Verify,
+    Bindings, Finding, Key, KeyLists, Lock, Plan, Returns, Sql, Staged, Step, Template, Verify,
 };
 use crate::store::links;
 use crate::{Denial, Error, Op};
@@ -29,6 +30,10 @@ pub(super) struct Run<'a> {
     /// For each inserted row.
     pub tags: &'a [Name],
     pub asked: Asked,
+    /// Present where sea-orm is saving models on MariaDB, and expects what a bare connection would give.
+    pub saves: Option<Fetch>,
+    /// Where an insert on trial leaves the denial that it would have met.
+    pub observed: &'a OnceLock<Denial>,
 }
 
 /// The tags that an insert's rows get. A refusal comes before anything is sent.
@@ -48,42 +53,7 @@ impl Run<'_> {
             self.bindings.earlier = rows.first().map(|row| number(row, 0)).transpose()?;
         }
         match &self.write.step {
-            Step::Insert {
-                insert,
-                finder,
-                proposed,
-                in_the_way,
-                inserted,
-                updated,
-                looks_around,
-            } => {
-                let verdicts = self.in_the_way(in_the_way.as_ref()).await?;
-                let judged = in_the_way.as_ref().map_or(Judged::None, |it| it.judged);
-                if judged == Judged::All {
-                    self.judge(verdicts.values().copied().max().unwrap_or(0))?;
-                }
-                let before = self.imprints(&Vec::from_iter(verdicts.keys().cloned())).await?;
-                let (rows, done) = self.inserted_rows(insert, finder, *proposed).await?;
-                // Only a row's last state is verified, and an earlier one could have opened other rows.
-                if *looks_around && distinct(rows.iter().map(|(_, key)| key)).len() < rows.len() {
-                    return Err(Error::unsupported(
-                        "an upsert that writes one row twice and reads other rows",
-                    ));
-                }
-                for (_, key) in rows.iter().filter(|(outcome, _)| *outcome != Outcome::Inserted) {
-                    match verdicts.get(key) {
-                        Some(verdict) => self.judge(*verdict)?,
-                        None if judged == Judged::Solely => return Err(self.lost()),
-                        None => {}
-                    }
-                }
-                let reply =
-                    self.insert(&rows, [inserted.as_ref(), updated.as_ref()], &before).await?;
-                Ok(match done {
-                    Some(none @ Reply::Rows(_)) => none,
-                    done => reply.or(done).unwrap_or_else(|| self.counted(&rows)),
-                })
-            }
+            Step::Insert(insertion) => self.insert(insertion).await,
             Step::Update { lock, update, updated, returns: Returns::NewKeys } => {
                 self.update_to_unforeseen_keys(lock, update, updated.as_ref()).await
             }

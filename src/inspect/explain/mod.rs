@@ -69,8 +69,8 @@ pub struct Holder {
 
 /// What `principal` may do to a table, named as a policy's `model` is. It sends no statement.
 pub fn explain(guard: &Guard, principal: &Principal, table: &str) -> Result<Explanation, Error> {
-    let table = find_table(&guard.0.schema, table).map_err(Error::Invalid)?;
     let call = guard.0.call_unelevated(principal)?;
+    let table = find_table(call.schema(), table).map_err(Error::Invalid)?;
     let verdict = |op| on_table(&call, table, op);
     Ok(Explanation {
         read: verdict(Op::Read)?,

@@ -30,7 +30,7 @@ pub(super) struct Row {
 
 impl Row {
     pub async fn find(call: &Call<'_>, table: &str, given: &[Id]) -> Result<Row, Error> {
-        let table = find_table(&call.guard.schema, table).map_err(Error::Invalid)?.clone();
+        let table = find_table(call.schema(), table).map_err(Error::Invalid)?.clone();
         let (db, label) = (&call.guard.db, table.label());
         let key = key_values(call, &table, given)?;
         let found = ask(call, &table, &key, &[], &table.key).await?;

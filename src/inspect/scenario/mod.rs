@@ -56,7 +56,7 @@ pub async fn test_policy(
     file: impl AsRef<Path>,
 ) -> Result<TestReport, Error> {
     let policy = with_registered(policy, &guard.0.store.settings.templates);
-    let loaded = compile(&policy, &guard.0.schema)?;
+    let loaded = compile(&policy, &guard.0.store.schema())?;
     run_file(guard, &loaded.snapshot(), Some(&loaded.facts), file.as_ref()).await
 }
 

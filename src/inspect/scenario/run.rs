@@ -141,9 +141,10 @@ async fn statement(db: Guarded<'_>, sql: &str, expected: &Outcome) -> Option<Str
 
 /// A table that the statement may write to, and that would keep the write.
 fn lasting_write(db: Guarded<'_>, sql: &str) -> Option<String> {
-    let plan = db.call().ok()?.plan(sql, Want::AsWritten).ok()?;
+    let call = db.call().ok()?;
+    let plan = call.plan(sql, Want::AsWritten).ok()?;
     let mut tables =
-        db.guard.0.schema.tables().iter().filter(|_| !matches!(plan.steps, Steps::Read(_)));
+        call.schema().tables().iter().filter(|_| !matches!(plan.steps, Steps::Read(_)));
     tables
         .find(|table| table.traits.non_transactional && sql.contains(&table.name))
         .map(|table| table.label())

@@ -14,31 +14,26 @@ use crate::policy::Snapshot;
 use crate::policy::compiled::{Model, PROJECT_MODEL, RowFact};
 use crate::schema::links::Link;
 use crate::schema::{ColumnType, Dialect};
-use crate::store::{Audit, Settings, Source, Store, links};
+use crate::store::{Audit, Settings, Store, links};
 use crate::{Error, Guard, migration, sql};
 
 /// A guard like `guard` that enforces `snapshot`. It writes nothing to the store, and its
 /// denials, which are expected, go to no audit sink.
 pub(super) async fn understudy(guard: &Guard, snapshot: &Arc<Snapshot>) -> Result<Guard, Error> {
-    let Setup { db, schema, clock, licenses, allowed, .. } = &**guard.0;
+    let Setup { db, dialect, clock, licenses, allowed, .. } = &**guard.0;
     if uses_links(snapshot) && !migration::is_installed(db).await? {
         let message = "tags, shares and projects need rowguard's tables: run `rowguard migrate`";
         return Err(Error::Invalid(message.to_owned()));
     }
-    let store = Store {
-        db: db.clone(),
-        schema: schema.clone(),
-        settings: Settings::default(),
-        source: Source::Fixed(snapshot.clone()),
-    };
     let setup = Setup {
         db: db.clone(),
-        schema: schema.clone(),
-        store: Arc::new(store),
+        dialect: *dialect,
+        store: Store::holding(db.clone(), snapshot.clone(), Settings::default()),
         clock: clock.clone(),
         audit: Audit::default(),
         licenses: licenses.clone(),
         allowed: allowed.clone(),
+        trial: None,
     };
     Ok(Guard::new(setup, CACHE_BYTES))
 }
@@ -91,7 +86,7 @@ pub(super) async fn fill(
 }
 
 fn insert(call: &Call<'_>, row: &Row) -> Result<Statement, Error> {
-    let dialect = call.guard.schema.dialect;
+    let dialect = call.guard.dialect;
     let (mut names, mut items, mut values) = (Vec::new(), Vec::new(), Vec::new());
     for (column, text) in &row.values {
         names.push(dialect.quote(&column.name));

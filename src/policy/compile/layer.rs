@@ -12,7 +12,7 @@ use super::tables::Tables;
 use super::tags::Tags;
 use super::templates::Templates;
 use super::tenancy::Names;
-use super::{builtin, groups, models, walls};
+use super::{builtin, groups, misfits, models, walls};
 use crate::base::digest::{Digest, Digester};
 use crate::policy::compiled::{Compiled, Layer, Model, Shared};
 use crate::policy::report::Report;
@@ -39,9 +39,10 @@ pub(super) struct Known {
 pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut Report) -> Shared {
     let tables = Arc::new(Tables::new(schema));
     let (mut models, projects) = models::compile(&mut all.models, &tables, report);
-    let resources = Resources::new(&models, &tables, &all.features, report);
+    let resources = Resources::new(&models, &tables, all, report);
     let interner = Interner::new();
     let (layer, known) = compile(all, None, &resources, &interner, report);
+    misfits::close(&mut models, &tables, report);
     walls::raise(&mut models, &layer);
 
     let mut roles = builtin::roles();
@@ -49,7 +50,9 @@ pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut R
     let needs = with_needs_of(&layer, models.values().flat_map(needs_of));
     let context = Context { tables, resources, interner, known };
     let (number, schema) = (next_number(), schema.clone());
-    Shared { number, schema, models, roles, projects, layer, needs, context }
+    let misfits = report.misfits.iter().map(|(_, conflict)| conflict.clone()).collect();
+    let doubt = report.doubt;
+    Shared { number, schema, models, roles, projects, misfits, doubt, layer, needs, context }
 }
 
 pub(super) fn tenant(shared: &Arc<Shared>, all: &mut Catalog<'_>, report: &mut Report) -> Compiled {
@@ -59,7 +62,12 @@ pub(super) fn tenant(shared: &Arc<Shared>, all: &mut Catalog<'_>, report: &mut R
         0 => shared.needs.clone(),
         _ => with_needs_of(&own, shared.needs.iter().cloned()),
     };
-    Compiled { own, needs, ..Compiled::without_tenant(shared.clone()) }
+    Compiled {
+        own,
+        needs,
+        doubt: report.doubt.or(shared.doubt),
+        ..Compiled::without_tenant(shared.clone())
+    }
 }
 
 fn compile(

@@ -12,6 +12,7 @@ mod facts;
 mod graph;
 mod groups;
 mod layer;
+mod misfits;
 mod models;
 mod normal;
 mod projects;

@@ -7,7 +7,7 @@ use super::catalog::{Entry, check_name};
 use super::projects::{self, ProjectIds};
 use super::tables::{self, Tables};
 use crate::Op;
-use crate::policy::compiled::{self, Projects};
+use crate::policy::compiled::{self, ClosedTo, Projects};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Mechanism, MinimumLevel, Model};
@@ -67,6 +67,7 @@ fn plain(table: &Arc<Table>) -> compiled::Model {
         license: None,
         field_licenses: BTreeMap::new(),
         wall: None,
+        closed: ClosedTo::Nobody,
     }
 }
 
@@ -109,9 +110,7 @@ impl Options<'_> {
             minimum_level: minimum_levels(record.minimum_level),
             project,
             document: record.document,
-            personal_info: (self.place.each("personal_info", &record.personal_info))
-                .filter_map(|(place, name)| self.hideable(name, &place))
-                .collect(),
+            personal_info: self.personal_info(record),
             masks: self.masks(record),
             license: record.license.clone(),
             field_licenses: self.field_licenses(record),
@@ -204,6 +203,20 @@ impl Options<'_> {
             .filter(|_| tables::check_hideable(self.table, name, place, self.report))
     }
 
+    fn personal_info(&mut self, record: &Model) -> Vec<Arc<Column>> {
+        let mut columns: Vec<_> = (self.place.each("personal_info", &record.personal_info))
+            .filter_map(|(place, name)| self.hideable(name, &place))
+            .collect();
+        columns.extend(record.personal_info.iter().flat_map(|name| self.successors(name)).cloned());
+        columns
+    }
+
+    /// The columns that may once have had this name, and so are hidden like it.
+    fn successors(&self, name: &str) -> impl Iterator<Item = &Arc<Column>> {
+        let names = self.schema.history.columns(self.table).of(name);
+        names.filter_map(|it| self.table.column(it)).filter(|it| !self.table.key.contains(it))
+    }
+
     fn masks(&mut self, record: &Model) -> BTreeMap<String, Scalar> {
         let place = self.place.at("masks");
         let mut masks = BTreeMap::new();
@@ -230,6 +243,12 @@ impl Options<'_> {
             self.hideable(name, &place.key(name));
             check_name(license, &place.at(name), self.report);
         }
-        record.field_licenses.clone()
+        let mut licenses = record.field_licenses.clone();
+        for (name, license) in &record.field_licenses {
+            for column in self.successors(name) {
+                licenses.entry(column.name.clone()).or_insert_with(|| license.clone());
+            }
+        }
+        licenses
     }
 }

@@ -3,14 +3,14 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::catalog::Entry;
+use super::catalog::Catalog;
 use super::models::Models;
 use super::tables::Tables;
 use crate::Op;
+use crate::policy::Kind;
 use crate::policy::compiled::Features;
 use crate::policy::place::Place;
 use crate::policy::report::Report;
-use crate::policy::{Feature, Kind};
 use crate::schema::Table;
 
 /// Stands for every resource, and for every feature.
@@ -49,6 +49,8 @@ pub(super) struct Resources {
     pub all: Vec<Resource>,
     pub tables: Arc<Tables>,
     by_name: HashMap<String, usize>,
+    /// The `model` of each record that gives a resource its name, whether or not there is such a table.
+    models: HashMap<String, String>,
     /// Each declared feature, and those that it depends on.
     declared: HashMap<String, Vec<String>>,
 }
@@ -57,9 +59,10 @@ impl Resources {
     pub fn new(
         models: &Models,
         tables: &Arc<Tables>,
-        features: &[Entry<'_, Feature>],
+        records: &Catalog<'_>,
         report: &mut Report,
     ) -> Self {
+        let features = &records.features;
         let all: Vec<_> = (tables.schema.tables().iter())
             .filter_map(|table| models.get(&table.id))
             .map(|model| Resource { name: model.resource.clone(), table: model.table.clone() })
@@ -69,7 +72,9 @@ impl Resources {
             .iter()
             .map(|(_, each)| (each.identifier.clone(), each.depends_on.clone()))
             .collect();
-        let resources = Resources { all, tables: tables.clone(), by_name, declared };
+        let named = records.models.iter().map(|(_, it)| (it.resource.clone(), it.model.clone()));
+        let models = named.filter_map(|(resource, model)| Some((resource?, model))).collect();
+        let resources = Resources { all, tables: tables.clone(), by_name, models, declared };
         for (place, feature) in features {
             if feature.identifier == EVERY {
                 report.error(&place.at("identifier"), "a feature cannot be named `*`");
@@ -90,6 +95,11 @@ impl Resources {
             [table] => self.all.get(table.id.0),
             _ => None,
         })
+    }
+
+    /// [`Tables::successors`], of what a resource's name stood for.
+    pub fn successors(&self, name: &str) -> Option<Vec<&Arc<Table>>> {
+        self.tables.successors(self.models.get(name).map_or(name, String::as_str))
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

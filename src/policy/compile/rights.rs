@@ -14,7 +14,7 @@ use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{AccessRights, FieldAccess, Kind};
 use crate::rule::{self, Condition};
-use crate::schema::{Column, Table};
+use crate::schema::{Column, History, Table};
 use crate::{Op, Ops};
 
 /// Recent holdings, by the digest of what was stated.
@@ -58,7 +58,7 @@ fn compile(
     let (mut rights, mut grants, mut closed) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
     // A column or a table that is unknown may only have been renamed, and must not lose its limits.
     let (mut fallback_is_faulty, mut has_stray_limits) = (false, false);
-    let place = record.at("access_rights");
+    let (place, history) = (record.at("access_rights"), &resources.tables.schema.history);
     for (name, entry) in entries {
         let (key, place) = (place.key(name), place.at(name));
         let resource = resources.find(name).filter(|_| name != EVERY);
@@ -68,10 +68,8 @@ fn compile(
                 check_columns(entry, std::slice::from_ref(resource), &place, report);
                 check_keys(entry, &resource.table, &place, report);
                 let label = format!("methods of `{}`", resource.name);
-                grants.push((
-                    resource.table.id,
-                    grant(label, methods(entry), entry, &resource.table),
-                ));
+                let grant = grant(label, methods(entry), entry, &resource.table, history);
+                grants.push((resource.table.id, grant));
             }
             None if name == EVERY => check_columns(entry, &resources.all, &place, report),
             None => check_tableless(name, entry, resources, &key, report),
@@ -80,8 +78,13 @@ fn compile(
         if rights.contains_key(name) {
             report.error(&key, format!("another entry also names the resource `{name}`"));
         }
+        let successors = resources.successors(name).filter(|_| resource.is_none());
         match resource.filter(|_| report.found() > before) {
             Some(resource) => drop(closed.insert(resource.table.id)),
+            None if successors.is_some() => {
+                closed.extend(successors.iter().flatten().map(|it| it.id))
+            }
+            None if name == EVERY && is_only_outdated(entry, resources) => {}
             None if report.found() > before => {
                 fallback_is_faulty = true;
                 has_stray_limits |= !entry.filters.is_empty() || !entry.attribute_access.is_empty();
@@ -102,10 +105,15 @@ fn compile(
             if !resource.table.holds_anothers_rows() {
                 check_keys(fallback, &resource.table, &place, report);
             }
-            if is_broad && fallback_is_faulty || has_stray_limits || report.found() > before {
+            if is_broad && fallback_is_faulty
+                || has_stray_limits
+                || report.found() > before
+                || has_lost_a_hidden_field(fallback, &resource.table, history)
+            {
                 closed.insert(resource.table.id);
             }
-            grants.push((resource.table.id, fallback_grant(fallback, &features, resource)));
+            grants
+                .push((resource.table.id, fallback_grant(fallback, &features, resource, history)));
         }
     }
     grants.retain(|(table, grant)| says_something(grant) && !closed.contains(table));
@@ -113,6 +121,31 @@ fn compile(
     grants.sort_by_key(|(table, _)| *table);
     grants.shrink_to_fit();
     Holdings { features, rights: rights.into(), grants, closed, digest: Digest::default() }
+}
+
+/// Whether each field that the `*` entry names is in some table, or was while the guard was running.
+/// The tables that had it are then known, and one that lacks a filter's column gives no rows anyway.
+fn is_only_outdated(entry: &AccessRights, resources: &Resources) -> bool {
+    let (history, all) = (&resources.tables.schema.history, &resources.all);
+    let was = |name: &String| history.has_lost(name);
+    let is = |name: &String| all.iter().any(|it| it.table.column(name).is_some());
+    let mut names = entry.attribute_access.keys().chain(entry.filters.keys());
+    names.clone().any(was) && names.all(|name| is(name) || was(name))
+}
+
+/// Whether a field that the entry hides has gone from a table, and it says nothing of what that may be now.
+fn has_lost_a_hidden_field(entry: &AccessRights, table: &Table, history: &History) -> bool {
+    let renames = history.columns(table);
+    let is_accounted_for = |name: &String| {
+        let mut now = renames.of(name).filter(|it| table.column(it).is_some()).peekable();
+        now.peek().is_some() && now.all(|it| entry.attribute_access.contains_key(it))
+    };
+    hidden(entry).any(|it| renames.has(it) && table.column(it).is_none() && !is_accounted_for(it))
+}
+
+fn hidden(entry: &AccessRights) -> impl Iterator<Item = &String> {
+    let fields = entry.attribute_access.iter();
+    fields.filter(|(_, access)| **access == FieldAccess::None).map(|(name, _)| name)
 }
 
 /// The resources that the `*` entry or a feature can say something about.
@@ -133,6 +166,7 @@ fn no_rows() -> Grant {
         filter: Some(Condition::FALSE),
         all_rows: false,
         fields: BTreeMap::new(),
+        hides_absent: false,
         all_fields: false,
         only_beside_a_grant: false,
     }
@@ -147,7 +181,12 @@ fn as_written(entry: &AccessRights, features: Features) -> Rights {
 }
 
 /// The grant on a table that no entry names.
-fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource) -> Grant {
+fn fallback_grant(
+    entry: &AccessRights,
+    features: &Features,
+    resource: &Resource,
+    history: &History,
+) -> Grant {
     // Whoever wrote `*` meant the table whose rows these are.
     let by_name_only = resource.table.holds_anothers_rows();
     let mut ops = if by_name_only { Ops::default() } else { methods(entry) };
@@ -166,22 +205,30 @@ fn fallback_grant(entry: &AccessRights, features: &Features, resource: &Resource
     }
     let label = if sources.is_empty() { "entry `*`".to_owned() } else { sources.join(", ") };
     let only_beside_a_grant = by_name_only && ops.is_empty();
-    Grant { only_beside_a_grant, ..grant(label, ops, entry, &resource.table) }
+    Grant { only_beside_a_grant, ..grant(label, ops, entry, &resource.table, history) }
 }
 
-fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table) -> Grant {
+fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table, history: &History) -> Grant {
     // A filter that this table cannot meet lets no row through. Dropping it would let all.
     let tests = entry.filters.iter().map(|(name, values)| {
         let test = table.column(name).and_then(|column| filter(column, values).ok());
         test.unwrap_or(Condition::FALSE)
     });
-    let fields = entry.attribute_access.iter().filter(|(name, _)| table.column(name).is_some());
+    let (mut fields, renames) = (entry.attribute_access.clone(), history.columns(table));
+    for name in hidden(entry).flat_map(|name| renames.of(name)) {
+        // What is stated for a name that has changed hands may be meant for its earlier column.
+        if !fields.contains_key(name) || renames.has(name) {
+            fields.insert(name.clone(), FieldAccess::None);
+        }
+    }
+    fields.retain(|name, _| table.column(name).is_some());
     Grant {
         label,
         ops,
         filter: (!entry.filters.is_empty()).then(|| Condition::all(tests)),
         all_rows: entry.full_filter_access,
-        fields: fields.map(|(name, access)| (name.clone(), *access)).collect(),
+        fields,
+        hides_absent: hidden(entry).any(|name| table.column(name).is_none()),
         all_fields: entry.full_attribute_access,
         only_beside_a_grant: false,
     }

@@ -53,6 +53,7 @@ impl Rules<'_> {
                     filter: None,
                     all_rows: false,
                     fields: Default::default(),
+                    hides_absent: false,
                     all_fields: false,
                     only_beside_a_grant: false,
                 };
@@ -78,26 +79,26 @@ impl Rules<'_> {
                     found.cloned().unwrap_or_else(|| Name::new(tenant, group))
                 })
                 .collect();
-            let Some(table) = self.tables.resolve(&mut record.model, place, self.report) else {
-                continue;
-            };
-            let condition = self.condition(&record.rule, table, &place.at("rule"));
             let name = record.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
             let label = format!("rule `{}`{name}", record.identifier);
-            self.digest.add(("rule", &label, &record.message, table.id, &record.rule));
-            self.digest.add((record.ops(), record.check_new_row));
-            self.digest.add(groups.iter().map(relative).collect::<Vec<_>>());
-            let rule = compiled::RecordRule {
-                identifier: record.identifier.clone(),
-                tenant: record.tenant.clone(),
-                groups,
-                ops: record.ops(),
-                check_new_row: record.check_new_row,
-                shut: condition.is_none(),
-                condition: (condition.unwrap_or(Condition::FALSE))
-                    .labelled(label, record.message.clone()),
-            };
-            all.push((place.at("rule"), table.id, rule));
+            for (table, condition) in
+                self.on_tables(&mut record.model, place, ("rule", &record.rule))
+            {
+                self.digest.add(("rule", &label, &record.message, table.id, &record.rule));
+                self.digest.add((record.ops(), record.check_new_row, condition.is_none()));
+                self.digest.add(groups.iter().map(relative).collect::<Vec<_>>());
+                let rule = compiled::RecordRule {
+                    identifier: record.identifier.clone(),
+                    tenant: record.tenant.clone(),
+                    groups: groups.clone(),
+                    ops: record.ops(),
+                    check_new_row: record.check_new_row,
+                    shut: condition.is_none(),
+                    condition: (condition.unwrap_or(Condition::FALSE))
+                        .labelled(&label, record.message.clone()),
+                };
+                all.push((place.at("rule"), table.id, rule));
+            }
         }
         let can = if all.is_empty() { CanGraph::default() } else { self.untangle(&mut all, below) };
         (sorted(all.into_iter().map(|(_, table, rule)| (table, rule)).collect()), can)
@@ -158,22 +159,38 @@ impl Rules<'_> {
             if lock.fields.is_empty() {
                 self.report.error(&place.at("fields"), "`fields` cannot be empty");
             }
-            let Some(table) = self.tables.resolve(&mut lock.model, place, self.report) else {
-                continue;
-            };
-            let mut fields: Vec<_> = (place.each("fields", &lock.fields))
-                .filter_map(|(place, name)| tables::column(table, name, &place, self.report))
-                .collect();
-            if fields.len() < lock.fields.len() {
-                fields.clone_from(&table.columns);
+            for (table, when) in self.on_tables(&mut lock.model, place, ("when", &lock.when)) {
+                let mut fields: Vec<_> = (place.each("fields", &lock.fields))
+                    .filter_map(|(place, name)| tables::column(&table, name, &place, self.report))
+                    .collect();
+                if fields.len() < lock.fields.len() {
+                    fields.clone_from(&table.columns);
+                }
+                self.digest.add(("lock", &lock.identifier, table.id, &lock.fields, &lock.when));
+                self.digest.add(when.is_none());
+                let (identifier, tenant) = (lock.identifier.clone(), lock.tenant.clone());
+                let when = when.unwrap_or(Condition::TRUE);
+                all.push((table.id, compiled::FieldLock { identifier, tenant, fields, when }));
             }
-            let when = self.condition(&lock.when, table, &place.at("when"));
-            let when = when.unwrap_or(Condition::TRUE);
-            self.digest.add(("lock", &lock.identifier, table.id, &lock.fields, &lock.when));
-            let (identifier, tenant) = (lock.identifier.clone(), lock.tenant.clone());
-            all.push((table.id, compiled::FieldLock { identifier, tenant, fields, when }));
         }
         sorted(all)
+    }
+
+    /// The table that `model` names, with the condition under `key` unless that has a fault. Where
+    /// the table is gone, each that it may have become, with none.
+    fn on_tables(
+        &mut self,
+        model: &mut String,
+        place: &Place<'_>,
+        (key, text): (&'static str, &str),
+    ) -> Vec<(Arc<Table>, Option<Condition>)> {
+        match self.tables.resolve(model, place, self.report) {
+            Some(table) => vec![(table.clone(), self.condition(text, table, &place.at(key)))],
+            None => {
+                let successors = self.tables.successors(model).unwrap_or_default();
+                successors.into_iter().map(|table| (table.clone(), None)).collect()
+            }
+        }
     }
 
     fn condition(

@@ -61,7 +61,7 @@ pub(in crate::policy) fn shared(
     if let Some((key, why)) = read.unreadable.first() {
         return Err(Failure::unreadable(key, why));
     }
-    let (mut copies, mut report) = (read.copies(), Report::default());
+    let (mut copies, mut report) = (read.copies(), Report::running());
     let mut all = Catalog::new(read.places().zip(&mut copies), &mut report);
     let shared = Arc::new(layer::shared(&mut all, schema, &mut report));
     Ok((shared, report.finish().map_err(Failure::Invalid)?))

@@ -50,6 +50,22 @@ impl Tables {
         }
     }
 
+    /// The tables that one of this name may have become. `None` unless such a table has gone while
+    /// the guard was running.
+    pub fn successors(&self, name: &str) -> Option<Vec<&Arc<Table>>> {
+        let renames = self.schema.history.tables();
+        let answers = |label: &&String| {
+            let bare = label.rsplit('.').next().unwrap_or(label);
+            let namespace = label.strip_suffix(bare).unwrap_or_default();
+            let name = name.strip_prefix(namespace).unwrap_or(name);
+            name == bare || name == pascal_case(bare)
+        };
+        let gone = renames.old_names().filter(answers).filter(|_| self.matching(name).is_empty());
+        let gone: Vec<_> = gone.collect();
+        let labels = gone.iter().flat_map(|label| renames.of(label));
+        (!gone.is_empty()).then(|| labels.filter_map(|label| self.by_label.get(label)).collect())
+    }
+
     /// The table that a record's `model` names. `model` becomes the table's own name.
     pub fn resolve(
         &self,

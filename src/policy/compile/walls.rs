@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::models::Models;
 use crate::Op;
-use crate::policy::compiled::{Join, Layer};
+use crate::policy::compiled::{ClosedTo, Join, Layer};
 use crate::rule::{Condition, Need, Operand, Predicate, Related, Variable};
 use crate::schema::{Table, TableId};
 
@@ -29,7 +29,7 @@ struct Walls<'a> {
     models: &'a Models,
     shared: &'a Layer,
     known: HashMap<TableId, Condition>,
-    /// A rule on the way could not be compiled, and may have been a tie.
+    /// A rule or a model on the way could not be compiled, and may have been a tie.
     in_doubt: bool,
 }
 
@@ -71,6 +71,7 @@ impl Walls<'_> {
         let (Some(model), None) = (self.models.get(&table), self.known.get(&table)) else {
             return self.known.get(&table).cloned().unwrap_or(Condition::TRUE);
         };
+        self.in_doubt |= model.closed != ClosedTo::Nobody;
         // A tie that leads back here adds nothing.
         self.known.insert(table, Condition::TRUE);
         let (mut parts, mut ties) = (Vec::new(), Ties::default());

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::time::Instant;
 
 use rowguard_entity::Origin;
 
 use super::{FieldLock, Grant, Group, GroupState, Model, Name, Projects, RecordRule, Tenant};
 use crate::base::digest::Digest;
-use crate::policy::Flags;
 use crate::policy::compile::Context;
+use crate::policy::{Conflict, Flags};
 use crate::rule::Need;
 use crate::schema::{Schema, TableId};
 
@@ -24,6 +25,9 @@ pub(crate) struct Shared {
     pub roles: BTreeMap<String, Flags>,
     /// The table whose rows are the projects, if any model uses `projects`.
     pub projects: Option<Projects>,
+    /// The faults that would stop a sync or a start. A guard that is running closes their tables.
+    pub misfits: Vec<Conflict>,
+    pub(in crate::policy) doubt: Option<Instant>,
     /// The built-in groups included.
     pub(in crate::policy) layer: Layer,
     pub(in crate::policy) needs: Arc<[Need]>,
@@ -52,6 +56,8 @@ pub(crate) struct Compiled {
     pub needs: Arc<[Need]>,
     /// Why all of the tenant's callers are denied, if they are.
     pub refusal: Option<String>,
+    /// When it was found to have a fault that a newer schema might not give.
+    pub doubt: Option<Instant>,
 }
 
 /// The items of a sorted list that have this key.
@@ -86,8 +92,8 @@ impl Shared {
 impl Compiled {
     /// For callers of no tenant, and of one that has no record.
     pub fn without_tenant(shared: Arc<Shared>) -> Compiled {
-        let needs = shared.needs.clone();
-        Compiled { shared, tenant: None, own: Layer::default(), needs, refusal: None }
+        let (needs, doubt) = (shared.needs.clone(), shared.doubt);
+        Compiled { shared, tenant: None, own: Layer::default(), needs, refusal: None, doubt }
     }
 
     pub fn tenant_name(&self) -> Option<&str> {

@@ -120,6 +120,16 @@ pub(crate) struct Model {
     pub field_licenses: BTreeMap<String, String>,
     /// The rows that the paths of a tenant's own rules see. `None` where that is not known.
     pub wall: Option<Condition>,
+    pub closed: ClosedTo,
+}
+
+/// To whom a table is closed because what protects it no longer fits the schema.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum ClosedTo {
+    Nobody,
+    Callers,
+    /// Elevated code too, since licences bind it and it keeps links up to date.
+    All,
 }
 
 /// One statement by a group about one table: a `ModelAccess`, or its entry in `access_rights`
@@ -135,6 +145,8 @@ pub(crate) struct Grant {
     pub all_rows: bool,
     /// By column name. A column of the key is never `none`.
     pub fields: BTreeMap<String, FieldAccess>,
+    /// It would hide a column that the table does not have, as `*` can.
+    pub hides_absent: bool,
     /// `full_attribute_access`.
     pub all_fields: bool,
     /// The limits of `*` on a table that it does not open. Alone they would widen other groups'.

@@ -1,11 +1,11 @@
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend};
 
-use super::{describe, on};
-use crate::schema::{Flavor, Known, load};
+use super::{describe, load, on};
+use crate::schema::Known;
 
 async fn discovered(db: &DatabaseConnection, statements: &str) -> String {
     db.execute_unprepared(statements).await.unwrap();
-    describe(&load(db, &[], Known::Everything, Flavor::Own).await.unwrap())
+    describe(&load(db, &[], Known::Everything).await.unwrap())
 }
 
 #[tokio::test]
@@ -109,7 +109,6 @@ async fn mariadb() {
 
 #[tokio::test]
 async fn a_connection_to_nothing_is_an_error() {
-    let loading =
-        async { load(&DatabaseConnection::default(), &[], Known::Everything, Flavor::Own).await };
+    let loading = async { load(&DatabaseConnection::default(), &[], Known::Everything).await };
     assert!(tokio::spawn(loading).await.unwrap().is_err());
 }

@@ -1,7 +1,7 @@
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend};
 
-use super::{names, on};
-use crate::schema::{ColumnType, EntityInfo, Flavor, Known, Schema, load};
+use super::{load, names, on};
+use crate::schema::{ColumnType, EntityInfo, Known, Schema};
 
 const BACKENDS: [DbBackend; 3] = [DbBackend::Sqlite, DbBackend::Postgres, DbBackend::MySql];
 
@@ -86,7 +86,7 @@ async fn entities_add_keys_and_types() {
     for backend in BACKENDS {
         on(backend, async |db| {
             create(db).await;
-            let schema = load(db, &entities, Known::Entities, Flavor::Own).await.unwrap();
+            let schema = load(db, &entities, Known::Entities).await.unwrap();
             assert_eq!(labels(&schema), ["task", "team"]);
             let task = schema.find(None, "task").unwrap();
             assert_eq!(names(&task.columns), "id, team_id, token, done, extra");
@@ -109,8 +109,8 @@ async fn a_relation_needs_both_tables_known() {
         on(backend, async |db| {
             create(db).await;
             let keys = |schema: Schema| schema.find(None, "task").unwrap().foreign_keys.len();
-            assert_eq!(keys(load(db, &task, Known::Entities, Flavor::Own).await.unwrap()), 0);
-            assert_eq!(keys(load(db, &team, Known::Everything, Flavor::Own).await.unwrap()), 1);
+            assert_eq!(keys(load(db, &task, Known::Entities).await.unwrap()), 0);
+            assert_eq!(keys(load(db, &team, Known::Everything).await.unwrap()), 1);
         })
         .await;
     }
@@ -122,10 +122,7 @@ async fn an_entity_must_match_the_database() {
         on(backend, async |db| {
             let mut team = EntityInfo::of(team::Entity);
             let error = async |team: &EntityInfo| {
-                load(db, std::slice::from_ref(team), Known::Entities, Flavor::Own)
-                    .await
-                    .unwrap_err()
-                    .to_string()
+                load(db, std::slice::from_ref(team), Known::Entities).await.unwrap_err().to_string()
             };
             assert_eq!(
                 error(&team).await,
@@ -148,7 +145,7 @@ async fn an_entity_can_name_its_namespace() {
     for backend in [DbBackend::Postgres, DbBackend::MySql] {
         on(backend, async |db| {
             create(db).await;
-            let home = load(db, &[], Known::Entities, Flavor::Own).await.unwrap().namespace;
+            let home = load(db, &[], Known::Entities).await.unwrap().namespace;
             let other = format!("{home}_other");
             let statements = format!(
                 "CREATE SCHEMA {other}; CREATE TABLE {other}.team (id integer);
@@ -160,7 +157,7 @@ async fn an_entity_can_name_its_namespace() {
                 team.table.namespace = Some(namespace.clone());
                 team
             });
-            let schema = load(db, &entities, Known::Entities, Flavor::Own).await;
+            let schema = load(db, &entities, Known::Entities).await;
             if backend == DbBackend::MySql {
                 db.execute_unprepared(&format!("DROP SCHEMA {other}")).await.unwrap();
             }

@@ -8,8 +8,17 @@ use std::sync::Arc;
 
 use sea_orm::{DatabaseConnection, DbBackend};
 
-use super::{Column, Schema};
+use super::{Column, EntityInfo, Flavor, Known, Reader, Schema};
+use crate::Error;
 use crate::scratch::{Scratch, on_server};
+
+async fn load(
+    db: &DatabaseConnection,
+    entities: &[EntityInfo],
+    known: Known,
+) -> Result<Schema, Error> {
+    Reader { entities: entities.to_vec(), known, flavor: Flavor::Own }.read(db).await
+}
 
 /// Runs `test` on an empty database and a pool of one, on which loading must not wait for itself.
 async fn on(backend: DbBackend, test: impl AsyncFn(&DatabaseConnection)) {

@@ -3,6 +3,7 @@
 //! The lists are by dialect, because a name that is not built into a database may be an
 //! application's own function there, and that can read anything.
 
+use super::{Catalogs, Settings};
 use crate::schema::{Origin, Routine, Routines};
 
 /// Those of PostgreSQL that the catalog does not call immutable, for they depend on a setting, the
@@ -153,6 +154,8 @@ pub(in crate::sql) struct Vocabulary {
     /// What the columns of `VALUES` are called, with the first one's number. With `None` they are
     /// named as the items of a select are.
     pub values_columns: Option<(&'static str, usize)>,
+    pub catalogs: Catalogs,
+    pub settings: Settings,
 }
 
 /// The columns of a function in `FROM`.
@@ -219,6 +222,6 @@ impl Vocabulary {
     }
 }
 
-fn holds(list: &str, name: &str) -> bool {
+pub(super) fn holds(list: &str, name: &str) -> bool {
     !name.is_empty() && list.contains(name) && list.split(' ').any(|each| each == name)
 }

@@ -5,12 +5,14 @@ mod functions;
 mod mariadb;
 mod mysql;
 mod postgres;
+mod session;
 mod spelling;
 mod sqlite;
 
 pub(super) use features::{Behaviour, Naming, Syntax};
 pub(super) use functions::{SetColumns, Vocabulary};
 pub(super) use mariadb::Hazards;
+pub(super) use session::{Catalogs, Settings};
 pub(crate) use spelling::Key;
 pub(super) use spelling::{Among, Inserted, Spelling, hexadecimal};
 

@@ -70,6 +70,8 @@ pub(super) const FAMILY: Dialect = Dialect {
         placeholders: &['?'],
         longest_name: usize::MAX,
         values_columns: Some(("column_", 0)),
+        catalogs: super::Catalogs::MYSQL,
+        settings: super::Settings::MYSQL,
     },
     spell: &MySql { any_depth: None },
     precautions: |_| Sql::default(),

@@ -72,6 +72,8 @@ pub(super) static POSTGRES: Dialect = Dialect {
         placeholders: &['$'],
         longest_name: 63,
         values_columns: Some(("column", 1)),
+        catalogs: super::Catalogs::POSTGRES,
+        settings: super::Settings::POSTGRES,
     },
     spell: &Postgres,
     precautions: |_| Sql::default(),

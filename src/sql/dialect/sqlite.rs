@@ -72,6 +72,8 @@ pub(super) static SQLITE: Dialect = Dialect {
         placeholders: &['?', '$'],
         longest_name: usize::MAX,
         values_columns: Some(("column", 1)),
+        catalogs: super::Catalogs::SQLITE,
+        settings: super::Settings::SQLITE,
     },
     spell: &Sqlite,
     precautions: |_| Sql::default(),

@@ -1,10 +1,14 @@
 //! What to send for one statement text and one shape of caller.
 
+mod numbering;
 mod staged;
+mod usage;
 
+pub(super) use numbering::{KeyCell, Numbering};
 pub(crate) use staged::{
-    Finder, KeyLists, Lock, Obstacles, Outcome, Proposed, Staged, Step, Verify,
+    Finder, Insertion, KeyLists, Lock, Obstacles, Outcome, Proposed, Skips, Staged, Step, Verify,
 };
+pub(crate) use usage::{Usage, Use};
 
 use super::protect::Extent;
 use super::text::{Sql, Template};
@@ -20,6 +24,9 @@ pub(crate) struct Plan {
     pub steps: Steps,
     /// What each check refuses with. A verdict is a position here, counted from 1.
     pub refusals: Vec<Denial>,
+    pub numbering: Numbering,
+    /// Present for a guard that has tables on trial.
+    pub usage: Option<Box<Usage>>,
 }
 
 #[derive(Debug)]
@@ -103,8 +110,8 @@ impl Plan {
         }
         let returning = staged.returning.as_ref();
         let (first, rest) = match &staged.step {
-            Step::Insert { insert, inserted, updated, .. } => {
-                (insert, [sql(inserted), sql(updated), returning, None])
+            Step::Insert(it) => {
+                (&it.insert, [sql(&it.inserted), sql(&it.updated), returning, None])
             }
             Step::Update { lock, update, updated, .. } => {
                 (&lock.statement, [lock.again.as_ref(), Some(update), sql(updated), returning])
@@ -137,7 +144,9 @@ impl Plan {
             Steps::ReadBack { update, select } => update.weight() + select.weight(),
             Steps::Staged(staged) => staged.weight(),
         };
-        size_of::<Plan>() + steps + refusals.sum::<usize>()
+        let usage = self.usage.as_deref().map_or(0, Usage::weight);
+        let numbering = size_of_val(&*self.numbering.cells);
+        size_of::<Plan>() + steps + refusals.sum::<usize>() + usage + numbering
     }
 }
 

@@ -35,21 +35,46 @@ pub(crate) struct Staged {
 /// Every value that these statements return is text.
 #[derive(Debug)]
 pub(crate) enum Step {
-    Insert {
-        insert: Template,
-        finder: Finder,
-        /// Present where more rows may be stored than are counted, and at least these must be.
-        proposed: Option<Proposed>,
-        in_the_way: Option<Obstacles>,
-        inserted: Option<Verify>,
-        updated: Option<Verify>,
-        /// Its conflict clause reads other rows, which its own earlier rows may have made visible.
-        looks_around: bool,
-    },
+    Insert(Box<Insertion>),
     /// `lock` returns each row's verdict, its key and its new key.
-    Update { lock: Lock, update: Sql, updated: Option<Verify>, returns: Returns },
+    Update {
+        lock: Lock,
+        update: Sql,
+        updated: Option<Verify>,
+        returns: Returns,
+    },
     /// `lock` returns each row's verdict and its key.
-    Delete { lock: Lock, delete: Sql },
+    Delete {
+        lock: Lock,
+        delete: Sql,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) struct Insertion {
+    pub insert: Template,
+    pub finder: Finder,
+    /// Present where more rows may be stored than are counted, and at least these must be.
+    pub proposed: Option<Proposed>,
+    pub skips: Option<Skips>,
+    pub in_the_way: Option<Obstacles>,
+    pub inserted: Option<Verify>,
+    pub updated: Option<Verify>,
+    /// Of a row that was skipped: whether the caller may read it. It is there only for a model.
+    pub readable: Option<Verify>,
+    /// Its conflict clause reads other rows, which its own earlier rows may have made visible.
+    pub looks_around: bool,
+    /// Its table is on trial, so a row that fails its check is only noted.
+    pub observes: bool,
+}
+
+/// MySQL counts a row that it skips like one that it inserts.
+#[derive(Debug)]
+pub(crate) struct Skips {
+    /// Returns how many it skipped.
+    pub select: Template,
+    /// How many were listed.
+    pub rows: u64,
 }
 
 /// Finds and locks the rows of an update or a delete.
@@ -143,7 +168,7 @@ impl Outcome {
 impl Step {
     pub fn op(&self) -> Op {
         match self {
-            Step::Insert { .. } => Op::Create,
+            Step::Insert(_) => Op::Create,
             Step::Update { .. } => Op::Update,
             Step::Delete { .. } => Op::Delete,
         }
@@ -214,7 +239,9 @@ impl Staged {
         let verify =
             |verify: &Option<Verify>| verify.as_ref().map_or(0, |verify| verify.0.weight());
         let step = match &self.step {
-            Step::Insert { insert, finder, in_the_way, inserted, updated, .. } => {
+            Step::Insert(insertion) => {
+                let Insertion { insert, finder, in_the_way, inserted, updated, readable, .. } =
+                    &**insertion;
                 let finder = match finder {
                     Finder::Returning => 0,
                     Finder::Generated(statement)
@@ -223,7 +250,8 @@ impl Staged {
                     | Finder::ReturningOr(statement) => statement.weight(),
                 };
                 let in_the_way = in_the_way.as_ref().map_or(0, |it| it.statement.weight());
-                insert.weight() + finder + in_the_way + verify(inserted) + verify(updated)
+                let checks = verify(inserted) + verify(updated) + verify(readable);
+                size_of::<Insertion>() + insert.weight() + finder + in_the_way + checks
             }
             Step::Update { lock, update, updated, .. } => {
                 lock.weight() + update.weight() + verify(updated)

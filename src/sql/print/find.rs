@@ -57,13 +57,17 @@ impl Printer<'_> {
             .as_ref()
             .and_then(OnConflict::update)
             .filter(|_| rows.judged != Judged::None);
-        let checks = self.checks(update.map_or(&[], |it| &it.row), Row::latest(name), &[])?;
+        let checks = self.checks(
+            update.map_or(&[], |it| &it.row),
+            if plan.observes() { Row::named(name) } else { Row::latest(name) },
+            &[],
+        )?;
         let tests = rows.keys.iter().map(|key| self.among_proposed(plan, key));
         let tests = Sql::join(tests.collect::<Result<Vec<_>>>()?, " OR ");
         let items =
             [dialect.spell.as_text(checks.verdict()), key_texts(&plan.target.key, name, dialect)];
         let from = self.target_clause(&plan.insert.table)?;
-        let lock = dialect.spell.lock_for_update(name);
+        let lock = (!plan.observes()).then(|| dialect.spell.lock_for_update(name));
         let select = sql!["SELECT ", Sql::list(items), " FROM ", from, " WHERE ", tests, lock];
         Ok(Obstacles { statement: dialect.finish(&select)?, judged: rows.judged })
     }

@@ -61,6 +61,10 @@ impl Printer<'_> {
             }
             (Source::Named(_), Kind::Target(_)) => self.target_clause(factor)?,
             (Source::Named(_), Kind::Cte(cte)) => sql![&self.cte_names[cte.0], self.alias(factor)],
+            (Source::Named(named), Kind::Catalog(namespace)) => {
+                let name = named.parts.last().ok_or_else(unsettled)?;
+                sql![namespace, ".", &name.text, self.alias(factor)]
+            }
             (Source::Named(_), _) => return Err(unsettled()),
             (Source::Dual, _) => sql!["DUAL"],
             (Source::Function(function), _) => self.function(factor, function)?,

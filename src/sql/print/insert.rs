@@ -5,16 +5,18 @@ use std::sync::Arc;
 use super::check::Checks;
 use super::condition::Row;
 use super::keys::key_texts;
-use super::upsert::{OUTCOME, Reporting};
+use super::upsert::{OUTCOME, Reporting, SKIPPED};
 use super::{Printer, Written};
 use crate::rule::Condition;
-use crate::schema::Column;
+use crate::schema::{Column, ColumnType, TableKind};
 use crate::sql::common::Result;
 use crate::sql::dialect::{Behaviour, Inserted};
-use crate::sql::plan::{Finder, Outcome, Proposed, Rows, Single, Step, Steps};
-use crate::sql::protect::{InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes};
+use crate::sql::plan::{
+    Finder, Insertion, KeyCell, Numbering, Outcome, Proposed, Rows, Single, Skips, Step, Steps,
+};
+use crate::sql::protect::{Cell, InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes};
 use crate::sql::resolve::Image;
-use crate::sql::syntax::{Resolution, Verb};
+use crate::sql::syntax::{Form, Piece, Resolution, Verb};
 use crate::sql::text::{Sql, unsettled};
 
 /// The end of a staged insert, and how its rows are found.
@@ -23,6 +25,7 @@ struct Ending {
     finder: Finder,
     /// What must run before it.
     first: Option<Sql>,
+    skips: Option<Skips>,
 }
 
 pub(super) fn resolution(or: Option<Resolution>) -> &'static str {
@@ -42,6 +45,9 @@ impl Printer<'_> {
         let insert = sql![&head, self.inserted_rows(plan)?];
         let name = self.returned_name(target);
         let row = Row::named(&name);
+        if dialect.has(Behaviour::CountsChangedRowsTwice) {
+            self.numbering = Numbering { cells: key_cells(plan), stride: self.batch.unwrap_or(0) };
+        }
 
         match &plan.strategy {
             InsertStrategy::Inline(checks) => {
@@ -64,8 +70,8 @@ impl Printer<'_> {
                 let exact = Single { statement: dialect.finish(&sql![insert, end])?, rows };
                 Ok(Written::Several(Steps::PreChecked { quick, exact }))
             }
-            InsertStrategy::Staged { keys, inserted, updated, in_the_way } => {
-                let Ending { sql, finder, first } = self.staged_ending(plan, *keys)?;
+            InsertStrategy::Staged { keys, inserted, updated, readable, in_the_way, observes } => {
+                let Ending { sql, finder, first, skips } = self.staged_ending(plan, *keys)?;
                 let update = plan.conflict.as_ref().and_then(OnConflict::update);
                 // A conflict clause can leave a row out.
                 let listed = if plan.conflict.is_some() { 0 } else { plan.source.rows.len() };
@@ -73,9 +79,12 @@ impl Printer<'_> {
                     .batch
                     .filter(|_| listed > 0)
                     .map_or(Proposed::Rows(listed), Proposed::Batch);
-                let step = Step::Insert {
+                let step = Insertion {
                     insert: dialect.finish(&sql![insert, sql])?,
                     finder,
+                    skips,
+                    observes: *observes,
+                    readable: self.verify(target, readable.as_ref())?,
                     proposed: target.is_replaced().then_some(proposed),
                     in_the_way: in_the_way
                         .as_ref()
@@ -83,11 +92,11 @@ impl Printer<'_> {
                         .transpose()?,
                     inserted: self.verify(target, inserted.as_ref())?,
                     updated: self.verify(target, updated.as_ref())?,
-                    looks_around: update.is_some_and(|it| it.looks_around)
-                        || plan.judges_beforehand(),
+                    looks_around: !observes
+                        && (update.is_some_and(|it| it.looks_around) || plan.judges_beforehand()),
                 };
                 let watched = if in_the_way.is_some() { &[inserted, updated][..] } else { &[] };
-                self.staged(target, with, step, first, watched)
+                self.staged(target, with, Step::Insert(Box::new(step)), first, watched)
             }
         }
     }
@@ -146,12 +155,22 @@ impl Printer<'_> {
         let outcomes = match keys {
             KeySource::Returning(outcomes) => outcomes,
             _ => {
-                let sql = self.conflict_clause(plan, Reporting::Silent)?;
                 let (finder, first) = self.finder(plan, keys)?;
+                if let Some(OnConflict::Touch(_)) = plan.conflict {
+                    let select = sql!["SELECT ", dialect.spell.as_text(sql![SKIPPED])];
+                    let rows = plan.source.rows.len() as u64;
+                    return Ok(Ending {
+                        sql: self.conflict_clause(plan, Reporting::ByCount)?,
+                        finder,
+                        first: Some(sql![format!("SET {SKIPPED} = 0")]),
+                        skips: Some(Skips { select: dialect.finish(&select)?, rows }),
+                    });
+                }
+                let sql = self.conflict_clause(plan, Reporting::Silent)?;
                 let returns = matches!(finder, Finder::ReturningOr(_));
                 let keys = returns
                     .then(|| sql![" RETURNING ", key_texts(&plan.target.key, &name, dialect)]);
-                return Ok(Ending { sql: sql![sql, keys], finder, first });
+                return Ok(Ending { sql: sql![sql, keys], finder, first, skips: None });
             }
         };
         let [inserted, updated, either] =
@@ -186,6 +205,32 @@ impl Printer<'_> {
             sql: sql![self.conflict_clause(plan, reporting)?, " RETURNING ", items],
             finder: Finder::Returning,
             first,
+            skips: None,
         })
     }
+}
+
+/// What each row gives the table's `AUTO_INCREMENT` column.
+fn key_cells(plan: &InsertPlan<'_>) -> Vec<KeyCell> {
+    let table = plan.target.table;
+    // The catalog does not say which column of a view has it.
+    let of_view = plan.target.key.first().filter(|it| {
+        table.kind == TableKind::View && it.ty == ColumnType::Integer && plan.source.leaves_out(it)
+    });
+    let Some(column) = table.columns.iter().find(|it| it.auto_increment).or(of_view) else {
+        return Vec::new();
+    };
+    if !plan.source.columns.contains(column) {
+        return vec![KeyCell::Generated];
+    }
+    let kind = |cell| match cell {
+        Some(Cell::Given(value)) => match (&value.pieces[..], &value.form) {
+            ([Piece::Param(at)], _) => KeyCell::Bound(*at),
+            (_, Form::Null | Form::Default | Form::Integer(0)) => KeyCell::Generated,
+            _ => KeyCell::Given,
+        },
+        _ => KeyCell::Given,
+    };
+    let cells: Vec<_> = plan.source.cells(column).map(kind).collect();
+    if cells.is_empty() { vec![KeyCell::Given] } else { cells }
 }

@@ -173,6 +173,7 @@ impl Printer<'_> {
     fn is_spread(&self, id: RelationId) -> bool {
         let access = self.protected.access(id);
         self.carries_more(id)
+            || access.lists_columns && !access.hides_columns
             || self.protected.spreads_joined
                 && self.resolved.relation(id).used().any(|(_, it)| it.usage == Usage::ByName)
             || access.hides_columns

@@ -24,7 +24,7 @@ pub(crate) use probe::{Probe, condition_sql, probe};
 
 use super::common::{Result, refuse};
 use super::dialect::Dialect;
-use super::plan::{Dense, Plan, Read, Rows, Single, Steps};
+use super::plan::{Dense, Numbering, Plan, Read, Rows, Single, Steps};
 use super::protect::{Extent, Protected, WritePlan};
 use super::resolve::Resolved;
 use super::syntax::{self, Action, Query, RelationId, Statement, Write};
@@ -45,6 +45,7 @@ struct Printer<'a> {
     batch: Option<usize>,
     conditions: Conditions,
     refusals: Vec<Denial>,
+    numbering: Numbering,
     gathering: Gathering,
 }
 
@@ -87,6 +88,7 @@ pub(super) fn print<'a>(
         batch,
         conditions,
         refusals: Vec::new(),
+        numbering: Numbering::default(),
         gathering: Gathering::Allowed,
     };
     let steps = match statement {
@@ -101,7 +103,7 @@ pub(super) fn print<'a>(
             }
         }
     };
-    Ok(Plan { steps, refusals: printer.refusals })
+    Ok(Plan { steps, refusals: printer.refusals, numbering: printer.numbering, usage: None })
 }
 
 fn has_two_rows(statement: &Statement) -> bool {

@@ -11,11 +11,17 @@ use crate::sql::text::Sql;
 /// The MariaDB session variable through which the update tells `RETURNING` what became of a row.
 pub(super) const OUTCOME: &str = "@rowguard_outcome";
 
-/// Whether the update leaves each row's outcome in [`OUTCOME`].
+/// The MySQL session variable in which the update counts the rows that it leaves alone.
+pub(super) const SKIPPED: &str = "@rowguard_skipped";
+
+/// What the update tells of its rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reporting {
     Silent,
+    /// Each one's outcome, in [`OUTCOME`].
     ByVariable,
+    /// How many there are, in [`SKIPPED`].
+    ByCount,
 }
 
 impl Printer<'_> {
@@ -35,11 +41,11 @@ impl Printer<'_> {
             OnConflict::Nothing => Sql::default(),
             OnConflict::Touch(column) => {
                 let cell = row.column(column, dialect);
-                let skipped = report(sql![Outcome::Skipped.literal()]);
-                let value = if reports {
-                    sql!["CASE WHEN ", skipped, " THEN ", &cell, " END"]
-                } else {
-                    cell.clone()
+                let once = |told: Sql| sql!["CASE WHEN ", told, " THEN ", &cell, " END"];
+                let value = match reporting {
+                    Reporting::Silent => cell.clone(),
+                    Reporting::ByVariable => once(report(sql![Outcome::Skipped.literal()])),
+                    Reporting::ByCount => once(sql![format!("({SKIPPED} := {SKIPPED} + 1) > 0")]),
                 };
                 sql![cell, " = ", value]
             }

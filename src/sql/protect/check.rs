@@ -87,18 +87,9 @@ impl Checked<'_> {
 
     /// Why a row that does not meet `condition` is refused.
     pub fn failing(&self, condition: &Condition) -> Denial {
-        let (mut labels, mut message) = (Vec::new(), None);
-        let mut parts = vec![condition];
-        while let Some(part) = parts.pop() {
-            match part {
-                Condition::From(source, _) => {
-                    message = message.or(source.message.as_deref());
-                    labels.push(source.label.as_str());
-                }
-                Condition::Any(inner) | Condition::All(inner) => parts.extend(inner.iter().rev()),
-                _ => {}
-            }
-        }
+        let sources = condition.sources();
+        let message = sources.iter().find_map(|it| it.message.as_deref());
+        let labels: Vec<_> = sources.iter().map(|it| it.label.as_str()).collect();
         self.denial(match (message, labels.is_empty()) {
             (Some(message), _) => message.to_owned(),
             (None, false) => format!("{} is outside {}", self.noun, labels.join(" and ")),

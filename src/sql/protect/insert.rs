@@ -27,9 +27,14 @@ pub(in crate::sql) struct InsertPlan<'a> {
 }
 
 impl InsertPlan<'_> {
+    pub fn observes(&self) -> bool {
+        matches!(self.strategy, InsertStrategy::Staged { observes: true, .. })
+    }
+
     /// Whether the rows that it updates are checked only by an earlier statement.
     pub fn judges_beforehand(&self) -> bool {
-        matches!(&self.strategy, InsertStrategy::Staged { in_the_way: Some(rows), .. } if rows.judged == Judged::Solely)
+        self.observes()
+            || matches!(&self.strategy, InsertStrategy::Staged { in_the_way: Some(rows), .. } if rows.judged == Judged::Solely)
     }
 }
 
@@ -46,20 +51,25 @@ pub(in crate::sql) enum InsertStrategy {
         keys: KeySource,
         inserted: Option<Verification>,
         updated: Option<Verification>,
+        /// What a row that was skipped must meet to come back as the model that was to be saved.
+        readable: Option<Verification>,
         in_the_way: Option<InTheWay>,
+        /// The table is on trial, so a row that fails is only noted.
+        observes: bool,
     },
 }
 
 /// What the choice of a strategy goes by.
 #[derive(Clone, Copy)]
-struct Facts<'f, 'a> {
-    target: &'f Target<'a>,
-    verb: Verb,
-    source: &'f Source<'a>,
-    conflict: Option<&'f OnConflict<'a>>,
+pub(super) struct Facts<'f, 'a> {
+    pub target: &'f Target<'a>,
+    pub verb: Verb,
+    pub source: &'f Source<'a>,
+    pub conflict: Option<&'f OnConflict<'a>>,
     /// What every inserted row must meet.
-    demanded: &'f Condition,
-    returns_too_soon: bool,
+    pub demanded: &'f Condition,
+    pub returns_too_soon: bool,
+    pub observes: bool,
 }
 
 impl<'a> Protector<'_, 'a> {
@@ -76,7 +86,7 @@ impl<'a> Protector<'_, 'a> {
             Verb::Replace => self.may_replace(&target).map(|()| Verb::Replace)?,
         };
         let source = self.source(&target, insert)?;
-        let conflict = insert
+        let mut conflict = insert
             .conflict
             .as_ref()
             .map(|it| self.on_conflict(&target, it, &insert.rows))
@@ -87,19 +97,24 @@ impl<'a> Protector<'_, 'a> {
             let updates = conflict.as_ref().and_then(OnConflict::update).is_some();
             self.hide_returned(write, &if updates { visible } else { visible.given(&demanded) })?;
         }
+        let returns_too_soon = self.returns_too_soon(write, &target);
         let facts = Facts {
             target: &target,
             verb,
             source: &source,
-            conflict: conflict.as_ref(),
+            conflict: None,
             demanded: &demanded,
-            returns_too_soon: self.returns_too_soon(write, &target),
+            returns_too_soon,
+            observes: false,
         };
-        let strategy = self.insert_strategy(facts)?;
+        let strategy = match self.observing(facts, &mut conflict) {
+            Some(strategy) => strategy,
+            None => self.insert_strategy(Facts { conflict: conflict.as_ref(), ..facts })?,
+        };
         Ok(InsertPlan { target, insert, verb, source, conflict, strategy })
     }
 
-    fn insert_strategy(&self, facts: Facts<'_, 'a>) -> Result<InsertStrategy> {
+    pub(super) fn insert_strategy(&self, facts: Facts<'_, 'a>) -> Result<InsertStrategy> {
         let Facts { target, verb, conflict, demanded, .. } = facts;
         let has = |behaviour| self.dialect.has(behaviour);
         let update = conflict.and_then(OnConflict::update);
@@ -109,7 +124,7 @@ impl<'a> Protector<'_, 'a> {
             target.must_be_checkable()?;
         }
         // Inserted and updated rows meet different conditions, and a skipped one must not be shown.
-        let mixed = conflict.is_some_and(|conflict| !matches!(conflict, OnConflict::Nothing));
+        let mixed = conflict.is_some_and(OnConflict::is_mixed);
         let changed_later = |op| target.table.traits.changed_later.contains(op);
         let by_image = mixed
             && target.returns(Image::Old)
@@ -117,7 +132,8 @@ impl<'a> Protector<'_, 'a> {
             && !target.is_shown_stale(after, &[])
             && !changed_later(Op::Update);
 
-        let thwarts = target.is_thwarted_by_reads(self.dialect)
+        let thwarts = !facts.observes
+            && target.is_thwarted_by_reads(self.dialect)
             && update.is_some_and(|it| it.row.iter().any(|check| !check.holds.tables().is_empty()));
         // Inside the statement, an earlier row could open the one that a later row meets.
         let opens = !has(Behaviour::StatementSnapshot)
@@ -126,6 +142,7 @@ impl<'a> Protector<'_, 'a> {
         // A row that a partial index leaves out is in nobody's way, and a denial would tell of it.
         let spares = update.is_some_and(|it| it.spares) && !target.table.traits.partly_unique;
         let judged = match (opens, spares) {
+            _ if facts.observes && update.is_some() => Judged::Updated,
             (false, _) => Judged::None,
             (true, false) => Judged::Updated,
             (true, true) => Judged::All,
@@ -137,7 +154,9 @@ impl<'a> Protector<'_, 'a> {
             || opens)
             && has(Behaviour::ReturnsFromInsert);
 
-        let staged = target.links.concern_new_rows()
+        let staged = facts.observes
+            || self.may_report_hidden_key(facts)
+            || target.links.concern_new_rows()
             || if_possible && self.can_stage(target)
             || checked && target.is_replaced()
             || target.is_shown_stale(demanded, &facts.source.columns)
@@ -159,8 +178,18 @@ impl<'a> Protector<'_, 'a> {
             )?;
             let updated = update.and_then(|it| updated.verification_of(after, &it.disturbed));
             let vouches = updated.as_ref().is_some_and(|it| !it.watched.is_empty());
+            let shows_skipped = matches!(conflict, Some(OnConflict::Touch(_)))
+                && target.returning.is_some_and(|it| it.for_models);
+            let readable =
+                shows_skipped.then(|| self.decider.permitted_rows(target.table, Op::Read));
             InsertStrategy::Staged {
-                keys: self.key_source(target, verb, facts.source, mixed)?,
+                keys: self.key_source(target, verb, facts.source, conflict)?,
+                observes: facts.observes,
+                readable: readable.map(|rows| Verification {
+                    checks: target.old_row(Op::Read).checks(&rows),
+                    without_written: Vec::new(),
+                    watched: Vec::new(),
+                }),
                 inserted: inserted.verification(demanded),
                 updated,
                 in_the_way: in_the_way(target, facts.source, thwarts, judged)
@@ -180,6 +209,18 @@ impl<'a> Protector<'_, 'a> {
         } else {
             InsertStrategy::Inline(inserted.checks(demanded))
         })
+    }
+
+    /// Where an insert skips its last row and generates no key, MySQL reports that of the row in the way.
+    fn may_report_hidden_key(&self, Facts { target, source, conflict, .. }: Facts<'_, 'a>) -> bool {
+        let is_given = |column: &Arc<Column>| {
+            self.dialect.has(Behaviour::ReturnsFromInsert) || source.foresees(column)
+        };
+        matches!(conflict, Some(OnConflict::Touch(_)))
+            && source.rows.len() != 1
+            && source.columns.iter().any(|it| it.auto_increment && is_given(it))
+            && self.can_stage(target)
+            && !self.decider.permitted_rows(target.table, Op::Read).is_true()
     }
 
     /// Whether a check has a column of the row to ride on, if there is a `RETURNING` at all.

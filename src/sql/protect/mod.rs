@@ -8,6 +8,7 @@ mod delete;
 mod insert;
 mod key;
 mod new_rows;
+mod observe;
 mod page;
 mod read;
 mod search;

@@ -6,6 +6,7 @@ use super::Protector;
 use super::key::Finding;
 use super::source::{Cell, Source};
 use super::target::Target;
+use super::upsert::OnConflict;
 use crate::schema::{Column, ColumnType, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
@@ -69,8 +70,9 @@ impl Protector<'_, '_> {
         target: &Target<'_>,
         verb: Verb,
         source: &Source<'_>,
-        mixed: bool,
+        conflict: Option<&OnConflict<'_>>,
     ) -> Result<KeySource> {
+        let mixed = conflict.is_some_and(OnConflict::is_mixed);
         if target.is_replaced() {
             refuse(mixed, "a checked upsert whose row a trigger or a rule could store elsewhere")?;
             return self.replaced_keys(target, source);
@@ -95,9 +97,15 @@ impl Protector<'_, '_> {
                 true => Outcomes::Reported,
             }));
         }
-        refuse(mixed, "a checked `ON DUPLICATE KEY` on MySQL, which has no `RETURNING`")?;
+        let updates = conflict.and_then(OnConflict::update).is_some();
+        refuse(updates, "a checked `ON DUPLICATE KEY` on MySQL, which has no `RETURNING`")?;
         match target.key.as_slice() {
-            [key] if key.auto_increment && source.leaves_out(key) => Ok(KeySource::Generated),
+            [key] if key.auto_increment && source.leaves_out(key) => {
+                // One that is skipped can leave a gap among the keys.
+                let construct =
+                    "a checked `ON DUPLICATE KEY` of several rows with generated keys on MySQL";
+                refuse(mixed && source.rows.len() > 1, construct).map(|()| KeySource::Generated)
+            }
             key if is_given(source, key) => Ok(KeySource::Given),
             _ => Err(Error::unsupported(
                 "a checked insert on MySQL whose keys are neither all given nor all generated",

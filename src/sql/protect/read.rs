@@ -6,6 +6,7 @@
 
 use super::Protector;
 use super::page::Lead;
+use crate::base::error::UNKNOWN_NAME;
 use crate::decide::Mask;
 use crate::rule::Condition;
 use crate::sql::common::{Result, deeper, refuse};
@@ -26,6 +27,8 @@ pub(in crate::sql) struct Access<'a> {
     pub masks: Vec<Mask>,
     /// The table has hidden columns, used or not.
     pub hides_columns: bool,
+    /// It may have gained one that the schema lacks, so the database's own `*` is not to be used.
+    pub lists_columns: bool,
     pub placement: Placement,
     /// Present where its select must find its rows among many.
     pub lead: Option<Lead<'a>>,
@@ -69,6 +72,7 @@ impl<'a> Protector<'_, 'a> {
         for (id, table) in tables.clone() {
             let rows = self.decider.visible_for(table, Op::Read)?;
             self.out.access[id.0].rows = (!rows.is_true()).then_some(rows);
+            self.out.access[id.0].lists_columns = self.decider.may_hide_new_columns(table);
         }
         tables.into_iter().try_for_each(|(id, table)| self.hide(id, self.decider.masks(table)))
     }
@@ -77,9 +81,10 @@ impl<'a> Protector<'_, 'a> {
     pub(super) fn hide(&mut self, id: RelationId, mut masks: Vec<Mask>) -> Result<()> {
         let relation = self.resolved.relation(id);
         let Some(table) = relation.table().filter(|_| !masks.is_empty()) else { return Ok(()) };
-        if let Some(name) = relation.string_or_column {
+        // It may be a value, so it is not repeated.
+        if relation.string_or_column.is_some() {
             return Err(Error::unsupported(format!(
-                "the unknown name `{name}`: a string goes in single quotes"
+                "{UNKNOWN_NAME} in double quotes: a string goes in single quotes"
             )));
         }
         self.refuse_virtual_columns(id)?;

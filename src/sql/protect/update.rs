@@ -344,7 +344,7 @@ impl<'a> Protector<'_, 'a> {
     /// select can then fetch it, as sea-orm's own does on a bare connection.
     fn saves_a_model(&self, facts: &Facts<'_, 'a>) -> bool {
         let Facts { target, selection, visible, assigned, demands, .. } = *facts;
-        target.returning.is_some_and(|returning| returning.implicit)
+        target.returning.is_some_and(|returning| returning.for_models)
             && self.resolved.tree.ids.ctes == 0
             && !selection.has_other_tables()
             && !selection.is_limited()

@@ -41,6 +41,11 @@ pub(in crate::sql) struct UpsertPlan<'a> {
 }
 
 impl<'a> OnConflict<'a> {
+    /// Whether the database can report a row that it did not insert.
+    pub(super) fn is_mixed(&self) -> bool {
+        !matches!(self, OnConflict::Nothing)
+    }
+
     pub fn update(&self) -> Option<&UpsertPlan<'a>> {
         match self {
             OnConflict::Update(update) => Some(update),

@@ -9,7 +9,7 @@ use super::bound::{ColumnId, Role};
 use super::numbering::Numbering;
 use super::relation::{Field, Kind, Presence, Relation, Usage};
 use super::scope::{Entry, Namespace, Scope};
-use crate::base::error::UNKNOWN_TABLE;
+use crate::base::error::{UNKNOWN_NAME, UNKNOWN_TABLE};
 use crate::base::limits::STATEMENT_TABLES;
 use crate::schema::{Gives, RESERVED_PREFIX, SystemKind, Table};
 use crate::sql::common::{Result, deeper, refuse};
@@ -169,7 +169,7 @@ impl<'a> Resolver<'a> {
         });
         found.iter().for_each(|entry| self.mark(entry.column, Usage::ByName));
         if found.is_empty() && !side.relations.iter().any(|id| self.out.relation(*id).open) {
-            return Err(Error::unsupported(format!("the unknown name `{name}` in `USING`")));
+            return Err(Error::unsupported(format!("{UNKNOWN_NAME} `{name}` in `USING`")));
         }
         Ok(found.first().map(|entry| entry.column))
     }
@@ -308,8 +308,34 @@ impl<'a> Resolver<'a> {
                 ..relation
             });
         }
+        if let Some(catalog) = self.catalog(named)? {
+            return Ok(catalog);
+        }
         let table = self.table(named, Op::Read)?;
         Ok(self.of_table(Kind::Read(table)))
+    }
+
+    /// One of the database's own tables about its schema. Its columns are left to the database.
+    fn catalog(&self, named: &'a Named) -> Result<Option<Relation<'a>>> {
+        let (given, name) = match named.parts.as_slice() {
+            [name] => (None, name),
+            [namespace, name] => (Some(&*namespace.name), name),
+            _ => return Ok(None),
+        };
+        let namespace = self.dialect.words.catalogs.find(given, &name.name);
+        let Some(namespace) = namespace.filter(|_| self.schema.find(given, &name.name).is_none())
+        else {
+            return Ok(None);
+        };
+        if !self.language.reads_catalogs {
+            let reason = "a catalog is read only inside `elevate()`";
+            return Err(Denial::new(Op::Read, spelt(named), reason).into());
+        }
+        refuse(!named.hints.pieces.is_empty(), "a hint or a sample on a catalog")?;
+        let mut relation =
+            Relation { kind: Kind::Catalog(namespace), open: true, ..Relation::default() };
+        relation.call(name);
+        Ok(Some(relation))
     }
 
     /// The known table that the database means by this name.
@@ -319,8 +345,7 @@ impl<'a> Resolver<'a> {
             [namespace, name] => self.schema.find(Some(&namespace.name), &name.name),
             _ => None,
         };
-        let spelt = || named.parts.iter().map(|part| &*part.name).collect::<Vec<_>>().join(".");
-        let table = table.ok_or_else(|| Denial::new(op, spelt(), UNKNOWN_TABLE))?;
+        let table = table.ok_or_else(|| Denial::new(op, spelt(named), UNKNOWN_TABLE))?;
         self.tables.push((table, op));
         Ok(table)
     }
@@ -435,6 +460,10 @@ impl<'a> Resolver<'a> {
             ..Namespace::default()
         }
     }
+}
+
+fn spelt(named: &Named) -> String {
+    named.parts.iter().map(|part| &*part.name).collect::<Vec<_>>().join(".")
 }
 
 /// `AS t (a, b)` goes by position, so the columns that it renames must all be there.

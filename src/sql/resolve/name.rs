@@ -8,6 +8,7 @@ use super::bound::{Binding, ColumnId, Star};
 use super::relation::{Kind, Presence, Relation, Usage};
 use super::scope::{Clause, Entry, Frame, Namespace, Scope};
 use crate::Error;
+use crate::base::error::UNKNOWN_NAME;
 use crate::schema::SystemKind;
 use crate::sql::common::{Result, deeper, refuse};
 use crate::sql::dialect::{Naming, Syntax};
@@ -413,9 +414,11 @@ impl<'a> Resolver<'a> {
                 }
                 _ => None,
             };
-            let its_namespace = relation
-                .table()
-                .map(|table| table.namespace.as_deref().unwrap_or(&self.schema.namespace));
+            let its_namespace = match relation.kind {
+                Kind::Catalog(namespace) => Some(namespace),
+                _ => (relation.table())
+                    .map(|table| table.namespace.as_deref().unwrap_or(&self.schema.namespace)),
+            };
             relation.name.into_iter().chain(own_name).any(|it| self.same_table(it, &wanted.name))
                 && namespace.is_none_or(|namespace| {
                     its_namespace.is_some_and(|its| self.same_table(its, &namespace.name))
@@ -460,7 +463,7 @@ pub(super) fn spelt(name: &Name) -> String {
 }
 
 pub(super) fn unknown(name: &Name) -> Error {
-    Error::unsupported(format!("the unknown name `{}`", spelt(name)))
+    Error::unsupported(format!("{UNKNOWN_NAME} `{}`", spelt(name)))
 }
 
 fn ambiguous(name: &Name) -> Error {

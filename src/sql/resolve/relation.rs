@@ -37,6 +37,8 @@ pub(in crate::sql) enum Kind<'a> {
     BuiltIn,
     /// A function of the application's.
     Function,
+    /// A catalog, in this namespace.
+    Catalog(&'static str),
     Read(&'a Arc<Table>),
     /// The table that is written, with its rows as they were.
     Target(&'a Arc<Table>),
@@ -121,7 +123,12 @@ impl<'a> Relation<'a> {
             | Kind::Returned(table, _)
             | Kind::Proposed(table)
             | Kind::Mentioned(table) => Some(table),
-            Kind::Derived | Kind::Join | Kind::Cte(_) | Kind::BuiltIn | Kind::Function => None,
+            Kind::Derived
+            | Kind::Join
+            | Kind::Cte(_)
+            | Kind::BuiltIn
+            | Kind::Function
+            | Kind::Catalog(_) => None,
         }
     }
 

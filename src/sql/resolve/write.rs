@@ -9,6 +9,7 @@ use super::query::is_one_select;
 use super::relation::{Image, Kind, Relation};
 use super::scope::{Namespace, Scope};
 use crate::Error;
+use crate::base::error::UNKNOWN_NAME;
 use crate::schema::Table;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Naming;
@@ -122,7 +123,7 @@ impl<'a> Resolver<'a> {
         let column = column.ok_or_else(|| {
             let table = self.out.relation(target).table().map(|it| it.label()).unwrap_or_default();
             Error::unsupported(format!(
-                "writing `{spelt}`, which rowguard does not know in `{table}`"
+                "writing {UNKNOWN_NAME} `{spelt}`, which rowguard does not know in `{table}`"
             ))
         })?;
         self.out.bindings[id.0] = Binding::Column(column);

@@ -34,7 +34,7 @@ struct Open {
 
 impl<'a> ItemTexts<'a> {
     pub fn find(text: &'a str, tokens: &[TokenWithSpan]) -> Self {
-        let mut cursor = Cursor { text, offset: 0, place: Location::new(1, 1) };
+        let mut cursor = Cursor::new(text);
         let (mut lists, mut open, mut depth) = (HashMap::new(), Vec::<Open>::new(), 0_usize);
         let afters = tokens.iter().map(Some).chain([None]);
         for (before, each) in [None].into_iter().chain(tokens.iter().map(Some)).zip(afters) {
@@ -110,14 +110,18 @@ fn keyword(before: Option<&TokenWithSpan>, token: &TokenWithSpan) -> Keyword {
 }
 
 /// Turns lines and columns, given in order, into offsets.
-struct Cursor<'a> {
+pub(super) struct Cursor<'a> {
     text: &'a str,
     offset: usize,
     place: Location,
 }
 
-impl Cursor<'_> {
-    fn seek(&mut self, place: Location) -> usize {
+impl<'a> Cursor<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Cursor { text, offset: 0, place: Location::new(1, 1) }
+    }
+
+    pub fn seek(&mut self, place: Location) -> usize {
         for letter in self.text.get(self.offset..).unwrap_or_default().chars() {
             if self.place >= place {
                 break;

@@ -13,7 +13,10 @@ mod items;
 mod literal;
 mod lower;
 mod operators;
+mod outline;
 mod parse;
+mod script;
+mod setting;
 mod tokens;
 mod tree;
 mod types;
@@ -24,18 +27,21 @@ use std::collections::BTreeSet;
 pub(crate) use batch::Batch;
 pub(super) use expr::{Expr, Form, Piece, Search, SearchKind};
 pub(super) use ident::Ident;
+pub(super) use outline::outline;
+pub(super) use script::split;
+pub(super) use setting::setting;
 pub(super) use tree::*;
 
 use super::common::Result;
 use super::dialect::Dialect;
 use crate::schema::Server;
 
-/// What a write with no `RETURNING` gives back.
+/// What a write gives back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Want {
-    /// No rows.
+    /// What its `RETURNING` lists, if it has one.
     AsWritten,
-    /// Its rows, whole. sea-query drops `RETURNING` for MariaDB even where sea-orm asked for it.
+    /// The same for sea-orm on MariaDB, which expects the whole rows where it has listed nothing.
     Models,
 }
 
@@ -44,6 +50,7 @@ pub(crate) enum Want {
 pub(crate) struct Allowed {
     pub functions: BTreeSet<String>,
     pub operators: BTreeSet<String>,
+    pub settings: BTreeSet<String>,
 }
 
 /// All that the meaning of a text depends on.
@@ -52,6 +59,7 @@ pub(super) struct Language<'a> {
     pub dialect: &'static Dialect,
     pub server: &'a Server,
     pub allowed: &'a Allowed,
+    pub reads_catalogs: bool,
 }
 
 /// Reads one statement and hands its tree to `work`, on a stack that is deep enough for it.

@@ -10,6 +10,7 @@ use super::items::ItemTexts;
 use super::tokens::{self, Deferred, is_word};
 use crate::Error;
 use crate::base::limits;
+use crate::schema::Server;
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::{Dialect, Naming, Syntax};
 
@@ -28,11 +29,7 @@ pub(super) fn with_statement<T>(
     Language { dialect, server, .. }: Language<'_>,
     work: impl FnOnce(&Statement, &Deferred, &ItemTexts<'_>) -> Result<T>,
 ) -> Result<T> {
-    refuse(text.contains('\0'), "a NUL character in the statement's text")?;
-    let mut tokens = match server.plain_backslashes {
-        true => tokenize(&text.replace('\\', "\0"), dialect)?,
-        false => tokenize(text, dialect)?,
-    };
+    let mut tokens = one_statement(lex(text, dialect, server)?)?;
     if server.ansi_quotes {
         tokens::quotes_as_names(&mut tokens)?;
     }
@@ -92,18 +89,31 @@ pub(super) fn unparsed(error: &ParserError) -> Error {
     Error::unsupported(format!("the syntax at {place}{expected}"))
 }
 
-/// The tokens of one read or write, without white space and comments.
-fn tokenize(text: &str, dialect: &'static Dialect) -> Result<Vec<TokenWithSpan>> {
+/// The tokens of any text, without white space and comments. A backslash that is only a character
+/// is a NUL in them.
+pub(super) fn lex(
+    text: &str,
+    dialect: &'static Dialect,
+    server: &Server,
+) -> Result<Vec<TokenWithSpan>> {
+    refuse(text.contains('\0'), "a NUL character in the statement's text")?;
     if text.len() > limits::STATEMENT_BYTES {
         let limit = limits::STATEMENT_BYTES >> 20;
         return Err(Error::unsupported(format!("a statement of more than {limit} MiB")));
     }
+    let plain = server.plain_backslashes.then(|| text.replace('\\', "\0"));
+    let text = plain.as_deref().unwrap_or(text);
     let mut tokenizer = Tokenizer::new(dialect.grammar, text).with_unescape(false);
     let mut tokens = tokenizer.tokenize_with_location().map_err(|error| unparsed(&error.into()))?;
     if dialect.parses(Syntax::ExecutableComments) {
         refuse(has_executable_comment(text, &tokens), "an executable comment (`/*!` or `/*M!`)")?;
     }
     tokens.retain(|each| !matches!(each.token, Token::Whitespace(_)));
+    Ok(tokens)
+}
+
+/// Refuses tokens that are not those of one read or write.
+fn one_statement(mut tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
     while tokens.pop_if(|last| last.token == Token::SemiColon).is_some() {}
 
     match tokens.first() {
@@ -120,7 +130,7 @@ fn tokenize(text: &str, dialect: &'static Dialect) -> Result<Vec<TokenWithSpan>>
     }
     refuse(
         tokens.iter().any(|each| each.token == Token::SemiColon),
-        "several statements in one string",
+        "several statements in one string, except in `execute_unprepared`",
     )?;
     if tokens.len() > limits::STATEMENT_TOKENS {
         return Err(Error::unsupported(format!(

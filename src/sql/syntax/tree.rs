@@ -50,6 +50,8 @@ pub(in crate::sql) struct Holds {
     pub extreme: bool,
     pub window: bool,
     pub row_lock: bool,
+    /// A function that is merely allowed.
+    pub calls_application: bool,
     /// MariaDB's `LAST_VALUE(a, b)`, which is no window function.
     pub last_argument: bool,
     /// `(a, b) IN (SELECT ...)`.
@@ -318,8 +320,8 @@ pub(in crate::sql) enum Action {
 
 pub(in crate::sql) struct Returning {
     pub list: List,
-    /// sea-orm asked for it, and the text does not have it.
-    pub implicit: bool,
+    /// sea-orm asked for it on MariaDB, where a bare connection would read the rows back.
+    pub for_models: bool,
 }
 
 pub(in crate::sql) struct Insert {

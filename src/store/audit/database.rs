@@ -18,7 +18,7 @@ const QUEUE: usize = 10_000;
 /// transaction rolls back, and a slow database holds nobody up. Events that find the queue full,
 /// or that the database refuses, are dropped and counted in an error on `tracing`.
 ///
-/// It skips policy changes, which are written to that table by the transaction that makes them.
+/// It skips policy changes and a trial's findings, which the guard writes to that table itself.
 /// Clones share one queue: keep one to [`flush`](Self::flush) before the process ends.
 #[derive(Clone, Debug)]
 pub struct DatabaseAudit {
@@ -75,7 +75,7 @@ impl DatabaseAudit {
 
 impl AuditSink for DatabaseAudit {
     fn record(&self, event: &AuditEvent) {
-        if matches!(event.kind, AuditKind::PolicyChanged { .. }) {
+        if matches!(event.kind, AuditKind::PolicyChanged { .. } | AuditKind::Trial(_)) {
             return;
         }
         self.start();

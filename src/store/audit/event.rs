@@ -2,11 +2,11 @@ use std::fmt;
 
 use chrono::{DateTime, Utc};
 use serde::ser::SerializeStruct;
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
-use crate::{Denial, Id};
+use crate::{Denial, Id, Op};
 
-/// A denial, a refusal, an elevation or a policy change. It never holds a row's values.
+/// A denial, a refusal, an elevation, a policy change or a trial's finding. It never holds a row's values.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AuditEvent {
@@ -57,6 +57,68 @@ pub enum AuditKind {
         /// The record as it is.
         after: Option<serde_json::Value>,
     },
+    /// A statement ran as it was written, because its table is [on trial](crate::Trial).
+    Trial(Box<TrialFinding>),
+}
+
+/// What the policy would have done to a statement, had it been enforced.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TrialFinding {
+    /// `None` for a statement that cannot be analysed.
+    pub table: Option<String>,
+    /// What it would have done.
+    pub cause: TrialCause,
+    /// What was attempted.
+    pub op: Option<Op>,
+    /// Why.
+    pub reason: String,
+    /// Its text, with `?` for each value.
+    pub statement: String,
+    /// The caller's groups.
+    pub groups: Vec<String>,
+    /// What would allow it, where `reason` does not say.
+    pub grant: Option<String>,
+    /// How many statements it stands for. A sink is told of each one.
+    pub count: u64,
+}
+
+/// The kinds of [`TrialFinding`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum TrialCause {
+    /// The statement would have been denied.
+    Denied,
+    /// It could not have been analysed or checked, and would not have been sent.
+    Refused,
+    /// It reads a field that would have been hidden.
+    FieldHidden,
+    /// It was sampled, and would have read or written fewer rows, or others.
+    RowsHidden,
+    /// It was sampled, and would have read or written the same rows.
+    SameRows,
+}
+
+impl TrialFinding {
+    pub(crate) const KIND: &str = "trial";
+
+    pub(crate) fn new(cause: TrialCause, reason: String) -> TrialFinding {
+        let (table, op, statement, groups, grant) = Default::default();
+        TrialFinding { table, cause, op, reason, statement, groups, grant, count: 1 }
+    }
+}
+
+impl fmt::Display for TrialCause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            TrialCause::Denied => "denied",
+            TrialCause::Refused => "refused",
+            TrialCause::FieldHidden => "field hidden",
+            TrialCause::RowsHidden => "rows hidden",
+            TrialCause::SameRows => "same rows",
+        })
+    }
 }
 
 /// What a policy change did to a record.
@@ -80,6 +142,7 @@ impl AuditKind {
             AuditKind::Unsupported { .. } => "unsupported",
             AuditKind::Elevated { .. } => "elevated",
             AuditKind::PolicyChanged { .. } => "policy_changed",
+            AuditKind::Trial(_) => TrialFinding::KIND,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod database;
 mod event;
+mod findings;
 
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,7 +10,8 @@ use std::sync::Arc;
 
 pub use database::DatabaseAudit;
 pub(crate) use database::write;
-pub use event::{AuditEvent, AuditKind, ChangeAction};
+pub use event::{AuditEvent, AuditKind, ChangeAction, TrialCause, TrialFinding};
+pub(crate) use findings::Findings;
 
 const TARGET: &str = "rowguard::audit";
 
@@ -80,6 +82,16 @@ fn trace(event: &AuditEvent) {
                 tables = tables.as_ref().map(|all| all.join(", ")),
                 "elevated"
             );
+        }
+        AuditKind::Trial(finding) => {
+            let TrialFinding { table, cause, op, reason, statement, .. } = &**finding;
+            let op = op.map(crate::Op::as_str);
+            match cause {
+                TrialCause::SameRows => {
+                    log!(debug, table, op, reason, statement, "on trial: {cause}")
+                }
+                _ => log!(info, table, op, reason, statement, "on trial: {cause}"),
+            }
         }
         // The record itself stays out of the log: a user's holds personal details.
         AuditKind::PolicyChanged { record, action, .. } => {

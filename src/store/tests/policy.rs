@@ -15,7 +15,7 @@ use crate::policy::{
 };
 use crate::schema::Scalar::{self, Integer, Text};
 use crate::schema::links::Link;
-use crate::schema::{Known, Schema, load};
+use crate::schema::{Flavor, Known, Reader, Schema};
 use crate::store::{Settings, Store, SyncReport, links};
 use crate::{DatabaseAudit, Error};
 
@@ -50,7 +50,8 @@ async fn run(db: &DatabaseConnection, sql: &str) {
 }
 
 async fn schema(db: &DatabaseConnection) -> Arc<Schema> {
-    Arc::new(load(db, &[], Known::Everything, crate::schema::Flavor::Own).await.unwrap())
+    let reader = Reader { entities: Vec::new(), known: Known::Everything, flavor: Flavor::Own };
+    Arc::new(reader.read(db).await.unwrap())
 }
 
 async fn open(db: &DatabaseConnection, settings: Settings) -> Arc<Store> {
@@ -81,9 +82,9 @@ fn groups_of_ann(store: &Store) -> usize {
 }
 
 #[allow(dead_code, reason = "it only has to compile")]
-fn futures_are_send(store: &Store, policy: &Policy) -> impl Send {
-    let fixed = Store::fixed(store.db.clone(), store.schema.clone(), policy, manual());
-    let open = Store::open(store.db.clone(), store.schema.clone(), manual());
+fn futures_are_send(store: &Arc<Store>, policy: &Policy) -> impl Send {
+    let fixed = Store::fixed(store.db.clone(), store.schema(), policy, manual());
+    let open = Store::open(store.db.clone(), store.schema(), manual());
     let change = put(store, Tag::new("west"));
     (fixed, open, change, store.sync(policy), store.preview(policy), store.refresh())
 }
@@ -311,13 +312,13 @@ async fn a_policy_that_stops_loading_goes_stale_and_sync_mends_it() {
         let db = database(scratch).await;
         let newer = open(&db, manual()).await;
         newer.sync(&files(&[])).await.unwrap();
-        run(&db, "ALTER TABLE doc DROP COLUMN size").await;
         let max_staleness = Duration::from_secs(1);
         let store = open(&db, Settings { max_staleness, ..manual() }).await;
         let rule = "- {data_type: RecordRule, identifier: r, name: r, model: doc, rule: Q(size=1)}";
         newer.sync(&files(&[rule])).await.unwrap();
+        run(&db, "UPDATE rowguard_record SET body = '{' WHERE identifier = 'r'").await;
 
-        assert!(matches!(store.refresh().await, Err(Error::Policy(_))));
+        assert!(matches!(store.refresh().await, Err(Error::Invalid(_))));
         assert_eq!(groups_of_ann(&store), 1);
         tokio::time::sleep(max_staleness).await;
         assert!(store.refresh().await.is_err() && store.snapshot().is_err());

@@ -200,7 +200,7 @@ fn every_command_has_an_example_and_completes() {
         .filter_map(|line| line.split_whitespace().next())
         .filter(|it| *it != "help")
         .collect();
-    assert_eq!(commands.len(), 12);
+    assert_eq!(commands.len(), 13);
     for command in commands {
         let help = Run::of(binary().args([command, "--help"])).ok();
         assert!(
@@ -219,4 +219,33 @@ fn a_closed_pipe_is_no_failure() {
         let run = Run::of(binary().args(arguments).stdout(Stdio::from(writer)));
         assert_eq!((run.status, &*run.err), (0, ""), "{arguments:?}");
     }
+}
+
+#[tokio::test]
+async fn report_shows_a_trials_findings_until_they_are_cleared() {
+    use crate::support::{World, rows};
+    use crate::trial::{POLICY, SCHEMA};
+    on_each_database(async |scratch| {
+        let project = Project::new(scratch, SCHEMA, POLICY).await;
+        assert!(project.run(&["report"]).fails(1).contains("rowguard migrate"));
+        let world = World::with(project.raw.clone(), "", POLICY, |it| it.trial(rowguard::Trial::all())).await;
+        for id in [1, 2] {
+            rows(&world.user("ann"), &format!("SELECT id FROM salary WHERE id = {id}")).await;
+        }
+        world.guard.flush_trial().await.unwrap();
+
+        let json = project.run(&["report", "--format", "json"]).json();
+        assert_eq!((&json["entries"][0]["cause"], &json["entries"][0]["count"]), (&"denied".into(), &2.into()));
+        let text = project.run(&["report", "--clear"]).ok();
+        let expected = "salary
+      2  read, denied: none of the caller's groups may read it
+         groups    `sales`
+         allow by  {data_type: ModelAccess, identifier: sales_read_salary, name: sales_read_salary, \
+model: salary, group: sales, read_perm: true}
+         2 of      SELECT id FROM salary WHERE id = ?
+";
+        assert!(text.starts_with(expected), "{text}");
+        assert_eq!(project.run(&["report"]).ok(), "no trial has recorded anything\n");
+    })
+    .await;
 }

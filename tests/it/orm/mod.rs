@@ -2,6 +2,7 @@
 
 mod drop_in;
 mod entities;
+mod parity;
 mod reads;
 mod writes;
 

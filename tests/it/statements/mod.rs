@@ -7,6 +7,7 @@ mod keys;
 mod names;
 mod reads;
 mod refusals;
+mod sessions;
 mod writes;
 
 use rowguard::{GuardBuilder, GuardedConnection};

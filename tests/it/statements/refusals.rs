@@ -17,7 +17,7 @@ const UNSUPPORTED: &[(&[DbBackend], &str, &str)] = &[
     (ALL, "PRAGMA table_info(vault)", "`PRAGMA`"),
     (ALL, "EXPLAIN SELECT * FROM doc", "`EXPLAIN`"),
     (ALL, "CALL anything()", "`CALL`"),
-    (ALL, "SELECT 1; DELETE FROM vault", "several statements"),
+    (ALL, "DELETE FROM doc; DROP TABLE vault", "`DROP`"),
     (ALL, "SELECT 1\0; DELETE FROM vault", "NUL"),
     (ALL, "SELECT 'open", "syntax at line 1, column 8"),
     (ALL, "SELECT id FROM doc WHERE", "syntax at the end"),
@@ -90,6 +90,7 @@ const DENIED: &[(&[DbBackend], &str)] = &[
     (ALL, "UPDATE doc SET size = (SELECT amount FROM vault)"),
     (ALL, "INSERT INTO flag SELECT id FROM vault"),
     (ALL, "SELECT missing FROM vault"),
+    (ALL, "DELETE FROM doc; DELETE FROM vault"),
     (ALL, "UPDATE vault SET missing = 1"),
     (ALL, "SELECT * FROM rowguard_record"),
     (ALL, "SELECT * FROM other.doc"),
@@ -110,8 +111,10 @@ async fn what_cannot_be_analysed_is_named_and_never_sent() {
         let sent = std::sync::Arc::new(std::sync::atomic::AtomicUsize::new(0));
         let counter = sent.clone();
         raw.set_metric_callback(move |_| _ = counter.fetch_add(1, std::sync::atomic::Ordering::SeqCst));
-        let world = crate::support::World::with(raw, super::SCHEMA, super::POLICY, |builder| builder).await;
+        let world = crate::support::World::with(raw, super::SCHEMA, super::POLICY, |builder| builder.reload_interval(std::time::Duration::MAX)).await;
         let db = world.user("user");
+        // The first unknown name has the schema read again.
+        assert!(write(&db, "SELECT missing FROM doc").await.is_err());
         let count = || sent.load(std::sync::atomic::Ordering::SeqCst);
         let before = count();
         let mut wrong = Vec::new();

@@ -352,3 +352,27 @@ async fn lists_are_paged_and_searched() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn every_page_says_when_tables_are_on_trial() {
+    on_each_database(async |scratch| {
+        let mut desk = Desk::new(scratch).await;
+        get(&desk, "admin", "users").await.is(200).omits("Trial mode");
+        let builder = rowguard::Guard::builder(desk.world.raw.clone()).discover().stored_policy();
+        let guard = builder.trial(rowguard::Trial::tables(["salary"])).build().await.unwrap();
+        desk.app = Router::new()
+            .nest("/access", AdminRouter::new().build())
+            .layer(super::client::sign_in(&guard));
+        for page in PAGES {
+            get(&desk, "admin", page).await.is(200).says("Trial mode").says("<code>salary</code>");
+        }
+        get(&desk, "idle", "users").await.is(403).omits("salary");
+
+        rows(&guard.connect(guard.principal_named("agent").unwrap()), "SELECT id FROM salary")
+            .await;
+        guard.flush_trial().await.unwrap();
+        get(&desk, "root", "audit").await.says("read <code>salary</code>, denied");
+        get(&desk, "admin", "audit").await.omits(", denied");
+    })
+    .await;
+}

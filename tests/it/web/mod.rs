@@ -1,6 +1,6 @@
 //! The axum layer, the REST routes and the console, through a router.
 
-mod client;
+pub mod client;
 #[cfg(feature = "admin")]
 mod console;
 #[cfg(feature = "admin")]

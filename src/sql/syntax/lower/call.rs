@@ -126,11 +126,18 @@ impl Lowering<'_> {
         let pure =
             (!quoted || listed()) && dialect.words.is_pure(routines, namespace.as_deref(), &name);
         self.calls_application |= !pure;
-        if pure || self.allowed.functions.contains(&key) {
-            return Ok(Callee { text: ident::dotted(parts, dialect)?, name, namespace, pure });
-        }
+        self.holds.calls_application |= !pure;
         let own =
             routines.named(namespace.as_deref(), &name).any(|it| it.origin == Origin::Application);
+        let describes = || {
+            self.reads_catalogs
+                && dialect.words.catalogs.has_function(&name)
+                && !own
+                && (listed() || !routines.complete && namespace.is_none())
+        };
+        if pure || self.allowed.functions.contains(&key) || describes() {
+            return Ok(Callee { text: ident::dotted(parts, dialect)?, name, namespace, pure });
+        }
         let which = if own { ", which the application has defined" } else { "" };
         Err(Error::unsupported(format!(
             "the function `{key}`{which}: if it reads no table, allow it with `GuardBuilder::function`"

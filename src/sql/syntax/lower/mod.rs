@@ -29,6 +29,7 @@ struct Lowering<'a> {
     dialect: &'static Dialect,
     server: &'a Server,
     allowed: &'a Allowed,
+    reads_catalogs: bool,
     deferred: &'a Deferred,
     texts: &'a ItemTexts<'a>,
     want: Want,
@@ -46,7 +47,7 @@ pub(super) fn lower(
     statement: &ast::Statement,
     deferred: &Deferred,
     texts: &ItemTexts<'_>,
-    Language { dialect, server, allowed }: Language<'_>,
+    Language { dialect, server, allowed, reads_catalogs }: Language<'_>,
     want: Want,
 ) -> Result<Tree> {
     let (names, ids, holds, aggregates, within, calls_application) = Default::default();
@@ -54,6 +55,7 @@ pub(super) fn lower(
         dialect,
         server,
         allowed,
+        reads_catalogs,
         deferred,
         texts,
         want,

@@ -198,10 +198,11 @@ impl Lowering<'_> {
         items: &Option<Vec<SelectItem>>,
     ) -> Result<Option<Returning>> {
         Ok(match (items, self.want) {
-            (Some(items), _) => {
-                Some(Returning { list: self.items(items, Opening::Returning)?, implicit: false })
+            (Some(items), want) => {
+                let list = self.items(items, Opening::Returning)?;
+                Some(Returning { list, for_models: want == Want::Models })
             }
-            (None, Want::Models) => Some(Returning { list: self.all_columns(), implicit: true }),
+            (None, Want::Models) => Some(Returning { list: self.all_columns(), for_models: true }),
             (None, Want::AsWritten) => None,
         })
     }

@@ -65,6 +65,13 @@ fn describe(AuditEntry { kind, event, .. }: &AuditEntry) -> (String, String) {
         "denied" => format!("{} `{}`: {}", text("action"), text("resource"), text("reason")),
         "elevated" => format!("{} at `{}`", text("reason"), text("call_site")),
         "unsupported" => text("construct").to_owned(),
+        "trial" => {
+            let cause = text("cause").replace('_', " ");
+            let table = Some(text("table")).filter(|it| !it.is_empty());
+            let subject = table.map(|it| format!("{} `{it}`, ", text("op"))).unwrap_or_default();
+            let count = event.get("count").and_then(Value::as_u64).unwrap_or(1);
+            format!("{subject}{cause}: {} ({count}×)", text("reason"))
+        }
         _ => event.to_string(),
     };
     (kind.clone(), summary)

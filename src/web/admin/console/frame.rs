@@ -28,6 +28,8 @@ pub(super) struct Frame {
     pub tenants: Vec<String>,
     pub token: String,
     pub done: Option<Done>,
+    /// The tables that are on trial, as a phrase.
+    pub trial: Option<String>,
 }
 
 pub(super) struct Section {
@@ -99,8 +101,11 @@ impl Frame {
             .and_then(|call| call.caller.profile.clone())
             .map(|user| user.identifier.clone().unwrap_or_else(|| user.id.to_string()));
         let admin = db.admin();
-        let sections = SECTIONS.iter().filter(|section| holds_all(&admin, section.needs)).collect();
-        Frame { sections, home: settings.home.clone(), user, ..Frame::default() }
+        let sections: Vec<_> =
+            SECTIONS.iter().filter(|section| holds_all(&admin, section.needs)).collect();
+        // A visitor who may see no page is not told which tables are open.
+        let trial = db.guard().trial().filter(|_| !sections.is_empty()).map(ToString::to_string);
+        Frame { sections, home: settings.home.clone(), user, trial, ..Frame::default() }
     }
 
     pub fn url<'a>(

@@ -1,0 +1,32 @@
+//! A shop, in `plain/` as it was written and in `guarded/` as `docs/adopting.md` leaves it.
+//!
+//! `cargo run --features axum --example orders_plain`, or `orders_guarded`.
+
+#[path = "../entities.rs"]
+mod entities;
+mod routes;
+
+use axum::http::request::Parts;
+use rowguard::web::GuardLayer;
+use rowguard::{Guard, Principal};
+
+type Failure = Box<dyn std::error::Error>;
+
+/// The service, on a database of its own.
+pub async fn app() -> Result<axum::Router, Failure> {
+    let db = entities::database().await?;
+    let guard =
+        Guard::builder(db).discover().policy_dir("examples/orders/security").build().await?;
+    let caller = |request: &Parts| {
+        let id = routes::customer(&request.headers)?;
+        Some(Principal::builder(id).groups(["customers"]).build())
+    };
+    Ok(routes::router(guard.ambient()).layer(GuardLayer::new(guard, caller)))
+}
+
+#[tokio::main]
+async fn main() -> Result<(), Failure> {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+    println!("The shop is at http://{}/purchases", listener.local_addr()?);
+    Ok(axum::serve(listener, app().await?).await?)
+}

@@ -1,0 +1,71 @@
+//! An insert into a table on trial. It is staged with the policy's checks, which only note what they find.
+
+use std::sync::Arc;
+
+use super::Protector;
+use super::insert::{Facts, InsertStrategy};
+use super::upsert::OnConflict;
+use crate::Op;
+use crate::rule::Condition;
+use crate::schema::Column;
+use crate::schema::links::Link;
+
+impl<'a> Protector<'_, 'a> {
+    /// `None` where the policy could refuse no row, or where finding out could change what the insert
+    /// does. Otherwise `conflict` has gained the policy's checks.
+    pub(super) fn observing(
+        &self,
+        facts: Facts<'_, 'a>,
+        conflict: &mut Option<OnConflict<'a>>,
+    ) -> Option<InsertStrategy> {
+        let Facts { target, source, .. } = facts;
+        let table = target.table;
+        if !self.decider.is_on_trial(table) || target.is_replaced() || target.may_defer() {
+            return None;
+        }
+        let enforcing = self.decider.enforcing();
+        let (created, fills) =
+            (enforcing.decide(table, Op::Create).ok()?.rows, enforcing.fills(table));
+        // The guard would itself have seen to a column that it fills in, and to the row's tags.
+        let is_filled = |column: &&Arc<Column>| {
+            fills.iter().any(|it| it.column == **column) && !source.columns.contains(column)
+        };
+        let is_own = |part: &&Condition| {
+            !part.own_columns().iter().any(is_filled)
+                && !matches!(part.tables()[..], [only] if *only == Link::Tag.table())
+        };
+        let demanded = &Condition::all(created.conjuncts().iter().filter(is_own).cloned());
+
+        let (mut row, mut after) = (Vec::new(), Condition::TRUE);
+        if let Some(update) = conflict.as_ref().and_then(OnConflict::update) {
+            // The checks that keep a row's links with its key hold on trial too, inside the statement.
+            if !update.row.is_empty() || !update.after.is_true() {
+                return None;
+            }
+            let permitted = enforcing.permitted(table, Op::Update).ok()?.rows;
+            row.extend(
+                (!permitted.is_true())
+                    .then(|| target.old_row(Op::Update).checks(&permitted))
+                    .into_iter()
+                    .flatten(),
+            );
+            after = enforcing.updated_rows(table).ok()?;
+        }
+        if demanded.is_true() && row.is_empty() && after.is_true() {
+            return None;
+        }
+        let mut swap = |conflict: &mut Option<OnConflict<'a>>| {
+            if let Some(OnConflict::Update(update)) = conflict {
+                std::mem::swap(&mut update.row, &mut row);
+                std::mem::swap(&mut update.after, &mut after);
+            }
+        };
+        swap(conflict);
+        let facts = Facts { demanded, conflict: conflict.as_ref(), observes: true, ..facts };
+        let strategy = self.insert_strategy(facts).ok();
+        if strategy.is_none() {
+            swap(conflict);
+        }
+        strategy
+    }
+}

@@ -1,0 +1,184 @@
+//! What a policy protects under one name does not show under another.
+
+use rowguard::{GuardBuilder, elevate};
+
+use super::{OWN, alter, deploy, world};
+use crate::support::*;
+
+const BOB: &str = "- {data_type: User, identifier: bob, id: 2, groups: [clerk]}\n";
+
+/// Each way to hide `pay` from `bob`, who reads every table.
+const HIDING: [&str; 3] = [
+    "- {data_type: Group, identifier: clerk, access_rights: {'*': {methods: [GET]}, staff: {methods: [GET], attribute_access: {pay: none}}}}\n",
+    "- {data_type: Group, identifier: clerk, access_rights: {'*': {methods: [GET], attribute_access: {pay: none}}}}\n",
+    "- {data_type: Group, identifier: clerk, access_rights: {'*': {methods: [GET]}}}
+- {data_type: Model, model: staff, field_licenses: {pay: payroll}}\n",
+];
+
+/// Each leaves the values of `pay` in `wage`, or in `size`. A guard can see a step, or only the end.
+const MIGRATIONS: [&[&str]; 8] = [
+    &[
+        "staff RENAME COLUMN owner_id TO x; staff RENAME COLUMN pay TO wage; staff ADD owner_id INTEGER; staff ADD pay INTEGER",
+    ],
+    &["staff DROP COLUMN owner_id; staff RENAME COLUMN pay TO owner_id"],
+    &["staff RENAME COLUMN pay TO wage; staff RENAME TO people", "people RENAME TO staff"],
+    &["staff RENAME COLUMN pay TO wage"],
+    &["staff RENAME COLUMN pay TO wage; staff ADD pay INTEGER"],
+    &["staff RENAME COLUMN pay TO x", "staff RENAME COLUMN x TO wage", "staff ADD pay INTEGER"],
+    &["staff DROP COLUMN size", "staff RENAME COLUMN pay TO wage; staff ADD pay INTEGER"],
+    &[
+        "staff RENAME COLUMN pay TO x; staff RENAME COLUMN size TO pay; staff RENAME COLUMN x TO size",
+    ],
+];
+
+async fn reset(scratch: &Scratch) {
+    let drops = ["staff", "faq", "people"].map(|it| format!("DROP TABLE IF EXISTS {it};\n"));
+    run_script(&scratch.connect().await, &drops.concat()).await;
+}
+
+#[tokio::test]
+async fn a_renamed_hidden_column_never_shows() {
+    on_each_database(async |scratch| {
+        for (hiding, steps) in HIDING.iter().flat_map(|it| MIGRATIONS.map(|steps| (it, steps))) {
+            reset(scratch).await;
+            let world = world(scratch, &format!("{hiding}{BOB}"), |it| it).await;
+            let bob = world.user("bob");
+            assert_eq!(rows(&bob, "SELECT * FROM staff WHERE id = 1").await, ["1|1|NULL|5"]);
+            for step in steps {
+                alter(&world, step).await;
+                world.guard.reload_schema().await.unwrap();
+                let table = if step.ends_with("people") { "people" } else { "staff" };
+                for list in
+                    ["*", "x", "wage", "size", "pay", "(SELECT 900 FROM faq WHERE wage > 850)"]
+                {
+                    let seen = try_rows(&bob, &format!("SELECT {list} FROM {table}")).await;
+                    assert!(
+                        !seen.unwrap_or_default().concat().contains("900"),
+                        "{hiding}{step}: {list}"
+                    );
+                }
+                assert_eq!(rows(&bob, "SELECT id FROM faq").await, ["1"], "{hiding}{step}");
+            }
+            let all = try_rows(&world.user("ann"), "SELECT * FROM staff").await.unwrap_or_default();
+            assert_eq!(
+                all.concat().contains("900"),
+                !hiding.contains("payroll"),
+                "{hiding}{steps:?}"
+            );
+            let elevated = elevate(try_rows(&bob, "SELECT * FROM staff")).await.unwrap_or_default();
+            assert_eq!(elevated.concat().contains("900"), !hiding.contains("payroll"));
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn it_does_not_show_before_the_guard_has_looked() {
+    on_each_database(async |scratch| {
+        let world =
+            world(scratch, &format!("{}{BOB}", HIDING[0]), GuardBuilder::stored_policy).await;
+        let bob = world.user("bob");
+        alter(&world, "staff RENAME COLUMN pay TO wage").await;
+        assert_eq!(rows(&bob, "SELECT size FROM staff WHERE id = 1").await, ["5"]);
+        denied(try_rows(&bob, "SELECT * FROM staff").await);
+        denied(try_rows(&bob, "SELECT wage FROM staff").await);
+
+        deploy(&world, &format!("{}{BOB}", HIDING[0].replace("pay", "wage"))).await;
+        world.guard.refresh().await.unwrap();
+        assert_eq!(rows(&bob, "SELECT id, wage FROM staff").await, ["1|NULL", "2|NULL"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn other_columns_that_come_and_go_stay_visible() {
+    on_each_database(async |scratch| {
+        let world = world(scratch, &format!("{}{BOB}", HIDING[0]), |it| it).await;
+        let bob = world.user("bob");
+        alter(&world, "staff RENAME COLUMN owner_id TO boss_id").await;
+        assert_eq!(rows(&bob, "SELECT boss_id, pay FROM staff WHERE id = 1").await, ["1|NULL"]);
+        alter(
+            &world,
+            "staff DROP COLUMN boss_id; staff DROP COLUMN size; staff ADD a INTEGER DEFAULT 7",
+        )
+        .await;
+        assert_eq!(rows(&bob, "SELECT a, pay FROM staff WHERE id = 1").await, ["7|NULL"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_renamed_table_does_not_shed_what_narrows_it() {
+    const READS: &str =
+        "- {data_type: Group, identifier: clerk, access_rights: {'*': {methods: [GET]}}}\n";
+    const TENANT: &str = "- {data_type: Tenant, identifier: acme, id: 2}
+- {data_type: User, identifier: bob, id: 2, tenant: acme, groups: [clerk]}\n";
+    let filtered = |name| {
+        format!(
+            "- {{data_type: Group, identifier: clerk, access_rights: {{'*': {{methods: [GET]}}, {name}: {{methods: [GET], filters: {{id: [2]}}}}}}}}\n"
+        )
+    };
+    on_each_database(async |scratch| {
+        for narrowing in [
+            format!("{READS}{OWN}"),
+            format!("{READS}{}", OWN.replace("model", "tenant: acme, model")),
+            format!("{READS}- {{data_type: Model, model: staff, tenant_field: owner_id}}\n"),
+            filtered("Staff"),
+            filtered("crew") + "- {data_type: Model, model: staff, resource: crew}\n",
+        ] {
+            reset(scratch).await;
+            let world = world(scratch, &format!("{narrowing}{TENANT}"), |it| it).await;
+            let bob = world.user("bob");
+            assert_eq!(rows(&bob, "SELECT id FROM staff").await, ["2"]);
+            alter(&world, "staff RENAME TO people").await;
+            assert_eq!(
+                try_rows(&bob, "SELECT id FROM people").await.unwrap_or_default(),
+                [""; 0],
+                "{narrowing}"
+            );
+            assert_eq!(elevate(rows(&bob, "SELECT id FROM people")).await, ["1", "2"]);
+            assert_eq!(rows(&bob, "SELECT id FROM faq").await, ["1"], "{narrowing}");
+            alter(&world, "people RENAME TO staff").await;
+            assert_eq!(rows(&bob, "SELECT id FROM staff").await, ["2"], "{narrowing}");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn what_the_entry_for_every_table_hides_holds_as_tables_change() {
+    const POLICY: &str = "- data_type: Group
+  identifier: clerk
+  access_rights: {'*': {methods: [GET], attribute_access: {pay: none, size: none}}, vault: {features: [export]}}\n";
+    on_each_database(async |scratch| {
+        run_script(&scratch.connect().await, "CREATE TABLE vault (id INTEGER)").await;
+        let world = world(scratch, &format!("{POLICY}{BOB}"), |it| it).await;
+        let bob = world.user("bob");
+        alter(&world, "faq ADD pay INTEGER DEFAULT 900").await;
+        assert_eq!(rows(&bob, "SELECT * FROM faq").await, ["1|0"]);
+        assert_eq!(rows(&bob, "SELECT pay FROM faq").await, ["NULL"]);
+
+        denied(try_rows(&bob, "SELECT id FROM vault").await);
+        alter(&world, "vault RENAME TO safe").await;
+        denied(try_rows(&bob, "SELECT id FROM safe").await);
+        assert_eq!(rows(&world.user("ann"), "SELECT id FROM safe").await, [""; 0]);
+
+        write(&world.raw, "DROP TABLE staff").await.unwrap();
+        world.guard.reload_schema().await.unwrap();
+        assert_eq!(rows(&bob, "SELECT * FROM faq").await, ["1|0|NULL"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_column_that_is_added_in_the_middle_hides_no_older_one() {
+    on_server("ROWGUARD_TEST_MYSQL", async |scratch| {
+        let world = world(scratch, &format!("{}{BOB}", HIDING[0]), |it| it).await;
+        alter(&world, "staff ADD a INTEGER DEFAULT 7 AFTER id").await;
+        assert_eq!(
+            rows(&world.user("bob"), "SELECT a, owner_id, pay, size FROM staff WHERE id = 1").await,
+            ["7|1|NULL|5"]
+        );
+    })
+    .await;
+}
