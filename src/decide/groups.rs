@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Decider, Decision, Subject, links};
+use super::{Decider, Decision, MISFIT, Subject, links};
 use crate::policy::compiled::{Grant, Group, Model, Name};
 use crate::policy::{FieldAccess, Mechanism};
 use crate::rule::{Condition, Operand, Predicate};
@@ -58,7 +58,10 @@ impl<'a> Decider<'a> {
                 .extend(granting.map(|grant| format!("group `{identifier}`, by {}", grant.label)));
         }
         if !said.iter().any(|said| said.grants(op)) {
-            return Err(format!("none of the caller's groups may {op} it"));
+            return Err(match said.iter().any(|it| it.group.closed.contains(&model.table.id)) {
+                true => MISFIT.to_owned(),
+                false => format!("none of the caller's groups may {op} it"),
+            });
         }
         let filters = if subject == Subject::Updated || !filtered(&said, op) {
             Condition::TRUE

@@ -28,6 +28,8 @@ use crate::rule::Condition;
 use crate::schema::Table;
 use crate::{Denial, Op};
 
+const MISFIT: &str = "its policy no longer fits the schema";
+
 /// Answers for one shape of caller.
 #[derive(Clone, Copy)]
 pub(crate) struct Decider<'a> {
@@ -132,7 +134,7 @@ impl<'a> Decider<'a> {
         let standing = self.standing(model);
         let closes = if standing == Standing::Elevated { ClosedTo::All } else { ClosedTo::Callers };
         if self.lineage(model).any(|each| each.closed >= closes) {
-            return Err(deny("its policy no longer fits the schema".into()));
+            return Err(deny(MISFIT.into()));
         }
         if standing == Standing::Elevated {
             return Ok(Decision { granted_by: vec!["elevation".into()], rows: Condition::TRUE });

@@ -4,8 +4,9 @@ use super::Decider;
 use crate::Op;
 use crate::policy::compiled::{ClosedTo, Group, Model};
 use crate::policy::{Flag, Level, Mechanism};
-use crate::schema::{Column, Table};
+use crate::schema::{Column, Table, TableKind};
 
+const VIEW: &str = "  # a view: it needs rules of its own, since those of its tables do not apply";
 const ELEVATE: &str = "run the statement in `elevate()`";
 
 impl<'a> Decider<'a> {
@@ -16,7 +17,9 @@ impl<'a> Decider<'a> {
         if let Some(license) = licenses.find(|name| !self.licenses.contains(*name)) {
             return with_license(license);
         }
-        if self.lineage(model).any(|each| each.closed != ClosedTo::Nobody) {
+        if self.lineage(model).any(|each| each.closed != ClosedTo::Nobody)
+            || self.shape.held().any(|group| group.closed.contains(&table.id))
+        {
             return "bring the policy in step with the schema".to_owned();
         }
         if self.shape.refusal.is_some() {
@@ -66,10 +69,11 @@ impl<'a> Decider<'a> {
         let name = yaml(&format!("{}_{first}_{table}", group.name.identifier));
         let tenant = group.name.tenant.as_deref().map(|it| format!(", tenant: {}", yaml(it)));
         Some(format!(
-            "{{data_type: ModelAccess, identifier: {name}, name: {name}, model: {}, group: {}{}, {keys}}}",
+            "{{data_type: ModelAccess, identifier: {name}, name: {name}, model: {}, group: {}{}, {keys}}}{}",
             yaml(&table),
             yaml(&group.name.identifier),
             tenant.unwrap_or_default(),
+            if model.table.kind == TableKind::View { VIEW } else { "" },
         ))
     }
 
@@ -88,6 +92,10 @@ impl<'a> Decider<'a> {
         let mut licenses = self.lineage(model).filter_map(|it| it.field_licenses.get(&column.name));
         if let Some(license) = licenses.find(|name| !self.licenses.contains(*name)) {
             return with_license(license);
+        }
+        // A new row comes back as stand-ins to a caller who may not read the table.
+        if op == Op::Read && self.decide(table, op).is_err() {
+            return self.grant_for(table, op);
         }
         match self.likeliest_group(model).filter(|_| !self.reaches(model, column, op)) {
             Some(group) => format!(

@@ -118,7 +118,8 @@ impl Decider<'_> {
                 let rules = self.policy().rules(id).filter(binds);
                 if model.closed != ClosedTo::Nobody
                     || self.shape.held().any(|group| group.closed.contains(&id))
-                    || rules.clone().any(|rule| rule.shut)
+                    || rules.clone().any(|rule| rule.shut || self.has_lost_a_wall(rule))
+                    || self.may_have_lost_its_grants(&model.table)
                 {
                     return true;
                 }
@@ -126,6 +127,19 @@ impl Decider<'_> {
             }
         }
         false
+    }
+
+    /// Whether a tenant's own rule leads to a table of which it is not known whose rows are whose.
+    fn has_lost_a_wall(&self, rule: &RecordRule) -> bool {
+        let is_lost = |table: &&Arc<Table>| self.model(table).is_some_and(|it| it.wall.is_none());
+        rule.tenant.is_some() && rule.condition.tables().iter().any(is_lost)
+    }
+
+    /// Whether it may be a table that was renamed, and is granted under its old name alone.
+    fn may_have_lost_its_grants(&self, table: &Table) -> bool {
+        let unlifted = Decider { lifted: &Lifted::Nothing, ..self.enforcing() };
+        self.policy().schema.history.tables().leads_to(&table.label())
+            && unlifted.decide(table, crate::Op::Read).is_err()
     }
 
     /// Whether the answer is unknown, and not just false, for a row that has no related row.

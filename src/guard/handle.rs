@@ -164,8 +164,8 @@ impl Guard {
         self.0.trial.as_ref()
     }
 
-    /// Writes the trial's findings now. They are otherwise written within 5 s, and when a connection is
-    /// closed. It takes a connection, so on a pool of one, end any transaction first.
+    /// Writes the trial's findings now. They are otherwise written in the background, and when a
+    /// connection is closed. It takes a connection, so on a pool of one, end any transaction first.
     pub async fn flush_trial(&self) -> Result<(), Error> {
         match &self.0.findings {
             Some(findings) => Ok(findings.flush().await?),

@@ -137,6 +137,10 @@ impl Write<'_> {
                 Reply::Rows(rows)
             }
             (Rows::Callers, Asked::Rows) => Reply::Rows(db.query_all_raw(statement).await?),
+            (Rows::Callers | Rows::Checks, _) if self.plan.numbering.withheld => {
+                let rows_affected = db.execute_raw(statement).await?.rows_affected();
+                Reply::Counted { rows_affected, last_insert_id: 0 }
+            }
             (Rows::Callers | Rows::Checks, _) => Reply::Done(db.execute_raw(statement).await?),
             (Rows::Counted, _) => {
                 let rows = db.query_all_raw(statement).await?;

@@ -94,7 +94,7 @@ pub async fn clear_report(guard: &Guard) -> Result<(), Error> {
 impl fmt::Display for TrialReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.entries.is_empty() {
-            return f.write_str("no trial has recorded anything");
+            return f.write_str("there are no findings");
         }
         for entries in self.entries.chunk_by(|one, other| one.table == other.table) {
             let table = entries.first().and_then(|it| it.table.as_deref());

@@ -26,27 +26,34 @@ impl History {
             schema.tables().iter().map(|table| (table.label(), table.clone())).collect()
         };
         let (before, after, mut history) = (by_label(old), by_label(new), old.history.clone());
-        let arrived = after.keys().filter(|label| !before.contains_key(*label));
-        let (mut gone, appends) = (Renames::default(), !new.dialect.is_mysql());
+        let (mut moved, appends) = (Renames::default(), !new.dialect.is_mysql());
+        let is_new = |table: &Table| !before.contains_key(&table.label());
+        let has_changed =
+            |now: &Table| before.get(&now.label()).is_none_or(|it| !has_names_of(it, now));
+        let changed: Vec<_> = after.values().filter(|it| has_changed(it)).collect();
         for (label, table) in &before {
             let now = after.get(label);
             let lost =
                 table.columns.iter().filter(|it| now.and_then(|now| position(now, it)).is_none());
             history.lost.extend(lost.map(|column| column.name.clone()));
-            let mut labels = vec![label];
-            if now.is_none() {
-                labels = arrived.clone().collect();
-                gone.0.insert(label.clone(), arrived.clone().cloned().collect());
-            }
-            for (its, now) in labels.into_iter().filter_map(|it| after.get_key_value(it)) {
+            // Where its name is still in use, a new table may have taken that over.
+            let successors = changed.iter().copied().filter(|it| match now {
+                None => is_new(it) || has_names_of(it, table),
+                Some(_) => is_new(it) && has_names_of(it, table),
+            });
+            for its in successors.clone().chain(now) {
                 let mut renames = old.history.columns(table).clone();
-                renames.then(Columns { old: table, new: now, appends }.renames());
+                renames.then(Columns { old: table, new: its, appends }.renames());
                 if !renames.0.is_empty() {
-                    history.columns.entry(its.clone()).or_default().add(renames);
+                    history.columns.entry(its.label()).or_default().add(renames);
                 }
             }
+            let labels: BTreeSet<_> = successors.map(|it| it.label()).collect();
+            if now.is_none() || !labels.is_empty() {
+                moved.0.insert(label.clone(), labels);
+            }
         }
-        history.tables.then(gone);
+        history.tables.then(moved);
         history
     }
 
@@ -88,6 +95,11 @@ impl Renames {
         self.0.keys()
     }
 
+    /// Whether something that had another name may have this one.
+    pub fn leads_to(&self, name: &str) -> bool {
+        self.0.iter().any(|(old, names)| old != name && names.contains(name))
+    }
+
     pub fn has(&self, old: &str) -> bool {
         self.0.contains_key(old)
     }
@@ -102,6 +114,10 @@ fn position(table: &Table, column: &Column) -> Option<usize> {
     table.columns.iter().position(|each| each.name == column.name)
 }
 
+fn has_names_of(one: &Table, other: &Table) -> bool {
+    one.columns.iter().map(|it| &it.name).eq(other.columns.iter().map(|it| &it.name))
+}
+
 /// One table at two readings.
 struct Columns<'t> {
     old: &'t Table,
@@ -113,7 +129,7 @@ struct Columns<'t> {
 impl Columns<'_> {
     fn renames(&self) -> Renames {
         let Columns { old, new, .. } = self;
-        if old.columns.iter().map(|it| &it.name).eq(new.columns.iter().map(|it| &it.name)) {
+        if has_names_of(old, new) {
             return Renames::default();
         }
         let all = old.columns.iter().enumerate().map(|(at, it)| (it, self.successors(at, it)));
@@ -127,21 +143,23 @@ impl Columns<'_> {
     /// One that then takes its name does not have that place.
     fn successors(&self, at: usize, column: &Column) -> BTreeSet<String> {
         let Columns { old, new, appends } = *self;
-        let gone: Vec<_> =
-            old.columns.iter().take(at).filter(|it| position(new, it).is_none()).collect();
-        let namesake = position(new, column);
+        let is_gone = |it: &Column| position(new, it).is_none();
+        let first = at - old.columns.iter().take(at).filter(|it| is_gone(it)).count();
+        let (namesake, mut last) = (position(new, column), at);
         let (mut added, mut others) = (BTreeSet::new(), BTreeSet::new());
         for (place, other) in
             new.columns.iter().enumerate().filter(|(_, it)| it.name != column.name)
         {
-            let fits = (at - gone.len()..=at).contains(&place) && other.native == column.native;
+            let fits = (first..=last).contains(&place) && other.native == column.native;
             let was = position(old, other);
+            last += usize::from(was.is_none() && !appends);
             let may_be = match (namesake, was) {
                 (None, None) => true,
                 (None, Some(was)) => fits && was < place,
                 (Some(namesake), None) => {
+                    let stood_there = old.columns.get(place).filter(|_| namesake <= at);
                     let is_anothers =
-                        namesake <= at && gone.iter().any(|it| it.native == other.native);
+                        stood_there.is_some_and(|it| is_gone(it) && it.native == other.native);
                     fits && place < namesake && !is_anothers
                 }
                 (Some(namesake), Some(was)) => {

@@ -1,11 +1,9 @@
 //! A refused or abandoned write leaves nothing behind, whatever the caller does next.
 
-use std::task::Poll;
-
 use rowguard::GuardedTransaction;
 use sea_orm::{DbErr, TransactionError, TransactionTrait};
 
-use crate::support::{Scratch, World, denied, on_each_database, on_server, rows, write};
+use crate::support::{Scratch, World, abandon, denied, on_each_database, on_server, rows, write};
 
 /// `memo` is taggable, so that its writes are staged on every database.
 const SCHEMA: &str = "
@@ -109,20 +107,6 @@ async fn a_refusal_does_not_undo_a_write_that_runs_beside_it() {
         assert_eq!(stored(&world, "memo").await, ["1|1", "2|1", "3|2", "8|1"]);
     })
     .await;
-}
-
-/// Polls `future` until it has waited `waits` times, and drops it. Says whether it had ended.
-async fn abandon(future: impl Future, mut waits: usize) -> bool {
-    let mut future = std::pin::pin!(future);
-    std::future::poll_fn(|cx| match future.as_mut().poll(cx) {
-        Poll::Ready(_) => Poll::Ready(true),
-        Poll::Pending if waits == 0 => Poll::Ready(false),
-        Poll::Pending => {
-            waits -= 1;
-            Poll::Pending
-        }
-    })
-    .await
 }
 
 #[tokio::test]

@@ -284,6 +284,7 @@ async fn no_value_is_recorded() {
         if world.backend() != DbBackend::Postgres {
             rows(&ann, "SELECT id FROM deal WHERE name = \"hush\"").await;
         }
+        drop(write(&ann, "SET application_name = hush").await);
         let heard = heard.lock().unwrap().clone();
         assert!(
             heard.contains("invoice") && !heard.contains("hush") && !heard.contains("4711"),
@@ -415,6 +416,47 @@ async fn finding_out_disturbs_no_transaction() {
             rows(&world.raw, "SELECT DISTINCT total, owner_id FROM invoice, deal").await,
             ["12|3"]
         );
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn unusual_inserts_give_what_they_do_bare() {
+    on_each_database(async |scratch| {
+        let world = on_trial(scratch, Trial::all()).await;
+        let statements: &[&str] = match world.backend() {
+            DbBackend::Postgres => &["INSERT INTO deal (id, owner_id) VALUES (7, 2) RETURNING (SELECT count(*) FROM deal)"],
+            DbBackend::MySql => &[
+                "INSERT INTO deal (id, owner_id) VALUES (2, 2) ON DUPLICATE KEY UPDATE id = id RETURNING id",
+                "INSERT INTO deal (id, owner_id) VALUES (7, 2), (7, 3) ON DUPLICATE KEY UPDATE owner_id = 4 RETURNING id",
+            ],
+            _ => &[
+                "INSERT OR FAIL INTO deal (id, owner_id) VALUES (7, 2), (2, 2)",
+                "INSERT OR REPLACE INTO deal (id, owner_id) VALUES (7, 2), (7, 3) RETURNING id",
+                "INSERT INTO deal (id, owner_id) VALUES (7, 2), (7, 3) ON CONFLICT (id) DO UPDATE SET owner_id = 4 RETURNING id",
+            ],
+        };
+        for sql in statements {
+            let bare = try_rows(&world.raw, sql).await.ok();
+            let left = write(&world.raw, "DELETE FROM deal WHERE id > 2").await;
+            assert_eq!(try_rows(&world.user("ann"), sql).await.ok(), bare, "{sql}");
+            assert_eq!(write(&world.raw, "DELETE FROM deal WHERE id > 2").await, left, "{sql}");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_row_that_could_not_be_read_back_asks_for_the_read_right() {
+    const CREATES: &str = "- {data_type: ModelAccess, identifier: i, name: I, model: invoice, group: sales, create_perm: true}";
+    on_each_database(async |scratch| {
+        let schema = format!("{SCHEMA}CREATE VIEW every AS SELECT id FROM deal");
+        let world = World::with(scratch.connect().await, &schema, &format!("{POLICY}{CREATES}"), |it| it.trial(Trial::all())).await;
+        assert_eq!(rows(&world.user("ann"), "INSERT INTO invoice VALUES (2, 20) RETURNING total").await, ["20"]);
+        rows(&world.user("ann"), "SELECT id FROM every").await;
+        let report = inspect::report(&world.guard).await.unwrap();
+        let grants: Vec<_> = report.entries.iter().flat_map(|it| &it.grants).collect();
+        assert!(matches!(&grants[..], [view, table] if view.contains("# a view") && table.ends_with("read_perm: true}")), "{grants:?}");
     })
     .await;
 }

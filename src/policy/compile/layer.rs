@@ -43,6 +43,7 @@ pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut R
     let interner = Interner::new();
     let (layer, known) = compile(all, None, &resources, &interner, report);
     misfits::close(&mut models, &tables, report);
+    misfits::close_twins(&mut models, all, &resources);
     walls::raise(&mut models, &layer);
 
     let mut roles = builtin::roles();

@@ -108,7 +108,7 @@ fn compile(
             if is_broad && fallback_is_faulty
                 || has_stray_limits
                 || report.found() > before
-                || has_lost_a_hidden_field(fallback, &resource.table, history)
+                || has_lost_a_field(fallback, &resource.table, history)
             {
                 closed.insert(resource.table.id);
             }
@@ -124,7 +124,7 @@ fn compile(
 }
 
 /// Whether each field that the `*` entry names is in some table, or was while the guard was running.
-/// The tables that had it are then known, and one that lacks a filter's column gives no rows anyway.
+/// The tables that had it are then known, and only those need be closed.
 fn is_only_outdated(entry: &AccessRights, resources: &Resources) -> bool {
     let (history, all) = (&resources.tables.schema.history, &resources.all);
     let was = |name: &String| history.has_lost(name);
@@ -133,19 +133,18 @@ fn is_only_outdated(entry: &AccessRights, resources: &Resources) -> bool {
     names.clone().any(was) && names.all(|name| is(name) || was(name))
 }
 
-/// Whether a field that the entry hides has gone from a table, and it says nothing of what that may be now.
-fn has_lost_a_hidden_field(entry: &AccessRights, table: &Table, history: &History) -> bool {
+/// Whether a table has lost a field that the entry filters by, or one that it limits without saying
+/// anything of what that may be now.
+fn has_lost_a_field(entry: &AccessRights, table: &Table, history: &History) -> bool {
     let renames = history.columns(table);
+    let is_lost = |name: &&String| renames.has(name) && table.column(name).is_none();
     let is_accounted_for = |name: &String| {
         let mut now = renames.of(name).filter(|it| table.column(it).is_some()).peekable();
         now.peek().is_some() && now.all(|it| entry.attribute_access.contains_key(it))
     };
-    hidden(entry).any(|it| renames.has(it) && table.column(it).is_none() && !is_accounted_for(it))
-}
-
-fn hidden(entry: &AccessRights) -> impl Iterator<Item = &String> {
-    let fields = entry.attribute_access.iter();
-    fields.filter(|(_, access)| **access == FieldAccess::None).map(|(name, _)| name)
+    let limited = entry.attribute_access.iter().filter(|(_, it)| **it < FieldAccess::Write);
+    entry.filters.keys().any(|it| is_lost(&it))
+        || limited.map(|(name, _)| name).filter(is_lost).any(|it| !is_accounted_for(it))
 }
 
 /// The resources that the `*` entry or a feature can say something about.
@@ -215,10 +214,18 @@ fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table, history: 
         test.unwrap_or(Condition::FALSE)
     });
     let (mut fields, renames) = (entry.attribute_access.clone(), history.columns(table));
-    for name in hidden(entry).flat_map(|name| renames.of(name)) {
+    // From a group that does not read the table, `read` would widen what the others state.
+    let narrows = |access| {
+        access == FieldAccess::None || access == FieldAccess::Read && ops.contains(Op::Read)
+    };
+    for (old, access) in entry.attribute_access.iter().filter(|(_, it)| narrows(**it)) {
         // What is stated for a name that has changed hands may be meant for its earlier column.
-        if !fields.contains_key(name) || renames.has(name) {
-            fields.insert(name.clone(), FieldAccess::None);
+        for name in renames
+            .of(old)
+            .filter(|it| !entry.attribute_access.contains_key(*it) || renames.has(it))
+        {
+            let own = fields.entry(name.clone()).or_insert(*access);
+            *own = (*own).min(*access);
         }
     }
     fields.retain(|name, _| table.column(name).is_some());
@@ -228,7 +235,8 @@ fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table, history: 
         filter: (!entry.filters.is_empty()).then(|| Condition::all(tests)),
         all_rows: entry.full_filter_access,
         fields,
-        hides_absent: hidden(entry).any(|name| table.column(name).is_none()),
+        hides_absent: (entry.attribute_access.iter())
+            .any(|(name, it)| *it == FieldAccess::None && table.column(name).is_none()),
         all_fields: entry.full_attribute_access,
         only_beside_a_grant: false,
     }

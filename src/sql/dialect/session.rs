@@ -28,13 +28,15 @@ impl Catalogs {
     };
 
     pub(super) const MYSQL: Catalogs =
-        Catalogs { namespaces: &["information_schema"], bare: None, functions: "" };
+        Catalogs { namespaces: &["information_schema"], bare: None, functions: "version" };
 
     pub(super) const SQLITE: Catalogs = Catalogs {
         namespaces: &[],
-        bare: Some(("main", |name| holds("sqlite_master sqlite_schema pragma_table_list", name))),
+        bare: Some(("main", |name| {
+            holds("sqlite_master sqlite_schema sqlite_sequence pragma_table_list", name)
+        })),
         functions: "pragma_foreign_key_list pragma_index_info pragma_index_list \
-            pragma_index_xinfo pragma_table_info pragma_table_list pragma_table_xinfo",
+            pragma_index_xinfo pragma_table_info pragma_table_list pragma_table_xinfo sqlite_version",
     };
 
     /// The namespace of the catalog that has this name, if one does.

@@ -11,6 +11,8 @@ pub(crate) struct Numbering {
     pub(in crate::sql) cells: Vec<KeyCell>,
     /// How many parameters further on each of those has its own.
     pub(in crate::sql) stride: usize,
+    /// The database's own answer is not to be passed on.
+    pub withheld: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

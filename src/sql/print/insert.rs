@@ -46,7 +46,8 @@ impl Printer<'_> {
         let name = self.returned_name(target);
         let row = Row::named(&name);
         if dialect.has(Behaviour::CountsChangedRowsTwice) {
-            self.numbering = Numbering { cells: key_cells(plan), stride: self.batch.unwrap_or(0) };
+            let (cells, stride) = (key_cells(plan), self.batch.unwrap_or(0));
+            self.numbering = Numbering { cells, stride, withheld: plan.hides_last_id };
         }
 
         match &plan.strategy {

@@ -24,6 +24,8 @@ pub(in crate::sql) struct InsertPlan<'a> {
     pub source: Source<'a>,
     pub conflict: Option<OnConflict<'a>>,
     pub strategy: InsertStrategy,
+    /// The key that the database reports could be a hidden row's.
+    pub hides_last_id: bool,
 }
 
 impl InsertPlan<'_> {
@@ -111,7 +113,9 @@ impl<'a> Protector<'_, 'a> {
             Some(strategy) => strategy,
             None => self.insert_strategy(Facts { conflict: conflict.as_ref(), ..facts })?,
         };
-        Ok(InsertPlan { target, insert, verb, source, conflict, strategy })
+        let hides_last_id = !matches!(strategy, InsertStrategy::Staged { .. })
+            && self.may_report_hidden_key(Facts { conflict: conflict.as_ref(), ..facts });
+        Ok(InsertPlan { target, insert, verb, source, conflict, strategy, hides_last_id })
     }
 
     pub(super) fn insert_strategy(&self, facts: Facts<'_, 'a>) -> Result<InsertStrategy> {
@@ -154,14 +158,20 @@ impl<'a> Protector<'_, 'a> {
             || opens)
             && has(Behaviour::ReturnsFromInsert);
 
+        let is_tried = self.decider.is_on_trial(target.table);
+        let hides_skipped = target.returning.is_some_and(|it| it.for_models || !is_tried);
+
         let staged = facts.observes
             || self.may_report_hidden_key(facts)
+                && (has(Behaviour::ReturnsFromInsert) || target.key.iter().all(|it| facts.source.foresees(it)))
+                && target.table.kind == TableKind::Table
+                && self.can_stage(target)
             || target.links.concern_new_rows()
             || if_possible && self.can_stage(target)
             || checked && target.is_replaced()
             || target.is_shown_stale(demanded, &facts.source.columns)
             || mixed && checked && !by_image
-            || mixed && target.returning.is_some() && has(Behaviour::ReturningShowsSkippedRows)
+            || mixed && hides_skipped && has(Behaviour::ReturningShowsSkippedRows)
             || target.is_read_by(demanded) && !(has(Behaviour::StatementSnapshot) && target.finding != Finding::Unique)
             || checked && changed_later(Op::Create)
             || checked && !has(Behaviour::ReturnsFromInsert)
@@ -213,13 +223,10 @@ impl<'a> Protector<'_, 'a> {
 
     /// Where an insert skips its last row and generates no key, MySQL reports that of the row in the way.
     fn may_report_hidden_key(&self, Facts { target, source, conflict, .. }: Facts<'_, 'a>) -> bool {
-        let is_given = |column: &Arc<Column>| {
-            self.dialect.has(Behaviour::ReturnsFromInsert) || source.foresees(column)
-        };
         matches!(conflict, Some(OnConflict::Touch(_)))
             && source.rows.len() != 1
-            && source.columns.iter().any(|it| it.auto_increment && is_given(it))
-            && self.can_stage(target)
+            && (target.table.kind == TableKind::View
+                || source.columns.iter().any(|it| it.auto_increment))
             && !self.decider.permitted_rows(target.table, Op::Read).is_true()
     }
 

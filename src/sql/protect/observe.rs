@@ -9,6 +9,8 @@ use crate::Op;
 use crate::rule::Condition;
 use crate::schema::Column;
 use crate::schema::links::Link;
+use crate::sql::dialect::Behaviour;
+use crate::sql::syntax::{Item, Resolution, Returning, Verb};
 
 impl<'a> Protector<'_, 'a> {
     /// `None` where the policy could refuse no row, or where finding out could change what the insert
@@ -20,7 +22,7 @@ impl<'a> Protector<'_, 'a> {
     ) -> Option<InsertStrategy> {
         let Facts { target, source, .. } = facts;
         let table = target.table;
-        if !self.decider.is_on_trial(table) || target.is_replaced() || target.may_defer() {
+        if !self.decider.is_on_trial(table) || self.stages_would_show(facts, conflict.as_ref()) {
             return None;
         }
         let enforcing = self.decider.enforcing();
@@ -67,5 +69,26 @@ impl<'a> Protector<'_, 'a> {
             swap(conflict);
         }
         strategy
+    }
+
+    /// Stages undo a failed statement whole, count each row once, and return rows as they end up.
+    fn stages_would_show(&self, facts: Facts<'_, 'a>, conflict: Option<&OnConflict<'a>>) -> bool {
+        let Facts { target, verb, source, .. } = facts;
+        let returns_otherwise = |returning: &Returning| {
+            let repeats = source.rows.len() != 1 && !self.dialect.has(Behaviour::OneWritePerRow);
+            let mut items = returning.list.items.iter();
+            let by_conflict = match conflict {
+                Some(OnConflict::Touch(_)) => true,
+                Some(OnConflict::Update(_)) => repeats,
+                Some(OnConflict::Nothing) | None => false,
+            };
+            by_conflict && !returning.for_models
+                || target.table.traits.changed_later.contains(Op::Create)
+                || items.any(|it| matches!(it, Item::Value(expr, _) if expr.has_subquery()))
+        };
+        !matches!(verb, Verb::Insert(None | Some(Resolution::Abort | Resolution::Ignore)))
+            || target.is_replaced()
+            || target.may_defer()
+            || target.returning.is_some_and(returns_otherwise)
     }
 }

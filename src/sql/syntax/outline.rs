@@ -21,6 +21,8 @@ pub(in crate::sql) fn outline(text: &str, dialect: &'static Dialect, schema: &Sc
         return "(text that cannot be read)".to_owned();
     };
     let (mut out, mut before, mut adjoining) = (String::new(), &Token::EOF, &Token::EOF);
+    let first = tokens.iter().find(|it| !matches!(it, Token::Whitespace(_)));
+    let is_setting = matches!(first, Some(Token::Word(it)) if [Keyword::SET, Keyword::PRAGMA].contains(&it.keyword));
     // Where the list that was last opened starts, and the one before it.
     let mut opened = (0, 0);
     for (token, next) in tokens.iter().zip(tokens.iter().skip(1).chain([&Token::EOF])) {
@@ -35,6 +37,12 @@ pub(in crate::sql) fn outline(text: &str, dialect: &'static Dialect, schema: &Sc
         }
         let spelt = token.to_string();
         let is_kept = match token {
+            // A setting's value needs no quotes.
+            Token::Word(_)
+                if is_setting && (out.contains('=') || out.to_uppercase().contains(" TO ")) =>
+            {
+                false
+            }
             Token::Word(word) if word.quote_style == Some('"') => {
                 !dialect.binds(Naming::UnknownNameIsString)
                     || [before, next].contains(&&Token::Period)

@@ -12,7 +12,9 @@ use crate::sql::dialect::Settings;
 pub(in crate::sql) fn setting(text: &str, language: Language<'_>) -> Result<String> {
     let settings = &language.dialect.words.settings;
     let Settings { verb, scopes, form, .. } = settings;
-    let misread = || Error::unsupported(format!("this `{verb}`: write `{form} name = constant`"));
+    let misread = || {
+        Error::unsupported(format!("this `{verb}`: only `{form} name = constant` can be allowed"))
+    };
     let mut tokens = parse::lex(text, language.dialect, language.server)?;
     while tokens.pop_if(|last| last.token == Token::SemiColon).is_some() {}
     let rest = match tokens.as_slice() {
@@ -27,9 +29,14 @@ pub(in crate::sql) fn setting(text: &str, language: Language<'_>) -> Result<Stri
     let sign = rest.iter().position(|each| each.token == Token::Eq || is_word(each, "TO"));
     let (name, value) = rest.split_at(sign.ok_or_else(misread)?);
     let name = dotted(name).ok_or_else(misread)?;
-    if !language.allowed.settings.contains(&name) || !settings.is_harmless(&name) {
+    if !settings.is_harmless(&name) {
         return Err(Error::unsupported(format!(
-            "`{verb}` of `{name}`: if it is harmless, allow it with `GuardBuilder::setting`"
+            "`{verb}` of `{name}`, which could mislead the guard"
+        )));
+    }
+    if !language.allowed.settings.contains(&name) {
+        return Err(Error::unsupported(format!(
+            "`{verb}` of `{name}`: allow it with `GuardBuilder::setting`"
         )));
     }
     let value = value.get(1..).and_then(constant).ok_or_else(misread)?;

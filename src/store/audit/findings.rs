@@ -3,7 +3,7 @@
 //! One denial can come with every request, so a process has one row for each finding, and raises
 //! its count.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -13,12 +13,12 @@ use sea_orm::sea_query::{Expr, Query};
 use sea_orm::{
     ColumnTrait, DatabaseConnection, DbBackend, DbErr, EntityTrait, Inserter, QueryFilter,
 };
-use tokio::sync::{OwnedRwLockReadGuard, RwLock, RwLockWriteGuard};
+use tokio::sync::{Notify, OwnedRwLockReadGuard, RwLock, RwLockWriteGuard};
 
 use super::{AuditEvent, AuditKind, TARGET, TrialFinding};
 use crate::store::batch;
 
-/// The least time between two rounds of writing.
+/// The time between two rounds of writing, while only counts change.
 const PAUSE: Duration = Duration::from_secs(5);
 /// Past this many findings, new ones lose their statement and their groups, and so count together.
 const DETAILED: usize = 10_000;
@@ -26,6 +26,7 @@ const DETAILED: usize = 10_000;
 pub(crate) struct Findings {
     db: DatabaseConnection,
     tallies: Mutex<Tallies>,
+    news: Notify,
     /// The row of each finding that has one.
     rows: tokio::sync::Mutex<HashMap<TrialFinding, Row>>,
     /// On SQLite, shared by the application's transactions. One that has read cannot write after
@@ -37,8 +38,8 @@ pub(crate) struct Findings {
 struct Tallies {
     /// How often each has come since it was written, and when it last did.
     unwritten: HashMap<TrialFinding, (u64, DateTime<Utc>)>,
-    /// How many have a row.
-    written: usize,
+    /// All that have come.
+    known: HashSet<TrialFinding>,
     has_writer: bool,
     has_failed: bool,
 }
@@ -52,8 +53,8 @@ struct Row {
 impl Findings {
     pub fn new(db: DatabaseConnection) -> Arc<Findings> {
         let transactions = (db.get_database_backend() == DbBackend::Sqlite).then(Arc::default);
-        let (tallies, rows) = Default::default();
-        Arc::new(Findings { db, tallies, rows, transactions })
+        let (tallies, news, rows) = Default::default();
+        Arc::new(Findings { db, tallies, news, rows, transactions })
     }
 
     fn tallies(&self) -> MutexGuard<'_, Tallies> {
@@ -79,8 +80,13 @@ impl Findings {
     /// Counts it, and has a background task write it.
     pub fn add(self: &Arc<Self>, mut finding: TrialFinding, time: DateTime<Utc>) {
         let mut tallies = self.tallies();
-        if tallies.written.max(tallies.unwritten.len()) >= DETAILED {
+        if tallies.known.len() >= DETAILED && !tallies.known.contains(&finding) {
             (finding.statement, finding.groups) = Default::default();
+        }
+        // A new one is written at once, since the process may be about to end.
+        if !tallies.known.contains(&finding) {
+            tallies.known.insert(finding.clone());
+            self.news.notify_one();
         }
         tallies.add(finding, 1, time);
         if !std::mem::replace(&mut tallies.has_writer, true) {
@@ -93,7 +99,7 @@ impl Findings {
             if let Err(error) = self.write().await {
                 tracing::error!(target: TARGET, %error, "cannot write the trial's findings");
             }
-            tokio::time::sleep(PAUSE).await;
+            let _ = tokio::time::timeout(PAUSE, self.news.notified()).await;
             let mut tallies = self.tallies();
             // With its guard gone, nobody is left to mend what keeps it from writing.
             if tallies.unwritten.is_empty() || Arc::strong_count(&self) == 1 && tallies.has_failed {
@@ -127,8 +133,7 @@ impl Findings {
                 self.tallies().add(finding, count, time);
             }
         }
-        let mut tallies = self.tallies();
-        (tallies.written, tallies.has_failed) = (rows.len(), outcome.is_err());
+        self.tallies().has_failed = outcome.is_err();
         outcome
     }
 

@@ -245,7 +245,7 @@ model: salary, group: sales, read_perm: true}
          2 of      SELECT id FROM salary WHERE id = ?
 ";
         assert!(text.starts_with(expected), "{text}");
-        assert_eq!(project.run(&["report"]).ok(), "no trial has recorded anything\n");
+        assert_eq!(project.run(&["report"]).ok(), "there are no findings\n");
     })
     .await;
 }

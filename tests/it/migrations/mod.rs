@@ -287,3 +287,36 @@ CREATE TRIGGER counted AFTER INSERT ON hit FOR EACH ROW UPDATE faq SET old = 1;\
     })
     .await;
 }
+
+#[tokio::test]
+async fn no_way_of_narrowing_a_table_opens_rows_through_a_negation() {
+    const TABLES: &str = "DROP TABLE IF EXISTS note;\nDROP TABLE IF EXISTS deal;\nDROP TABLE IF EXISTS deals;\nDROP TABLE IF EXISTS region;
+CREATE TABLE region (id INTEGER PRIMARY KEY, t INTEGER, k INTEGER);
+CREATE TABLE deal (id INTEGER PRIMARY KEY, o INTEGER, region_id INTEGER, FOREIGN KEY (region_id) REFERENCES region (id));
+CREATE TABLE note (id INTEGER PRIMARY KEY, deal_id INTEGER, FOREIGN KEY (deal_id) REFERENCES deal (id));
+INSERT INTO region VALUES (1, 1, 1), (2, 1, 2);
+INSERT INTO deal VALUES (1, 1, 1), (2, 2, 2);
+INSERT INTO note VALUES (1, 1), (2, 2), (3, NULL);\n";
+    const COMMON: &str =
+        "- {data_type: RecordRule, identifier: others, model: note, rule: '~Q(deal__can=\"read\")'}
+- {data_type: Tenant, identifier: acme, id: 1}
+- {data_type: Group, identifier: notes, access_rights: {note: {methods: [GET]}}}
+- {data_type: User, identifier: bob, id: 2, tenant: acme, groups: [notes, deals]}\n";
+    on_each_database(async |scratch| {
+        for (policy, change) in [
+            ("- {data_type: Group, identifier: deals, access_rights: {'*': {methods: [GET], filters: {o: [1]}}}}", "deal RENAME COLUMN o TO p"),
+            ("- {data_type: Group, identifier: deals, features: [deal.view]}", "deal RENAME TO deals"),
+            ("- {data_type: Group, identifier: deals, features: [deal.view]}
+- {data_type: Model, model: region, tenant_field: t}
+- {data_type: RecordRule, identifier: near, tenant: acme, model: deal, rule: Q(region__k=1)}", "region RENAME COLUMN t TO u"),
+        ] {
+            let world = World::with(scratch.connect().await, TABLES, &format!("{COMMON}{policy}"), eager).await;
+            let before = rows(&world.user("bob"), "SELECT id FROM note").await;
+            assert!(before.contains(&"3".into()) && !before.contains(&"1".into()));
+            alter(&world, change).await;
+            world.guard.reload_schema().await.unwrap();
+            assert_eq!(rows(&world.user("bob"), "SELECT id FROM note").await, ["3"], "{change}");
+        }
+    })
+    .await;
+}

@@ -182,3 +182,78 @@ async fn a_column_that_is_added_in_the_middle_hides_no_older_one() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_hidden_column_is_followed_past_others_that_go() {
+    const TABLE: &str = "DROP TABLE staff;
+CREATE TABLE staff (id INTEGER PRIMARY KEY, a INTEGER, name VARCHAR(9), pay INTEGER);
+INSERT INTO staff VALUES (1, 1, 'n', 900)";
+    on_each_database(async |scratch| {
+        for first in
+            ["DROP COLUMN a", "DROP COLUMN name; staff RENAME COLUMN a TO b", "ADD z DATE AFTER id"]
+        {
+            reset(scratch).await;
+            let world = world(scratch, &format!("{}{BOB}", HIDING[0]), |it| it).await;
+            if first.contains("AFTER") && world.backend() != sea_orm::DbBackend::MySql {
+                continue;
+            }
+            run_script(&world.raw, TABLE).await;
+            let builder = rowguard::Guard::builder(scratch.pool(2).await).discover();
+            let policy =
+                rowguard::policy::Policy::from_yaml(&format!("{}{BOB}", HIDING[0])).unwrap();
+            let world = World { guard: builder.policy(policy).build().await.unwrap(), ..world };
+            alter(
+                &world,
+                &format!(
+                    "staff {first}; staff RENAME COLUMN pay TO old_pay; staff ADD pay INTEGER"
+                ),
+            )
+            .await;
+            assert_eq!(
+                rows(&world.user("bob"), "SELECT id, old_pay FROM staff").await,
+                ["1|NULL"],
+                "{first}"
+            );
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_read_only_column_stays_so_under_a_new_name() {
+    const POLICY: &str = "- {data_type: Group, identifier: clerk, access_rights: {'*': {methods: [GET, PATCH], attribute_access: {pay: read}}}}\n";
+    on_each_database(async |scratch| {
+        let world = world(scratch, &format!("{POLICY}{BOB}"), |it| it).await;
+        let bob = world.user("bob");
+        alter(&world, "staff RENAME COLUMN pay TO wage").await;
+        denied(write(&bob, "UPDATE staff SET wage = 1").await);
+        alter(&world, "staff ADD pay INTEGER").await;
+        denied(write(&bob, "UPDATE staff SET wage = 1").await);
+        assert_eq!(write(&bob, "UPDATE staff SET size = wage").await, Ok(2));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_table_whose_name_is_taken_over_stays_closed_until_the_policy_names_it() {
+    const COLUMNS: &str = "(id INTEGER PRIMARY KEY, owner_id INTEGER, pay INTEGER, size INTEGER)";
+    on_each_database(async |scratch| {
+        let world = world(scratch, OWN, GuardBuilder::stored_policy).await;
+        let ann = world.user("ann");
+        alter(&world, "staff RENAME TO people").await;
+        let others = format!("SELECT 1 FROM people;\nCREATE TABLE staff {COLUMNS};\nCREATE TABLE help (id INTEGER PRIMARY KEY, old INTEGER)");
+        run_script(&scratch.connect().await, &others).await;
+        denied(try_rows(&ann, "SELECT id FROM people").await);
+        // Nothing narrows the table that this one is like.
+        assert_eq!(rows(&ann, "SELECT id FROM help UNION SELECT id FROM staff").await, [""; 0]);
+
+        deploy(&world, &format!("{OWN}{}", OWN.replace("own,", "old,").replace("staff", "people"))).await;
+        world.guard.refresh().await.unwrap();
+        assert_eq!(rows(&ann, "SELECT id FROM people").await, ["1"]);
+
+        run_script(&scratch.connect().await, "DROP TABLE faq;\nALTER TABLE people RENAME TO faq").await;
+        world.guard.reload_schema().await.unwrap();
+        denied(try_rows(&ann, "SELECT id FROM faq").await);
+    })
+    .await;
+}

@@ -541,3 +541,21 @@ async fn a_key_that_a_default_gives_is_the_last_id() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn no_hidden_key_is_the_last_id_of_an_insert_that_cannot_be_staged() {
+    const TABLES: &str = "CREATE TABLE loose (id INTEGER AUTO_INCREMENT, size INTEGER, code INTEGER UNIQUE, KEY (id));
+CREATE VIEW shown AS SELECT * FROM loose;
+INSERT INTO loose VALUES (777, 2, 1)";
+    on_server("ROWGUARD_TEST_MYSQL", async |scratch| {
+        run_script(&scratch.connect().await, TABLES).await;
+        for (table, id) in [("loose", 10), ("shown", 20)] {
+            let rule = format!("- {{data_type: RecordRule, identifier: a, model: {table}, rule: Q(size=1), create_perm: false}}");
+            let db = guarded(scratch, &rule, |it| it).await;
+            let rows = format!("({id}, 1, {id}), ({id} + 1, 1, 1)");
+            let done = db.execute_unprepared(&format!("INSERT INTO {table} VALUES {rows} ON DUPLICATE KEY UPDATE id = id")).await.unwrap();
+            assert_eq!((done.rows_affected(), done.last_insert_id()), (2, 0));
+        }
+    })
+    .await;
+}

@@ -1,8 +1,5 @@
 //! What applications send beside single reads and writes: several at once, catalogs and settings.
 
-use std::task::Poll;
-
-use futures_util::FutureExt;
 use rowguard::policy::Policy;
 use rowguard::{Elevation, Error, Guard, elevate};
 use sea_orm::{ConnectionTrait, DbBackend, Statement, TransactionTrait};
@@ -87,26 +84,23 @@ async fn several_statements_that_are_abandoned_leave_all_or_nothing() {
     on_each_database(async |scratch| {
         let world = World::new(scratch, SCHEMA, POLICY).await;
         let ann = world.user("ann");
-        for (owner, wakes) in (1..=2).flat_map(|owner| (1..40).map(move |wakes| (owner, wakes))) {
-            let reset = "DELETE FROM tagged;\nDELETE FROM doc WHERE id > 2;\nUPDATE doc SET name = 'a' WHERE id = 1";
-            run_script(&world.raw, reset).await;
-            let transaction = ann.begin().await.unwrap();
-            write(&transaction, "INSERT INTO doc VALUES (8, 1, 'before')").await.unwrap();
-            let script = format!("UPDATE doc SET name = 'x'; INSERT INTO tagged VALUES (1, 1); INSERT INTO tagged VALUES (2, {owner})");
-            let (mut script, mut left) = (write(&transaction, &script).boxed_local(), wakes);
-            let polled = std::future::poll_fn(|cx| {
-                left -= 1;
-                match script.poll_unpin(cx) {
-                    Poll::Pending if left == 0 => Poll::Ready(()),
-                    other => other.map(drop),
+        for owner in [1, 2] {
+            // The first runs to its end: sqlx itself can lose its place if it is dropped while preparing.
+            for waits in [usize::MAX].into_iter().chain(0..) {
+                let reset = "DELETE FROM tagged;\nDELETE FROM doc WHERE id > 2;\nUPDATE doc SET name = 'a' WHERE id = 1";
+                run_script(&world.raw, reset).await;
+                let transaction = ann.begin().await.unwrap();
+                write(&transaction, "INSERT INTO doc VALUES (8, 1, 'before')").await.unwrap();
+                let script = format!("UPDATE doc SET name = 'x'; INSERT INTO tagged VALUES (1, 1); INSERT INTO tagged VALUES (2, {owner})");
+                let ended = abandon(write(&transaction, &script), waits).await;
+                write(&transaction, "INSERT INTO doc VALUES (9, 1, 'after')").await.unwrap();
+                transaction.commit().await.unwrap();
+                let left = rows(&world.raw, STATE).await;
+                assert!(owner == 1 && left == ALL || left == NONE && (owner == 2 || !ended), "{waits}: {left:?}");
+                if ended && waits < usize::MAX {
+                    break;
                 }
-            });
-            polled.await;
-            drop(script);
-            write(&transaction, "INSERT INTO doc VALUES (9, 1, 'after')").await.unwrap();
-            transaction.commit().await.unwrap();
-            let left = rows(&world.raw, STATE).await;
-            assert!(left == NONE || owner == 1 && left == ALL, "{wakes}: {left:?}");
+            }
         }
     })
     .await;

@@ -5,6 +5,7 @@ mod reach;
 mod scratch;
 
 use std::fmt::Debug;
+use std::task::Poll;
 
 use rowguard::policy::Policy;
 use rowguard::{Denial, Error, Guard, GuardBuilder, GuardedConnection};
@@ -122,6 +123,20 @@ pub fn unsupported<T: Debug>(result: Result<T, impl Into<Error>>) -> String {
         Err(Error::Unsupported(construct)) => construct,
         other => panic!("expected a refusal, got {other:?}"),
     }
+}
+
+/// Polls `future` until it has waited `waits` times, and drops it. Says whether it had ended.
+pub async fn abandon(future: impl Future, mut waits: usize) -> bool {
+    let mut future = std::pin::pin!(future);
+    std::future::poll_fn(|cx| match future.as_mut().poll(cx) {
+        Poll::Ready(_) => Poll::Ready(true),
+        Poll::Pending if waits == 0 => Poll::Ready(false),
+        Poll::Pending => {
+            waits -= 1;
+            Poll::Pending
+        }
+    })
+    .await
 }
 
 /// The major version of a PostgreSQL server.

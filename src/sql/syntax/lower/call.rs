@@ -130,13 +130,17 @@ impl Lowering<'_> {
         let own =
             routines.named(namespace.as_deref(), &name).any(|it| it.origin == Origin::Application);
         let describes = || {
-            self.reads_catalogs
-                && dialect.words.catalogs.has_function(&name)
+            dialect.words.catalogs.has_function(&name)
                 && !own
                 && (listed() || !routines.complete && namespace.is_none())
         };
-        if pure || self.allowed.functions.contains(&key) || describes() {
+        if pure || self.allowed.functions.contains(&key) || self.reads_catalogs && describes() {
             return Ok(Callee { text: ident::dotted(parts, dialect)?, name, namespace, pure });
+        }
+        if describes() {
+            return Err(Error::unsupported(format!(
+                "the function `{key}` outside `elevate()`: to use it there, allow it with `GuardBuilder::function`"
+            )));
         }
         let which = if own { ", which the application has defined" } else { "" };
         Err(Error::unsupported(format!(
