@@ -164,7 +164,9 @@ pub(crate) fn reaches_field(said: &[Said<'_>], column: &Column, op: Op) -> bool 
     let needed = if op == Op::Read { FieldAccess::Read } else { FieldAccess::Write };
     said.iter().any(|said| {
         let stated = said.grants.iter().filter_map(|grant| grant.fields.get(&column.name)).max();
+        let is_frozen =
+            op != Op::Read && said.grants.iter().any(|it| it.frozen.contains(&column.name));
         said.grants.iter().any(|grant| grant.all_fields)
-            || stated.map_or_else(|| said.grants(op), |access| *access >= needed)
+            || !is_frozen && stated.map_or_else(|| said.grants(op), |access| *access >= needed)
     })
 }

@@ -133,7 +133,7 @@ impl<'a> Decider<'a> {
         }
         let standing = self.standing(model);
         let closes = if standing == Standing::Elevated { ClosedTo::All } else { ClosedTo::Callers };
-        if self.lineage(model).any(|each| each.closed >= closes) {
+        if self.lineage(model).any(|each| self.policy().closed(each) >= closes) {
             return Err(deny(MISFIT.into()));
         }
         if standing == Standing::Elevated {

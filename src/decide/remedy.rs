@@ -17,7 +17,7 @@ impl<'a> Decider<'a> {
         if let Some(license) = licenses.find(|name| !self.licenses.contains(*name)) {
             return with_license(license);
         }
-        if self.lineage(model).any(|each| each.closed != ClosedTo::Nobody)
+        if self.lineage(model).any(|each| self.policy().closed(each) != ClosedTo::Nobody)
             || self.shape.held().any(|group| group.closed.contains(&table.id))
         {
             return "bring the policy in step with the schema".to_owned();

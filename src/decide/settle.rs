@@ -116,7 +116,7 @@ impl Decider<'_> {
                     rule.groups.is_empty() || !rule.groups.is_disjoint(&self.shape.groups)
                 };
                 let rules = self.policy().rules(id).filter(binds);
-                if model.closed != ClosedTo::Nobody
+                if self.policy().closed(model) != ClosedTo::Nobody
                     || self.shape.held().any(|group| group.closed.contains(&id))
                     || rules.clone().any(|rule| rule.shut || self.has_lost_a_wall(rule))
                     || self.may_have_lost_its_grants(&model.table)
@@ -135,11 +135,19 @@ impl Decider<'_> {
         rule.tenant.is_some() && rule.condition.tables().iter().any(is_lost)
     }
 
-    /// Whether it may be a table that was renamed, and is granted under its old name alone.
+    /// Whether it may be a table that was renamed, and that an access or a feature grants by its old name.
     fn may_have_lost_its_grants(&self, table: &Table) -> bool {
-        let unlifted = Decider { lifted: &Lifted::Nothing, ..self.enforcing() };
-        self.policy().schema.history.tables().leads_to(&table.label())
-            && unlifted.decide(table, crate::Op::Read).is_err()
+        let (policy, label) = (self.policy(), table.label());
+        let is_still_named = |old: &String| {
+            let mut features = self.shape.held().flat_map(|group| &group.features.0);
+            policy.doubt.is_some()
+                || features.any(|it| it.rsplit_once('.').is_some_and(|(of, _)| of == old))
+        };
+        let renames = policy.schema.history.tables();
+        let mut earlier = renames
+            .old_names()
+            .filter(|old| **old != label && renames.of(old).any(|it| *it == label));
+        earlier.any(is_still_named)
     }
 
     /// Whether the answer is unknown, and not just false, for a row that has no related row.

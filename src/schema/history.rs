@@ -30,6 +30,13 @@ impl History {
         let is_new = |table: &Table| !before.contains_key(&table.label());
         let has_changed =
             |now: &Table| before.get(&now.label()).is_none_or(|it| !has_names_of(it, now));
+        let is_heir = |table: &Table, of: &String| {
+            table
+                .traits
+                .ancestors
+                .iter()
+                .any(|id| new.table(*id).is_some_and(|it| it.label() == *of))
+        };
         let changed: Vec<_> = after.values().filter(|it| has_changed(it)).collect();
         for (label, table) in &before {
             let now = after.get(label);
@@ -39,7 +46,7 @@ impl History {
             // Where its name is still in use, a new table may have taken that over.
             let successors = changed.iter().copied().filter(|it| match now {
                 None => is_new(it) || has_names_of(it, table),
-                Some(_) => is_new(it) && has_names_of(it, table),
+                Some(_) => has_names_of(it, table) && !is_heir(it, label),
             });
             for its in successors.clone().chain(now) {
                 let mut renames = old.history.columns(table).clone();
@@ -54,6 +61,21 @@ impl History {
             }
         }
         history.tables.then(moved);
+        // A table that was only like another does not pass that on to whatever comes as it goes.
+        for (label, names) in history
+            .tables
+            .0
+            .iter_mut()
+            .filter(|(it, _)| before.contains_key(*it) && after.contains_key(*it))
+        {
+            let earlier: Vec<_> = old.history.tables.of(label).chain([label]).collect();
+            let is_alike = |now: &Table| {
+                earlier.iter().filter_map(|it| before.get(*it)).any(|it| has_names_of(it, now))
+            };
+            names.retain(|name| {
+                earlier.contains(&name) || after.get(name).is_some_and(|it| is_alike(it))
+            });
+        }
         history
     }
 
@@ -93,11 +115,6 @@ impl Renames {
     /// The names that have gone, or have passed to something else.
     pub fn old_names(&self) -> impl Iterator<Item = &String> {
         self.0.keys()
-    }
-
-    /// Whether something that had another name may have this one.
-    pub fn leads_to(&self, name: &str) -> bool {
-        self.0.iter().any(|(old, names)| old != name && names.contains(name))
     }
 
     pub fn has(&self, old: &str) -> bool {

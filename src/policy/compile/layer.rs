@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::can::CanGraph;
 use super::catalog::Catalog;
+use super::misfits::Mentions;
 use super::resources::Resources;
 use super::rights::Interner;
 use super::rules::Rules;
@@ -34,6 +35,7 @@ pub(super) struct Known {
     tags: Arc<Tags>,
     templates: Arc<Templates>,
     can: CanGraph,
+    mentions: Mentions,
 }
 
 pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut Report) -> Shared {
@@ -43,7 +45,7 @@ pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut R
     let interner = Interner::new();
     let (layer, known) = compile(all, None, &resources, &interner, report);
     misfits::close(&mut models, &tables, report);
-    misfits::close_twins(&mut models, all, &resources);
+    misfits::close_twins(&mut models, &layer.twins);
     walls::raise(&mut models, &layer);
 
     let mut roles = builtin::roles();
@@ -99,13 +101,28 @@ fn compile(
     let access = rules.access(&mut all.access);
     let (record_rules, can) = rules.rules(&mut all.rules, known.map(|it| &it.can));
     let locks = rules.locks(&mut all.locks);
+    let mentions = Mentions::of(all, resources);
+    let twins = mentions.twins(known.map(|it| &it.mentions), &resources.tables);
+    rules.digest.add(&twins);
     // One that has none of these gives the same plans as no layer at all.
-    let has_any = !limited.is_empty() || access.len() + record_rules.len() + locks.len() > 0;
+    let has_any = !limited.is_empty()
+        || !twins.is_empty()
+        || access.len() + record_rules.len() + locks.len() > 0;
     let digest = if has_any { rules.digest.digest() } else { Digest::default() };
     let mut tag_names: Box<[_]> = tags.names.own().cloned().collect();
     tag_names.sort();
-    let layer = Layer { groups, tags: tag_names, access, rules: record_rules, locks, digest };
-    (layer, Known { groups: names.into(), tags: tags.into(), templates: templates.into(), can })
+    let layer =
+        Layer { groups, tags: tag_names, access, rules: record_rules, locks, twins, digest };
+    (
+        layer,
+        Known {
+            groups: names.into(),
+            tags: tags.into(),
+            templates: templates.into(),
+            can,
+            mentions,
+        },
+    )
 }
 
 fn needs_of(model: &Model) -> Vec<Need> {

@@ -6,11 +6,12 @@ use std::collections::BTreeSet;
 
 use super::catalog::Catalog;
 use super::models::Models;
-use super::resources::Resources;
+use super::resources::{EVERY, Resources};
 use super::tables::Tables;
 use crate::policy::compiled::ClosedTo;
 use crate::policy::report::Report;
 use crate::policy::{FieldLock, Record, RecordRule};
+use crate::schema::TableId;
 
 pub(super) fn close(models: &mut Models, tables: &Tables, report: &Report) {
     for (record, _) in &report.misfits {
@@ -38,26 +39,64 @@ pub(super) fn close(models: &mut Models, tables: &Tables, report: &Report) {
     }
 }
 
-/// Closes each new table that may be a narrowed one, renamed, whose name another has taken. It opens
-/// once a record names it.
-pub(super) fn close_twins(models: &mut Models, all: &Catalog<'_>, resources: &Resources) {
-    let (tables, renames) = (&resources.tables, resources.tables.schema.history.tables());
-    if renames.old_names().next().is_none() {
-        return;
-    }
-    let ids = |name: &String| tables.matching(name).iter().map(|table| table.id);
-    let entries = all.groups.iter().flat_map(|(_, group)| group.access_rights.iter().flatten());
-    let mut narrowed: BTreeSet<_> =
-        entries.filter_map(|(name, _)| Some(resources.find(name)?.table.id)).collect();
-    narrowed.extend(all.models.iter().flat_map(|(_, it)| ids(&it.model)));
-    narrowed.extend(all.rules.iter().flat_map(|(_, it)| ids(&it.model)));
-    narrowed.extend(all.locks.iter().flat_map(|(_, it)| ids(&it.model)));
-    let granted: BTreeSet<_> = all.access.iter().flat_map(|(_, it)| ids(&it.model)).collect();
+/// The tables that the records of one layer speak of.
+#[derive(Default)]
+pub(super) struct Mentions {
+    narrowed: BTreeSet<TableId>,
+    named: BTreeSet<TableId>,
+}
 
-    let origins = renames.old_names().filter(|name| ids(name).any(|id| narrowed.contains(&id)));
-    for id in origins.flat_map(|name| renames.of(name)).flat_map(ids) {
-        let twin =
-            models.get_mut(&id).filter(|_| !narrowed.contains(&id) && !granted.contains(&id));
-        twin.into_iter().for_each(|model| model.closed = model.closed.max(ClosedTo::Callers));
+impl Mentions {
+    /// Empty while no table has had another name.
+    pub fn of(all: &Catalog<'_>, resources: &Resources) -> Mentions {
+        let (tables, mut found) = (&resources.tables, Mentions::default());
+        if tables.schema.history.tables().old_names().next().is_none() {
+            return found;
+        }
+        let ids = |name: &String| tables.matching(name).iter().map(|table| table.id);
+        found.narrowed.extend(all.models.iter().flat_map(|(_, it)| ids(&it.model)));
+        found.narrowed.extend(all.rules.iter().flat_map(|(_, it)| ids(&it.model)));
+        found.narrowed.extend(all.locks.iter().flat_map(|(_, it)| ids(&it.model)));
+        found.named.extend(all.access.iter().flat_map(|(_, it)| ids(&it.model)));
+        for (_, group) in &all.groups {
+            let entries = || group.access_rights.iter().flatten();
+            let features = || group.features.iter().flatten();
+            // Beside `*`, any entry can give less than the table would get without it.
+            let is_broad =
+                entries().any(|(name, _)| name == EVERY) || features().any(|it| it == EVERY);
+            for (name, entry) in entries() {
+                let narrows =
+                    is_broad || !entry.filters.is_empty() || !entry.attribute_access.is_empty();
+                let kind = if narrows { &mut found.narrowed } else { &mut found.named };
+                kind.extend(resources.find(name).map(|it| it.table.id));
+            }
+            let by_feature = features().filter_map(|it| resources.named(it.rsplit_once('.')?.0));
+            found.named.extend(by_feature.map(|it| it.table.id));
+        }
+        found.named.extend(&found.narrowed);
+        found
+    }
+
+    /// The new tables that may each be a narrowed one, renamed, whose name another has taken, and of
+    /// which neither this layer nor the one `below` says anything.
+    pub fn twins(&self, below: Option<&Mentions>, tables: &Tables) -> BTreeSet<TableId> {
+        let (renames, ids) = (tables.schema.history.tables(), |name: &String| {
+            tables.matching(name).iter().map(|it| it.id)
+        });
+        let origins =
+            renames.old_names().filter(|name| ids(name).any(|id| self.narrowed.contains(&id)));
+        let is_unnamed =
+            |id: &TableId| [Some(self), below].iter().flatten().all(|it| !it.named.contains(id));
+        origins.flat_map(|name| renames.of(name)).flat_map(ids).filter(is_unnamed).collect()
+    }
+}
+
+pub(super) fn close_twins(models: &mut Models, twins: &BTreeSet<TableId>) {
+    for model in models.values_mut().filter(|it| twins.contains(&it.table.id)) {
+        tracing::warn!(
+            table = model.table.label(),
+            "a new table may be a renamed one, and is denied until the policy names it"
+        );
+        model.closed = model.closed.max(ClosedTo::Callers);
     }
 }

@@ -165,6 +165,7 @@ fn no_rows() -> Grant {
         filter: Some(Condition::FALSE),
         all_rows: false,
         fields: BTreeMap::new(),
+        frozen: Box::default(),
         hides_absent: false,
         all_fields: false,
         only_beside_a_grant: false,
@@ -214,18 +215,18 @@ fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table, history: 
         test.unwrap_or(Condition::FALSE)
     });
     let (mut fields, renames) = (entry.attribute_access.clone(), history.columns(table));
-    // From a group that does not read the table, `read` would widen what the others state.
-    let narrows = |access| {
-        access == FieldAccess::None || access == FieldAccess::Read && ops.contains(Op::Read)
-    };
-    for (old, access) in entry.attribute_access.iter().filter(|(_, it)| narrows(**it)) {
+    let mut frozen = BTreeSet::new();
+    for (old, access) in &entry.attribute_access {
         // What is stated for a name that has changed hands may be meant for its earlier column.
         for name in renames
             .of(old)
             .filter(|it| !entry.attribute_access.contains_key(*it) || renames.has(it))
         {
-            let own = fields.entry(name.clone()).or_insert(*access);
-            *own = (*own).min(*access);
+            match access {
+                FieldAccess::None => drop(fields.insert(name.clone(), FieldAccess::None)),
+                FieldAccess::Read => drop(frozen.insert(name.clone())),
+                FieldAccess::Write => {}
+            }
         }
     }
     fields.retain(|name, _| table.column(name).is_some());
@@ -235,6 +236,7 @@ fn grant(label: String, ops: Ops, entry: &AccessRights, table: &Table, history: 
         filter: (!entry.filters.is_empty()).then(|| Condition::all(tests)),
         all_rows: entry.full_filter_access,
         fields,
+        frozen: frozen.into_iter().collect(),
         hides_absent: (entry.attribute_access.iter())
             .any(|(name, it)| *it == FieldAccess::None && table.column(name).is_none()),
         all_fields: entry.full_attribute_access,

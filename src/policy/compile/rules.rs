@@ -53,6 +53,7 @@ impl Rules<'_> {
                     filter: None,
                     all_rows: false,
                     fields: Default::default(),
+                    frozen: Box::default(),
                     hides_absent: false,
                     all_fields: false,
                     only_beside_a_grant: false,

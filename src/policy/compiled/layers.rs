@@ -1,12 +1,14 @@
 //! The policy that holds for one tenant's callers: what all share, and that tenant's own on top.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Instant;
 
 use rowguard_entity::Origin;
 
-use super::{FieldLock, Grant, Group, GroupState, Model, Name, Projects, RecordRule, Tenant};
+use super::{
+    ClosedTo, FieldLock, Grant, Group, GroupState, Model, Name, Projects, RecordRule, Tenant,
+};
 use crate::base::digest::Digest;
 use crate::policy::compile::Context;
 use crate::policy::{Conflict, Flags};
@@ -42,6 +44,8 @@ pub(crate) struct Layer {
     pub access: Box<[((TableId, Name), Grant)]>,
     pub rules: Box<[(TableId, RecordRule)]>,
     pub locks: Box<[(TableId, FieldLock)]>,
+    /// The new tables that may be ones which it narrows, under other names.
+    pub twins: BTreeSet<TableId>,
     /// Of all that a plan can depend on, besides the groups that its caller holds.
     pub digest: Digest,
 }
@@ -102,6 +106,16 @@ impl Compiled {
 
     fn layers(&self) -> impl Iterator<Item = &Layer> + Clone {
         [&self.shared.layer, &self.own].into_iter()
+    }
+
+    /// To whom of the tenant's callers a table is closed.
+    pub fn closed(&self, model: &Model) -> ClosedTo {
+        let own = if self.own.twins.contains(&model.table.id) {
+            ClosedTo::Callers
+        } else {
+            ClosedTo::Nobody
+        };
+        model.closed.max(own)
     }
 
     /// In the order of their names.

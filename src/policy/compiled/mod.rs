@@ -145,6 +145,8 @@ pub(crate) struct Grant {
     pub all_rows: bool,
     /// By column name. A column of the key is never `none`.
     pub fields: BTreeMap<String, FieldAccess>,
+    /// The columns that may be read-only ones, renamed. Among `fields` they could widen reads.
+    pub frozen: Box<[String]>,
     /// It would hide a column that the table does not have, as `*` can.
     pub hides_absent: bool,
     /// `full_attribute_access`.

@@ -257,3 +257,51 @@ async fn a_table_whose_name_is_taken_over_stays_closed_until_the_policy_names_it
     })
     .await;
 }
+
+#[tokio::test]
+async fn what_a_tenant_or_an_access_has_a_part_in_is_followed_too() {
+    const POLICY: &str = "- {data_type: Tenant, identifier: acme, id: 1}
+- {data_type: User, identifier: cy, id: 2, tenant: acme, groups: [all]}
+- {data_type: RecordRule, identifier: own, tenant: acme, model: staff, rule: Q(owner_id=uid)}
+- {data_type: Group, identifier: clerk, access_rights: {faq: {attribute_access: {old: read}}}}
+- {data_type: ModelAccess, identifier: a, name: A, model: faq, group: clerk, read_perm: true, write_perm: true}
+- {data_type: User, identifier: bob, id: 3, groups: [clerk]}";
+    const REBUILD: &str = "DROP TABLE people;\nALTER TABLE staff RENAME TO people;
+CREATE TABLE staff (id INTEGER PRIMARY KEY, owner_id INTEGER, pay INTEGER, size INTEGER)";
+    on_each_database(async |scratch| {
+        run_script(&scratch.connect().await, "CREATE TABLE people (id INTEGER)").await;
+        let world = world(scratch, POLICY, |it| it).await;
+        run_script(&scratch.connect().await, REBUILD).await;
+        alter(&world, "faq RENAME COLUMN old TO older; faq ADD old INTEGER").await;
+        world.guard.reload_schema().await.unwrap();
+        denied(try_rows(&world.user("cy"), "SELECT id FROM people").await);
+        assert_eq!(rows(&world.user("ann"), "SELECT id FROM people").await, ["1", "2"]);
+        denied(write(&world.user("bob"), "UPDATE faq SET older = 1").await);
+        assert_eq!(rows(&world.user("bob"), "SELECT older FROM faq").await, ["0"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn rebuilding_a_table_closes_nothing_for_good() {
+    const COLUMNS: &str =
+        "id INTEGER PRIMARY KEY, deal_id INTEGER, FOREIGN KEY (deal_id) REFERENCES deal (id)";
+    const POLICY: &str =
+        "- {data_type: RecordRule, identifier: a, model: note, rule: '~Q(deal__can=\"read\")'}
+- {data_type: RecordRule, identifier: b, model: deal, rule: Q(note__can=\"read\"), read_perm: false}
+- {data_type: RecordRule, identifier: c, model: deal, rule: Q(id=1)}";
+    on_each_database(async |scratch| {
+        let tables = format!("CREATE TABLE deal (id INTEGER PRIMARY KEY);\nCREATE TABLE note ({COLUMNS});
+INSERT INTO deal VALUES (1), (2);\nINSERT INTO note VALUES (1, 1), (2, 2)");
+        run_script(&scratch.connect().await, &tables).await;
+        let world = world(scratch, POLICY, |it| it).await;
+        let ann = world.user("ann");
+        run_script(&scratch.connect().await, &format!("CREATE TABLE next ({COLUMNS});\nINSERT INTO next SELECT * FROM note")).await;
+        denied(try_rows(&ann, "SELECT id FROM next").await);
+        let end = "DROP TABLE note;\nALTER TABLE next RENAME TO note;\nCREATE TABLE news (id INTEGER, title TEXT)";
+        run_script(&scratch.connect().await, end).await;
+        assert_eq!(rows(&ann, "SELECT id FROM news").await, [""; 0]);
+        assert_eq!(rows(&ann, "SELECT id FROM note").await, ["2"]);
+    })
+    .await;
+}
