@@ -19,7 +19,8 @@ struct Case {
     on: Vec<String>,
     /// The least version of PostgreSQL.
     postgres: Option<u32>,
-    /// A select that gives no row on a server which was built without what the case needs.
+    /// A select that gives no row on a server which cannot make the schema: one built without ICU,
+    /// say, or one so new that it refuses a foreign key between different collations.
     needs: Option<String>,
     /// Added to the session's.
     sql_mode: Option<String>,
