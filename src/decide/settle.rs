@@ -135,13 +135,18 @@ impl Decider<'_> {
         rule.tenant.is_some() && rule.condition.tables().iter().any(is_lost)
     }
 
-    /// Whether it may be a table that was renamed, and that an access or a feature grants by its old name.
+    /// Whether it may be a table that was renamed, and that is granted by its old name.
     fn may_have_lost_its_grants(&self, table: &Table) -> bool {
         let (policy, label) = (self.policy(), table.label());
+        let grants = |group, table: &Table| policy.grants(table.id, group).next().is_some();
+        let took_its_grant = |other: &Table| {
+            self.shape.held().any(|group| grants(group, other) && !grants(group, table))
+        };
         let is_still_named = |old: &String| {
             let mut features = self.shape.held().flat_map(|group| &group.features.0);
             policy.doubt.is_some()
                 || features.any(|it| it.rsplit_once('.').is_some_and(|(of, _)| of == old))
+                || policy.schema.tables().iter().any(|it| it.label() == *old && took_its_grant(it))
         };
         let renames = policy.schema.history.tables();
         let mut earlier = renames

@@ -60,7 +60,7 @@ impl Shape {
         } = &self.rights;
         let mut digester = Digester::default();
         digester.add((self.policy.number, self.policy.own.digest, refusal, signed_in, level, tier));
-        digester.add((role, holds_a_scope, has_request_scope, sizes));
+        digester.add((role, holds_a_scope, has_request_scope, sizes, self.policy.doubt.is_some()));
         for group in self.held() {
             digester
                 .add((&group.name.identifier, group.name.tenant.as_ref().map(|_| group.digest)));

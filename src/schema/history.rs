@@ -61,21 +61,6 @@ impl History {
             }
         }
         history.tables.then(moved);
-        // A table that was only like another does not pass that on to whatever comes as it goes.
-        for (label, names) in history
-            .tables
-            .0
-            .iter_mut()
-            .filter(|(it, _)| before.contains_key(*it) && after.contains_key(*it))
-        {
-            let earlier: Vec<_> = old.history.tables.of(label).chain([label]).collect();
-            let is_alike = |now: &Table| {
-                earlier.iter().filter_map(|it| before.get(*it)).any(|it| has_names_of(it, now))
-            };
-            names.retain(|name| {
-                earlier.contains(&name) || after.get(name).is_some_and(|it| is_alike(it))
-            });
-        }
         history
     }
 

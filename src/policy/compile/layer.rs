@@ -101,7 +101,7 @@ fn compile(
     let access = rules.access(&mut all.access);
     let (record_rules, can) = rules.rules(&mut all.rules, known.map(|it| &it.can));
     let locks = rules.locks(&mut all.locks);
-    let mentions = Mentions::of(all, resources);
+    let mentions = Mentions::of(all, &groups, resources);
     let twins = mentions.twins(known.map(|it| &it.mentions), &resources.tables);
     rules.digest.add(&twins);
     // One that has none of these gives the same plans as no layer at all.

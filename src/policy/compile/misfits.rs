@@ -3,12 +3,13 @@
 //! A group's entries close their tables to that group alone, as they are compiled.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::catalog::Catalog;
 use super::models::Models;
 use super::resources::{EVERY, Resources};
 use super::tables::Tables;
-use crate::policy::compiled::ClosedTo;
+use crate::policy::compiled::{ClosedTo, Group};
 use crate::policy::report::Report;
 use crate::policy::{FieldLock, Record, RecordRule};
 use crate::schema::TableId;
@@ -48,7 +49,7 @@ pub(super) struct Mentions {
 
 impl Mentions {
     /// Empty while no table has had another name.
-    pub fn of(all: &Catalog<'_>, resources: &Resources) -> Mentions {
+    pub fn of(all: &Catalog<'_>, groups: &[Arc<Group>], resources: &Resources) -> Mentions {
         let (tables, mut found) = (&resources.tables, Mentions::default());
         if tables.schema.history.tables().old_names().next().is_none() {
             return found;
@@ -58,12 +59,15 @@ impl Mentions {
         found.narrowed.extend(all.rules.iter().flat_map(|(_, it)| ids(&it.model)));
         found.narrowed.extend(all.locks.iter().flat_map(|(_, it)| ids(&it.model)));
         found.named.extend(all.access.iter().flat_map(|(_, it)| ids(&it.model)));
+        let with_every_feature = groups.iter().filter(|it| it.features.0.contains(EVERY));
+        let with_every_feature: BTreeSet<&str> =
+            with_every_feature.map(|it| &*it.name.identifier).collect();
         for (_, group) in &all.groups {
             let entries = || group.access_rights.iter().flatten();
             let features = || group.features.iter().flatten();
             // Beside `*`, any entry can give less than the table would get without it.
-            let is_broad =
-                entries().any(|(name, _)| name == EVERY) || features().any(|it| it == EVERY);
+            let is_broad = entries().any(|(name, _)| name == EVERY)
+                || with_every_feature.contains(&*group.identifier);
             for (name, entry) in entries() {
                 let narrows =
                     is_broad || !entry.filters.is_empty() || !entry.attribute_access.is_empty();

@@ -291,17 +291,98 @@ async fn rebuilding_a_table_closes_nothing_for_good() {
 - {data_type: RecordRule, identifier: b, model: deal, rule: Q(note__can=\"read\"), read_perm: false}
 - {data_type: RecordRule, identifier: c, model: deal, rule: Q(id=1)}";
     on_each_database(async |scratch| {
-        let tables = format!("CREATE TABLE deal (id INTEGER PRIMARY KEY);\nCREATE TABLE note ({COLUMNS});
-INSERT INTO deal VALUES (1), (2);\nINSERT INTO note VALUES (1, 1), (2, 2)");
+        let tables = format!(
+            "CREATE TABLE deal (id INTEGER PRIMARY KEY);\nCREATE TABLE note ({COLUMNS});
+INSERT INTO deal VALUES (1), (2);\nINSERT INTO note VALUES (1, 1), (2, 2)"
+        );
         run_script(&scratch.connect().await, &tables).await;
         let world = world(scratch, POLICY, |it| it).await;
         let ann = world.user("ann");
-        run_script(&scratch.connect().await, &format!("CREATE TABLE next ({COLUMNS});\nINSERT INTO next SELECT * FROM note")).await;
+        run_script(
+            &scratch.connect().await,
+            &format!("CREATE TABLE next ({COLUMNS});\nINSERT INTO next SELECT * FROM note"),
+        )
+        .await;
         denied(try_rows(&ann, "SELECT id FROM next").await);
-        let end = "DROP TABLE note;\nALTER TABLE next RENAME TO note;\nCREATE TABLE news (id INTEGER, title TEXT)";
+        let end = "DROP TABLE note;\nALTER TABLE next RENAME TO note";
         run_script(&scratch.connect().await, end).await;
+        world.guard.reload_schema().await.unwrap();
+        run_script(&scratch.connect().await, "CREATE TABLE news (id INTEGER, title TEXT)").await;
         assert_eq!(rows(&ann, "SELECT id FROM news").await, [""; 0]);
         assert_eq!(rows(&ann, "SELECT id FROM note").await, ["2"]);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_table_whose_name_was_taken_over_is_followed_further() {
+    const TAKE_OVER: &str = "ALTER TABLE staff RENAME TO x;
+CREATE TABLE staff (id INTEGER PRIMARY KEY, owner_id INTEGER, pay INTEGER, size INTEGER)";
+    const BY_RULE: &str = "- {data_type: Group, identifier: clerk, features: ['*']}
+- {data_type: RecordRule, identifier: own, model: staff, groups: [clerk], rule: Q(owner_id=uid)}";
+    const BY_ENTRY: &str = "- {data_type: Feature, identifier: admin, depends_on: ['*']}
+- {data_type: Group, identifier: clerk, features: [admin], access_rights: {staff: {methods: []}}}";
+    on_each_database(async |scratch| {
+        for narrowing in [BY_RULE, BY_ENTRY] {
+            reset(scratch).await;
+            let world = world(scratch, &format!("{BOB}{narrowing}"), |it| it).await;
+            let bob = world.user("bob");
+            run_script(&scratch.connect().await, TAKE_OVER).await;
+            denied(try_rows(&bob, "SELECT id FROM x").await);
+            alter(&world, "x RENAME TO people; people ADD since INTEGER").await;
+            denied(try_rows(&bob, "SELECT id FROM people").await);
+            assert_eq!(elevate(rows(&bob, "SELECT id FROM people")).await, ["1", "2"]);
+            assert_eq!(rows(&bob, "SELECT id FROM faq").await, ["1"]);
+        }
+    })
+    .await;
+}
+
+const DEALS: &str = "CREATE TABLE deal (id INTEGER PRIMARY KEY);
+CREATE TABLE note (id INTEGER PRIMARY KEY, deal_id INTEGER, FOREIGN KEY (deal_id) REFERENCES deal (id));
+INSERT INTO deal VALUES (1);
+INSERT INTO note VALUES (1, 1)";
+
+const ORPHANS: &str =
+    "- {data_type: RecordRule, identifier: a, model: note, rule: '~Q(deal__can=\"read\")'}
+- {data_type: Group, identifier: notes, access_rights: {note: {methods: [GET]}}}
+- {data_type: User, identifier: cy, id: 3, groups: [notes]}\n";
+
+#[tokio::test]
+async fn a_negated_can_does_not_open_when_another_table_takes_the_grant() {
+    const POLICY: &str = "- {data_type: Group, identifier: clerk, access_rights: {note: {methods: [GET]}, deal: {methods: [GET]}}}\n";
+    const TAKE_OVER: &str =
+        "ALTER TABLE deal RENAME TO deal_old;\nCREATE TABLE deal (id INTEGER PRIMARY KEY)";
+    on_each_database(async |scratch| {
+        run_script(&scratch.connect().await, DEALS).await;
+        let world = world(scratch, &format!("{ORPHANS}{POLICY}{BOB}"), |it| it).await;
+        for step in ["SELECT 1", TAKE_OVER] {
+            run_script(&scratch.connect().await, step).await;
+            world.guard.reload_schema().await.unwrap();
+            assert_eq!(rows(&world.user("cy"), "SELECT id FROM note").await, ["1"]);
+            assert_eq!(rows(&world.user("bob"), "SELECT id FROM note").await, [""; 0], "{step}");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_tenant_whose_access_no_longer_fits_gets_no_plan_of_another() {
+    const POLICY: &str = "- {data_type: Tenant, identifier: acme, id: 1}
+- {data_type: Tenant, identifier: bolt, id: 2}
+- {data_type: ModelAccess, identifier: d, tenant: acme, name: D, model: deal, group: notes, read_perm: true}
+- {data_type: User, identifier: bob, id: 2, tenant: acme, groups: [notes]}
+- {data_type: User, identifier: di, id: 4, tenant: bolt, groups: [notes]}";
+    on_each_database(async |scratch| {
+        run_script(&scratch.connect().await, DEALS).await;
+        let world = world(scratch, &format!("{ORPHANS}{POLICY}"), |it| it).await;
+        for step in ["SELECT 1", "ALTER TABLE deal RENAME TO deals"] {
+            run_script(&scratch.connect().await, step).await;
+            world.guard.reload_schema().await.unwrap();
+            let others = rows(&world.user("di"), "SELECT id FROM note").await;
+            assert_eq!(rows(&world.user("bob"), "SELECT id FROM note").await, [""; 0], "{step}");
+            assert_eq!(others, ["1"], "{step}");
+        }
     })
     .await;
 }
