@@ -138,9 +138,10 @@ impl Decider<'_> {
     /// Whether it may be a table that was renamed, and that is granted by its old name.
     fn may_have_lost_its_grants(&self, table: &Table) -> bool {
         let (policy, label) = (self.policy(), table.label());
-        let grants = |group, table: &Table| policy.grants(table.id, group).next().is_some();
+        // `*` gives both tables a grant, and an access adds one to that.
+        let grants = |group, table: &Table| policy.grants(table.id, group).count();
         let took_its_grant = |other: &Table| {
-            self.shape.held().any(|group| grants(group, other) && !grants(group, table))
+            self.shape.held().any(|group| grants(group, other) > grants(group, table))
         };
         let is_still_named = |old: &String| {
             let mut features = self.shape.held().flat_map(|group| &group.features.0);

@@ -350,7 +350,10 @@ const ORPHANS: &str =
 
 #[tokio::test]
 async fn a_negated_can_does_not_open_when_another_table_takes_the_grant() {
-    const POLICY: &str = "- {data_type: Group, identifier: clerk, access_rights: {note: {methods: [GET]}, deal: {methods: [GET]}}}\n";
+    const POLICY: &str = "- {data_type: Group, identifier: clerk, access_rights: {note: {methods: [GET]}, deal: {methods: [GET]}}}
+- {data_type: Group, identifier: filer, access_rights: {note: {methods: [GET]}, '*': {methods: [POST]}}}
+- {data_type: ModelAccess, identifier: d, name: D, model: deal, group: filer, read_perm: true}
+- {data_type: User, identifier: di, id: 4, groups: [filer]}\n";
     const TAKE_OVER: &str =
         "ALTER TABLE deal RENAME TO deal_old;\nCREATE TABLE deal (id INTEGER PRIMARY KEY)";
     on_each_database(async |scratch| {
@@ -360,7 +363,10 @@ async fn a_negated_can_does_not_open_when_another_table_takes_the_grant() {
             run_script(&scratch.connect().await, step).await;
             world.guard.reload_schema().await.unwrap();
             assert_eq!(rows(&world.user("cy"), "SELECT id FROM note").await, ["1"]);
-            assert_eq!(rows(&world.user("bob"), "SELECT id FROM note").await, [""; 0], "{step}");
+            for user in ["bob", "di"] {
+                let seen = rows(&world.user(user), "SELECT id FROM note").await;
+                assert_eq!(seen, [""; 0], "{user}: {step}");
+            }
         }
     })
     .await;
