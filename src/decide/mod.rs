@@ -175,7 +175,7 @@ impl<'a> Decider<'a> {
         op: Op,
         subject: Subject,
     ) -> Result<Decision, String> {
-        let mut parts = self.walls(model);
+        let mut parts = self.walls(model, op);
         let mut granted_by = Vec::new();
         if self.shape.level == Level::Superuser {
             granted_by.push("level `superuser`".into());

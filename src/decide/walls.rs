@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Decider, Standing};
+use crate::Op;
 use crate::policy::Tier;
 use crate::policy::compiled::Model;
 use crate::rule::{Condition, Need, Operand, Predicate, Variable};
@@ -27,11 +28,16 @@ pub(super) fn among(column: &Arc<Column>, variable: Variable) -> Condition {
 
 impl Decider<'_> {
     /// What narrows everyone who is not elevated.
-    pub(super) fn walls(&self, model: &Model) -> Vec<Condition> {
+    pub(super) fn walls(&self, model: &Model, op: Op) -> Vec<Condition> {
         let tenant = model.tenant_field.as_ref().filter(|_| self.shape.tier != Tier::System);
         let scope = model.scope_field.as_ref().filter(|_| self.shape.has_request_scope);
-        let tenant =
-            tenant.map(|column| among(column, Variable::Tenants).labelled("the tenant wall", None));
+        let tenant = tenant.map(|column| {
+            let own = among(column, Variable::Tenants);
+            let shares =
+                model.shared_rows && op == Op::Read && !self.settle(&own, &model.table).is_false();
+            let shared = shares.then(|| Condition::test(column, Predicate::IsNull));
+            Condition::any([own].into_iter().chain(shared)).labelled("the tenant wall", None)
+        });
         let scope = scope.map(|column| {
             equals(column, Variable::RequestScope).labelled("the request's scope", None)
         });

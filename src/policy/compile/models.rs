@@ -53,6 +53,8 @@ fn plain(table: &Arc<Table>) -> compiled::Model {
         resource: table.label(),
         mechanisms: BTreeSet::from([Mechanism::Groups]),
         tenant_field: None,
+        shared_rows: false,
+        check_references: false,
         owner_field: None,
         scope_field: None,
         public_field: None,
@@ -96,6 +98,8 @@ impl Options<'_> {
             resource: record.resource.clone().unwrap_or_else(|| self.table.label()),
             mechanisms: mechanisms.iter().copied().collect(),
             tenant_field: self.id_column("tenant_field", record.tenant_field.as_deref()),
+            shared_rows: record.shared_rows,
+            check_references: record.check_references,
             owner_field: self.id_column("owner_field", record.owner_field.as_deref()),
             scope_field: self.id_column("scope_field", record.scope_field.as_deref()),
             public_field: self.typed_column(
@@ -144,6 +148,10 @@ impl Options<'_> {
         if record.public_needs_scope && record.public_field.is_none() {
             let message = "`public_needs_scope` has no effect without a `public_field`";
             self.report.error(&self.place.key("public_needs_scope"), message);
+        }
+        if record.shared_rows && record.tenant_field.is_none() {
+            let message = "`shared_rows` has no effect without a `tenant_field`";
+            self.report.error(&self.place.key("shared_rows"), message);
         }
         if mechanisms.contains(&Mechanism::Projects) && record.project_field.is_none() {
             let message = "the `projects` mechanism needs a `project_field`";

@@ -98,6 +98,9 @@ pub(crate) struct Model {
     /// Never empty.
     pub mechanisms: BTreeSet<Mechanism>,
     pub tenant_field: Option<Arc<Column>>,
+    /// Only with a `tenant_field`.
+    pub shared_rows: bool,
+    pub check_references: bool,
     pub owner_field: Option<Arc<Column>>,
     pub scope_field: Option<Arc<Column>>,
     pub public_field: Option<Arc<Column>>,

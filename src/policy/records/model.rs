@@ -26,6 +26,12 @@ pub struct Model {
     /// The column that holds a row's tenant.
     #[serde(default, deserialize_with = "stated", skip_serializing_if = "unset")]
     pub tenant_field: Option<String>,
+    /// Whether every tenant reads the rows that have none. Only the `system` tier writes those.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub shared_rows: bool,
+    /// Whether a key that is inserted or changed must be NULL, or name a row that the caller may read.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub check_references: bool,
     /// Whether tag scopes apply to its rows.
     #[serde(default, skip_serializing_if = "unset")]
     pub taggable: bool,
@@ -75,6 +81,8 @@ impl Model {
             resource: None,
             access: None,
             tenant_field: None,
+            shared_rows: false,
+            check_references: false,
             taggable: false,
             owner_field: None,
             scope_field: None,
@@ -95,6 +103,8 @@ impl Model {
         from resource: String,
         list access: Mechanism,
         from tenant_field: String,
+        value shared_rows: bool,
+        value check_references: bool,
         value taggable: bool,
         from owner_field: String,
         from scope_field: String,
