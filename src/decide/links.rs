@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Decider, Standing, groups};
 use crate::policy::compiled::{Compiled, Model, Name, PROJECT_MODEL};
 use crate::policy::{Flag, Flags};
-use crate::rule::{Condition, Operand, Predicate};
+use crate::rule::{Condition, Operand, Predicate, Way, WayKind};
 use crate::schema::links::{Link, key_column, text_column};
 use crate::schema::{Column, ColumnType, Scalar, Table};
 use crate::{Denial, Op};
@@ -142,7 +142,7 @@ pub(super) fn linked(
 ) -> Condition {
     let Some(key) = key_column(&column.ty, policy.schema.dialect) else { return Condition::FALSE };
     let condition = Condition::all([holds_text("model", model), condition]);
-    Condition::related(link.table(), vec![(column.clone(), key)], condition)
+    Way::new(WayKind::Link, link.table(), vec![(column.clone(), key)]).reaches(condition)
 }
 
 /// A link's text column holds `value`.

@@ -18,7 +18,7 @@ pub(crate) use fields::{FieldRule, Mask};
 pub(crate) use links::{Links, Tagging};
 pub use permissions::{MergedRights, Permissions};
 pub use trial::Trial;
-pub(crate) use walls::Fill;
+pub(crate) use walls::{Fill, TENANT_WALL};
 
 use crate::base::error::UNKNOWN_TABLE;
 use crate::policy::compiled::{ClosedTo, Compiled, GroupState, Model};

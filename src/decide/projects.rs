@@ -58,10 +58,10 @@ impl Decider<'_> {
         let mut demands = Vec::new();
         for moved in policy.schema.tables().iter().filter_map(|each| self.model(each)) {
             let Some(path) = &moved.project else { continue };
-            let on_path = [&moved.table].into_iter().chain(path.steps.iter().map(|(to, _)| to));
+            let on_path = [&moved.table].into_iter().chain(path.steps.iter().map(|way| &way.table));
             for (taken, _) in on_path.enumerate().filter(|(_, each)| each.id == table.id) {
                 let leads_on = match path.steps.get(taken) {
-                    Some((_, on)) => on.iter().any(|(own, _)| own == column),
+                    Some(way) => way.reaches(Condition::TRUE).own_columns().contains(&column),
                     None => path.column == *column,
                 };
                 for (flag, guards) in [
@@ -92,9 +92,7 @@ impl Decider<'_> {
         path.steps
             .iter()
             .skip(taken)
-            .rfold(linked, |inner, (table, on)| {
-                Condition::related(table.clone(), on.clone(), inner)
-            })
+            .rfold(linked, |inner, way| way.reaches(inner))
             .labelled(format!("a membership with {}", names.join(" and ")), None)
     }
 }

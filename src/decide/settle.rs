@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Decider;
 use crate::policy::compiled::{ClosedTo, RecordRule};
 use crate::principal::Lifted;
-use crate::rule::{Condition, Need, Predicate, Related, Tree};
+use crate::rule::{Condition, Need, Operand, Predicate, Related, Size, Tree, Way, WayKind};
 use crate::schema::Table;
 
 /// Which related rows a condition's paths see.
@@ -70,23 +70,27 @@ impl Decider<'_> {
                     (predicate, _) => Condition::test(column, predicate),
                 }
             }
+            Condition::Caller(_) => match Need::of(condition).and_then(|it| self.shape.slot(&it)) {
+                None => Condition::Constant(unknown),
+                Some(_) if self.shape.is_anyone => condition.clone(),
+                Some(answer) => {
+                    Condition::Constant(!matches!(answer, Operand::Slot(_, Size::Empty)))
+                }
+            },
+            // It leads to another table only for a comparison, which does not ask `can`.
+            Condition::Back(steps, inner) => settle(inner).back(*steps),
             Condition::Related(related) => {
-                let Some(seen) = self.seen(&related.table, sight) else {
+                let Related { way, condition } = &**related;
+                let Some(seen) = self.seen(&way.table, sight) else {
                     return Condition::Constant(unknown);
                 };
-                let some = |inner| {
-                    let inner = match sight {
-                        Sight::All => inner,
-                        Sight::Tenant => Condition::all([seen.clone(), inner]),
-                    };
-                    Condition::related(related.table.clone(), related.on.clone(), inner)
-                };
-                let inner = || self.settle_as(&related.condition, &related.table, unknown, sight);
+                let some = |inner| along(way, seen.clone(), inner);
+                let inner = || self.settle_as(condition, &way.table, unknown, sight);
                 // "No related row matches" must not hold for want of a related row, where nobody
                 // knows what was to be matched.
-                match unknown && self.is_unknown_without_a_row(related, table) {
+                match unknown && self.is_unknown_without_a_row(related) {
                     false => some(inner()),
-                    true if leads_to_parent(related, table) => {
+                    true if way.leads_to_parent() => {
                         Condition::any([some(inner()), some(Condition::TRUE).negated()])
                     }
                     true => Condition::TRUE,
@@ -157,26 +161,26 @@ impl Decider<'_> {
     }
 
     /// Whether the answer is unknown, and not just false, for a row that has no related row.
-    fn is_unknown_without_a_row(&self, related: &Related, table: &Table) -> bool {
+    fn is_unknown_without_a_row(&self, related: &Related) -> bool {
         let mut asks = false;
         related.condition.walk(&mut |node| asks |= self.lacks(node));
-        asks && (!leads_to_parent(related, table)
-            || self.of_nulls(&related.condition, &related.table, true))
+        asks && (!related.way.leads_to_parent() || self.of_nulls(&related.condition, true))
     }
 
     /// The answer for a missing parent, which acts as a row of NULLs.
-    fn of_nulls(&self, condition: &Condition, table: &Table, unknown: bool) -> bool {
-        let answer = |part| self.of_nulls(part, table, unknown);
+    fn of_nulls(&self, condition: &Condition, unknown: bool) -> bool {
+        let answer = |part| self.of_nulls(part, unknown);
         match condition {
             Condition::Constant(value) => *value,
             Condition::All(parts) => parts.iter().all(answer),
             Condition::Any(parts) => parts.iter().any(answer),
-            Condition::Not(inner) => !self.of_nulls(inner, table, !unknown),
-            Condition::From(_, inner) => answer(inner),
+            Condition::Not(inner) => !self.of_nulls(inner, !unknown),
+            Condition::From(_, inner) | Condition::Back(0, inner) => answer(inner),
             Condition::Test(..) if self.lacks(condition) => unknown,
-            Condition::Test(_, predicate) => *predicate == Predicate::IsNull,
-            Condition::Related(related) => unknown && self.is_unknown_without_a_row(related, table),
-            Condition::Can(_) => false,
+            Condition::Test(_, predicate) => *predicate.proper() == Predicate::IsNull,
+            Condition::Related(related) => unknown && self.is_unknown_without_a_row(related),
+            // The first compares one of those NULLs, and no path leads to the last.
+            Condition::Back(..) | Condition::Can(_) | Condition::Caller(_) => false,
         }
     }
 
@@ -192,10 +196,19 @@ fn asked_about<'c>(condition: &'c Condition, tables: &mut Vec<&'c Table>) {
         let Condition::Related(related) = node else { return };
         let mut asks = false;
         related.condition.walk(&mut |inner| asks |= matches!(inner, Condition::Can(_)));
-        tables.extend(asks.then_some(&*related.table));
+        tables.extend(asks.then_some(&*related.way.table));
     });
 }
 
-fn leads_to_parent(related: &Related, table: &Table) -> bool {
-    table.foreign_keys.iter().any(|key| key.parent == related.table.id && key.columns == related.on)
+/// Some row at the end of `way` is among the `seen` and meets `inner`. What the way itself asks
+/// becomes a test like any other.
+fn along(way: &Way, seen: Condition, inner: Condition) -> Condition {
+    let (when, plain) = (way.when.clone(), Way { when: Condition::TRUE, ..way.clone() });
+    let with =
+        |more: Condition, inner| if more.is_true() { inner } else { Condition::all([more, inner]) };
+    match way.kind {
+        WayKind::Ancestors => Way { when: with(when, seen), ..plain }.reaches(inner),
+        WayKind::Children => plain.reaches(with(seen, with(when, inner))),
+        _ => with(when, plain.reaches(with(seen, inner))),
+    }
 }

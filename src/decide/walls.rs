@@ -9,6 +9,9 @@ use crate::policy::compiled::Model;
 use crate::rule::{Condition, Need, Operand, Predicate, Variable};
 use crate::schema::{Column, Table};
 
+/// The label of that part of a condition.
+pub(crate) const TENANT_WALL: &str = "the tenant wall";
+
 /// A value for a column that an insert leaves out.
 #[derive(Debug)]
 pub(crate) struct Fill {
@@ -36,7 +39,7 @@ impl Decider<'_> {
             let shares =
                 model.shared_rows && op == Op::Read && !self.settle(&own, &model.table).is_false();
             let shared = shares.then(|| Condition::test(column, Predicate::IsNull));
-            Condition::any([own].into_iter().chain(shared)).labelled("the tenant wall", None)
+            Condition::any([own].into_iter().chain(shared)).labelled(TENANT_WALL, None)
         });
         let scope = scope.map(|column| {
             equals(column, Variable::RequestScope).labelled("the request's scope", None)
@@ -71,7 +74,7 @@ impl Decider<'_> {
                 && table.takes_value(column)
                 && fills.iter().all(|fill| fill.column != *column)
                 && let Some(value) =
-                    self.shape.slot(&Need { variable, ty: column.ty.clone(), list: false })
+                    self.shape.slot(&Need::typed(variable, column.ty.clone(), false))
             {
                 fills.push(Fill { column: column.clone(), value, replaces_null });
             }

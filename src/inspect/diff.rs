@@ -13,7 +13,7 @@ use super::subject::{Cast, Subject};
 use crate::guard::Call;
 use crate::policy::compiled::Model;
 use crate::policy::{ADMINISTRATION, Policy};
-use crate::rule::{Condition, Operand, Predicate};
+use crate::rule::{Condition, Operand, Predicate, Way};
 use crate::schema::{RESERVED_PREFIX, Table};
 use crate::store::{Facts, Writer};
 use crate::{Error, Guard, Op, SyncReport};
@@ -183,9 +183,9 @@ fn pinned(condition: &Condition, call: &Call<'_>) -> Condition {
         Condition::Any(parts) => Condition::any(parts.iter().map(pin)),
         Condition::Not(inner) => pin(inner).negated(),
         Condition::From(_, inner) => pin(inner),
-        Condition::Related(related) => {
-            Condition::related(related.table.clone(), related.on.clone(), pin(&related.condition))
-        }
+        Condition::Related(related) => Way { when: pin(&related.way.when), ..related.way.clone() }
+            .reaches(pin(&related.condition)),
+        Condition::Back(steps, inner) => pin(inner).back(*steps),
         Condition::Test(column, predicate) => {
             let mut predicate = match predicate.operand() {
                 Some(Operand::Slot(slot, _)) => {
@@ -198,7 +198,7 @@ fn pinned(condition: &Condition, call: &Call<'_>) -> Condition {
             }
             Condition::test(column, predicate)
         }
-        Condition::Constant(_) | Condition::Can(_) => condition.clone(),
+        Condition::Constant(_) | Condition::Can(_) | Condition::Caller(_) => condition.clone(),
     }
 }
 

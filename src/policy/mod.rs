@@ -24,8 +24,8 @@ pub use json_schema::json_schema;
 pub(crate) use load::Document;
 pub use records::{
     AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,
-    MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Role, RowShare,
-    RowTag, Tag, Tenant, User,
+    MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Relation, Role,
+    RowShare, RowTag, Tag, Tenant, User,
 };
 pub(crate) use report::Conflict;
 pub(crate) use snapshot::{Failure, Snapshot, Touched};

@@ -6,19 +6,17 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use chrono::{DateTime, Utc};
 use rowguard_entity::Origin;
-use serde_json::Value as Json;
 
 use super::identity::{Identity, Request};
 use super::shape::{Rights, Shape};
+use super::variables::Variables;
 use crate::Id;
 use crate::base::clock::Clock;
 use crate::base::digest::Digest;
-use crate::policy::compiled::{
-    Compiled, Grantee, GroupState, Name, PUBLIC_GROUP, Profile, USER_TYPE,
-};
-use crate::policy::library::{Entry, Library};
+use crate::policy::compiled::{Compiled, GroupState, Name, PUBLIC_GROUP, Profile, USER_TYPE};
+use crate::policy::library::Entry;
 use crate::policy::{Level, Snapshot, Tier};
-use crate::rule::{Need, Size, Variable};
+use crate::rule::Size;
 use crate::schema::Scalar;
 
 #[derive(Debug)]
@@ -220,88 +218,4 @@ fn groups<'a>(
         )),
         _ => Ok(held),
     }
-}
-
-/// Reads variables off a caller.
-struct Variables<'a> {
-    policy: &'a Compiled,
-    records: &'a Library,
-    request: &'a Request,
-    user: Option<&'a Profile>,
-    groups: &'a BTreeSet<Name>,
-}
-
-impl Variables<'_> {
-    /// `None` where the caller lacks the variable, or any of its values does not fit the column.
-    fn values(&self, need: &Need) -> Option<Vec<Scalar>> {
-        let user = self.user;
-        let ids: Vec<&Id> = match &need.variable {
-            Variable::Attribute(name) => return attribute(user?.attributes.get(name)?, need),
-            Variable::Grantees => return Some(self.grantees()),
-            Variable::UserId => vec![&user?.id],
-            Variable::CompanyId => vec![self.companies()?.first()?],
-            Variable::CompanyIds => self.companies()?,
-            Variable::ContactId => vec![user?.contact_id.as_ref()?],
-            Variable::TenantId => vec![user?.tenant.as_ref()?],
-            Variable::RequestScope => vec![self.request.scope.as_ref()?],
-            // These two only ever grant, and one model's ids need not fit another's column.
-            Variable::Tenants => return Some(fitting(self.tenants(user?), need)),
-            Variable::Scopes => return Some(fitting(&user?.scopes, need)),
-        };
-        if !need.list && ids.len() != 1 {
-            return None;
-        }
-        ids.into_iter().map(|id| value_of(id, need)).collect()
-    }
-
-    /// A user with no active company lacks `cids`, so that `nin cids` does not match every row.
-    fn companies(&self) -> Option<Vec<&Id>> {
-        let own = &self.user?.companies;
-        let active: Vec<_> = match &self.request.active_companies {
-            Some(chosen) => chosen.iter().filter(|id| own.contains(id)).collect(),
-            None => own.iter().collect(),
-        };
-        (!active.is_empty()).then_some(active)
-    }
-
-    fn tenants<'a>(&'a self, user: &'a Profile) -> Vec<&'a Id> {
-        match user.partner.as_ref().filter(|_| user.tier == Tier::Partner) {
-            Some(partner) => self.records.tenants_of(partner).map(|tenant| &tenant.id).collect(),
-            None => user.tenant.iter().collect(),
-        }
-    }
-
-    fn grantees(&self) -> Vec<Scalar> {
-        let user = self.user.map(|user| Grantee::User(user.id.clone()));
-        let is_sound =
-            |name: &&Name| self.policy.named(name).is_some_and(|it| it.state == GroupState::Sound);
-        let groups = self.groups.iter().filter(is_sound).cloned().map(Grantee::Group);
-        user.into_iter().chain(groups).map(|grantee| Scalar::Text(grantee.key())).collect()
-    }
-}
-
-fn fitting<'a>(ids: impl IntoIterator<Item = &'a Id>, need: &Need) -> Vec<Scalar> {
-    ids.into_iter().filter_map(|id| value_of(id, need)).collect()
-}
-
-/// Two ids must not have one value, as `4` and `"4.0"` would in a decimal column.
-fn value_of(id: &Id, need: &Need) -> Option<Scalar> {
-    Scalar::from_id(id, &need.ty).filter(is_known).filter(|value| match value {
-        Scalar::Decimal(number) => number.normalize().to_string() == id.to_string(),
-        Scalar::Float(number) => number.to_string() == id.to_string(),
-        _ => true,
-    })
-}
-
-fn attribute(value: &Json, need: &Need) -> Option<Vec<Scalar>> {
-    let values = match value {
-        Json::Array(values) if need.list => values,
-        value => std::slice::from_ref(value),
-    };
-    values.iter().map(|value| Scalar::from_json(value, &need.ty).filter(is_known)).collect()
-}
-
-/// Empty text is how a form or a header says "none", and every text starts with it.
-fn is_known(value: &Scalar) -> bool {
-    !matches!(value, Scalar::Text(text) if text.is_empty())
 }

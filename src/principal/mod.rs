@@ -5,6 +5,7 @@ mod elevation;
 mod identity;
 mod shape;
 mod tagging;
+mod variables;
 
 pub(crate) use caller::Caller;
 pub use elevation::{Elevation, elevate};

@@ -31,6 +31,8 @@ pub(crate) struct Rights {
     pub has_request_scope: bool,
     /// For each slot, how many values the caller has; `None` where that is unknown.
     pub sizes: Vec<Option<Size>>,
+    /// They stand for any caller with these rights, so tests of the caller alone stay unanswered.
+    pub is_anyone: bool,
 }
 
 impl Shape {
@@ -57,10 +59,12 @@ impl Shape {
             holds_a_scope,
             has_request_scope,
             sizes,
+            is_anyone,
         } = &self.rights;
         let mut digester = Digester::default();
         digester.add((self.policy.number, self.policy.own.digest, refusal, signed_in, level, tier));
         digester.add((role, holds_a_scope, has_request_scope, sizes, self.policy.doubt.is_some()));
+        digester.add(is_anyone);
         for group in self.held() {
             digester
                 .add((&group.name.identifier, group.name.tenant.as_ref().map(|_| group.digest)));

@@ -3,48 +3,40 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::error::{RuleError, shown};
-use super::lookup::{self, Test};
-use super::path::{End, Resolver, Wanted};
-use super::step::{Direction, Pairs, Step};
-use super::syntax::{Expr, Keyword, Lookup, Name};
-use super::{Condition, parser};
-use crate::schema::{Column, Schema, Table};
+use super::error::RuleError;
+use super::lookup::{self, Origin, Test};
+use super::path::Resolver;
+use super::relations::{Relations, World};
+use super::step::Step;
+use super::syntax::{Expr, Keyword, Lookup, Name, Subject};
+use super::{Condition, Way, WayKind, parser, question};
+use crate::schema::{Column, Table};
 
 /// The most errors that are reported for one rule.
 const ERRORS: usize = 20;
-
-/// The tables on the way to a column, each with the columns that join it to the one before.
-type Joins = Vec<(Arc<Table>, Pairs)>;
+/// The most steps to ancestors in one keyword. Each doubles what follows it.
+const ANCESTRIES: usize = 3;
 
 /// The condition that the rule `text` puts on a row of `table`.
 pub(crate) fn compile(
     text: &str,
     table: &Arc<Table>,
-    schema: &Schema,
+    world: &dyn World,
 ) -> Result<Condition, Vec<RuleError>> {
     let rule = parser::rule(text).map_err(|error| vec![error])?;
-    let mut compiler = Compiler { table, resolver: Resolver::new(schema), errors: Vec::new() };
-    let condition = compiler.expr(&rule);
+    let resolver = Resolver::new(world.relations());
+    let mut compiler = Compiler { world, table, resolver, errors: Vec::new() };
+    let condition = compiler.expr(&rule, Scope { table, steps: 0 });
     if compiler.errors.is_empty() { Ok(condition) } else { Err(compiler.errors) }
 }
 
-/// The column that `path` names, and the to-one steps that lead to it.
+/// The column that `path` names, and the ways to parents that lead to it.
 pub(crate) fn follow(
     path: &str,
     table: &Arc<Table>,
-    schema: &Schema,
-) -> Result<(Joins, Arc<Column>), RuleError> {
-    if let Some(column) = table.column(path) {
-        return Ok((Vec::new(), column.clone()));
-    }
-    let found = Resolver::new(schema).resolve(&parser::path(path)?, table, Wanted::Column)?;
-    let error = |problem| RuleError::new(format!("{} {problem}", shown(path)), &(0..path.len()));
-    if found.steps.iter().any(|step| step.direction == Direction::ToMany) {
-        return Err(error("can lead to several rows").hint("follow foreign keys forwards only"));
-    }
-    let End::Column(column, _) = found.end else { return Err(error("does not end at a column")) };
-    Ok((found.steps.iter().map(|step| (step.table.clone(), step.on.clone())).collect(), column))
+    relations: &Relations,
+) -> Result<(Vec<Way>, Arc<Column>), RuleError> {
+    Resolver::new(relations).follow(path, table)
 }
 
 /// A test of the row that some steps lead to.
@@ -54,24 +46,44 @@ struct Distant {
 }
 
 struct Compiler<'a> {
+    world: &'a dyn World,
+    /// The rule's own.
     table: &'a Arc<Table>,
     resolver: Resolver<'a>,
     errors: Vec<RuleError>,
 }
 
+/// The row that a part of a rule is about, and how many steps have led to it.
+#[derive(Clone, Copy)]
+struct Scope<'a> {
+    table: &'a Arc<Table>,
+    steps: usize,
+}
+
 impl Compiler<'_> {
-    fn expr(&mut self, expr: &Expr) -> Condition {
+    fn expr(&mut self, expr: &Expr, scope: Scope<'_>) -> Condition {
         match expr {
-            Expr::And(parts) => Condition::all(self.each(parts)),
-            Expr::Or(parts) => Condition::any(self.each(parts)),
-            Expr::Not(inner) => self.expr(inner).negated(),
+            Expr::And(parts) => Condition::all(self.each(parts, scope)),
+            Expr::Or(parts) => Condition::any(self.each(parts, scope)),
+            Expr::Not(inner) => self.expr(inner, scope).negated(),
+            Expr::Exists(name, inner) => match self.world.table(&name.text) {
+                Ok(table) => {
+                    let inner = self.expr(inner, Scope { table, steps: scope.steps + 1 });
+                    Way::new(WayKind::Unrelated, table.clone(), Vec::new()).reaches(inner)
+                }
+                Err((message, hint)) => {
+                    let error = RuleError { hint, ..RuleError::new(message, &name.span) };
+                    self.errors.extend((self.errors.len() < ERRORS).then_some(error));
+                    Condition::FALSE
+                }
+            },
             Expr::Q(keywords) => {
                 let mut tests = Vec::new();
                 for keyword in keywords {
                     if self.errors.len() == ERRORS {
                         break;
                     }
-                    match self.keyword(keyword) {
+                    match self.keyword(keyword, scope) {
                         Ok(test) => tests.push(test),
                         Err(error) => self.errors.push(error),
                     }
@@ -82,21 +94,22 @@ impl Compiler<'_> {
     }
 
     /// Collected, so that the parts after one that settles the answer are checked too.
-    fn each(&mut self, parts: &[Expr]) -> Vec<Condition> {
-        parts.iter().map(|part| self.expr(part)).collect()
+    fn each(&mut self, parts: &[Expr], scope: Scope<'_>) -> Vec<Condition> {
+        parts.iter().map(|part| self.expr(part, scope)).collect()
     }
 
     /// A last name that spells a lookup can also be a column, so both readings are tried.
-    fn keyword(&mut self, keyword: &Keyword) -> Result<Distant, RuleError> {
+    fn keyword(&mut self, keyword: &Keyword, scope: Scope<'_>) -> Result<Distant, RuleError> {
+        if keyword.subject == Subject::Caller {
+            return question::lower(keyword).map(Distant::here);
+        }
         let names = keyword.names.as_slice();
-        let split = names.split_last().and_then(|(last, path)| {
-            let lookup = Lookup::named(&last.text).filter(|_| !last.quoted)?;
-            (!path.is_empty() || lookup == Lookup::Can).then_some((path, lookup))
-        });
-        let Some((path, lookup)) = split else { return self.reading(names, Lookup::Eq, keyword) };
-        let as_lookup = self.reading(path, lookup, keyword);
-        match (as_lookup, self.reading(names, Lookup::Eq, keyword)) {
-            (Ok(_), Ok(_)) => {
+        let as_column = self.reading(names, Lookup::Eq, keyword, scope);
+        let split =
+            Lookup::ending(names).filter(|(path, it)| !path.is_empty() || *it == Lookup::Can);
+        let Some((path, lookup)) = split else { return as_column };
+        match (self.reading(path, lookup, keyword, scope), as_column) {
+            (Ok(_), Ok(_)) if !lookup.yields() => {
                 let name = lookup.name();
                 Err(RuleError::new(
                     format!("`{name}` is both a lookup and a column"),
@@ -104,7 +117,7 @@ impl Compiler<'_> {
                 )
                 .hint(format!("write `\"{name}\"` for the column, or name the key before it")))
             }
-            (Err(_), Ok(test)) => Ok(test),
+            (_, Ok(test)) => Ok(test),
             (as_lookup, Err(_)) => as_lookup,
         }
     }
@@ -114,15 +127,28 @@ impl Compiler<'_> {
         names: &[Name],
         lookup: Lookup,
         keyword: &Keyword,
+        scope: Scope<'_>,
     ) -> Result<Distant, RuleError> {
         if names.is_empty() {
-            let test = Test::of(lookup::can(&keyword.value)?);
-            return Ok(Distant { steps: Vec::new().into_iter(), test });
+            return lookup::can(&keyword.value).map(Distant::here);
         }
         let wanted = lookup::wanted(lookup, &keyword.value);
-        let path = self.resolver.resolve(names, self.table, wanted)?;
-        let test = lookup::lower(&path, lookup, keyword)?;
+        let path = self.resolver.resolve(names, scope.table, wanted)?;
+        let ancestries = path.steps.iter().filter(|step| step.way.kind == WayKind::Ancestors);
+        if ancestries.count() > ANCESTRIES {
+            let message = format!("the path goes up a tree more than {ANCESTRIES} times");
+            return Err(RuleError::new(message, &keyword.span));
+        }
+        let steps = scope.steps + path.steps.len();
+        let origin = Origin { resolver: &mut self.resolver, table: self.table, steps };
+        let test = lookup::lower(&path, lookup, keyword, origin)?;
         Ok(Distant { steps: path.steps.into_iter(), test })
+    }
+}
+
+impl Distant {
+    fn here(condition: Condition) -> Distant {
+        Distant { steps: Vec::new().into_iter(), test: Test::of(condition) }
     }
 }
 
@@ -147,10 +173,13 @@ fn together(tests: Vec<Distant>) -> Test {
 }
 
 fn across(step: &Step, test: Test) -> Test {
-    if step.direction == Direction::ToOne && test.if_missing {
+    match step.way.kind {
         // A missing row passes, so the question is whether there is a row that fails.
-        Test { condition: step.reaches(test.condition.negated()).negated(), if_missing: true }
-    } else {
-        Test::of(step.reaches(test.condition))
+        WayKind::Parent if test.if_missing => {
+            Test { condition: step.reaches(test.condition.negated()).negated(), if_missing: true }
+        }
+        // A row of NULLs is itself, and has no ancestors.
+        WayKind::Ancestors => Test { condition: step.reaches(test.condition), ..test },
+        _ => Test::of(step.reaches(test.condition)),
     }
 }

@@ -17,22 +17,35 @@ mod builder;
 mod compile;
 mod condition;
 mod error;
+mod json;
 mod lexer;
 mod lookup;
+mod need;
 mod operand;
 mod parser;
 mod path;
+mod predicate;
+mod question;
+mod reads;
+mod relations;
 mod step;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod way;
 
 pub use builder::{Field, Path, Rule, Term, Terms, Today, Var};
 pub(crate) use compile::{compile, follow};
-pub(crate) use condition::{
-    Comparison, Condition, Moment, Need, Operand, Predicate, Related, Size, Source, TextMatch,
-    Tree, Variable,
-};
+pub(crate) use condition::{Condition, Related, Source};
 pub(crate) use error::RuleError;
-pub(crate) use operand::equals_any;
+pub(crate) use need::{Form, Need, Variable};
+pub(crate) use operand::{Likeness, described, equals_any};
+pub(crate) use predicate::{
+    Comparison, JsonKind, JsonPart, Moment, Operand, Predicate, Size, TextMatch, Tree,
+};
+pub(crate) use question::Question;
+pub(crate) use reads::Whose;
+pub(crate) use relations::{Declared, Relations, World};
+pub(crate) use step::is_taken;
+pub(crate) use way::{Way, WayKind};

@@ -25,17 +25,42 @@ pub(crate) fn equals_any(column: &Arc<Column>, values: &[Json]) -> Result<Condit
     Ok(Condition::any([listed].into_iter().chain(null)))
 }
 
-/// `value` as one value in `column`'s type.
-pub(super) fn single(value: &Value, column: &Column) -> Result<Operand, RuleError> {
+/// Refuses what is not one value.
+pub(super) fn check_single(value: &Value) -> Result<(), RuleError> {
     let error = |message: String| RuleError::new(message, &value.span);
-    let source = shown(value.source);
     match &value.kind {
         ValueKind::List(_) | ValueKind::Caller(Variable::CompanyIds) => {
-            Err(error(format!("{source} is a list, where one value is needed"))
-                .hint("a list goes with `in`, `nin` or `child_of`"))
+            Err(error(format!("{} is a list, where one value is needed", shown(value.source)))
+                .hint("a list goes with `in`, `nin`, `has_any` or `child_of`"))
         }
         ValueKind::None => Err(error("`None` goes only with `eq`, `neq`, `in` and `nin`".into())),
-        _ => operand(value, column),
+        _ => Ok(()),
+    }
+}
+
+/// What can be asked of the cells of two columns.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Likeness {
+    Nothing,
+    Equality,
+    Order,
+}
+
+impl Likeness {
+    pub fn of(one: &Column, other: &Column) -> Likeness {
+        use ColumnType::*;
+        let one_way = |one: &ColumnType, other: &ColumnType| match (one, other) {
+            (Integer | Decimal | Float | Untyped, Integer | Decimal | Float | Untyped)
+            | (Text, Text | Untyped)
+            | (Date | Timestamp | TimestampTz, Date | Timestamp | TimestampTz)
+            | (Time, Time) => Likeness::Order,
+            (Text, Integer | Uuid | Enum(_))
+            | (Enum(_), Enum(_))
+            | (Uuid, Uuid)
+            | (Boolean, Boolean) => Likeness::Equality,
+            _ => Likeness::Nothing,
+        };
+        one_way(&one.ty, &other.ty).max(one_way(&other.ty, &one.ty))
     }
 }
 
@@ -56,7 +81,7 @@ pub(super) fn operand(value: &Value, column: &Column) -> Result<Operand, RuleErr
                 Type::Integer | Type::Text | Type::Uuid | Type::Decimal | Type::Untyped
             ))
         .then(|| Operand::Caller(variable.clone())),
-        ValueKind::None | ValueKind::List(_) => None,
+        ValueKind::None | ValueKind::List(_) | ValueKind::Field(_) => None,
     };
     operand.ok_or_else(|| {
         let error = RuleError::new(misfit(value.source, column), &value.span);
@@ -85,19 +110,26 @@ fn from_number(digits: &str, ty: &ColumnType) -> Option<Scalar> {
 
 fn comparable(column: &Column) -> Result<(), String> {
     match column.ty {
-        ColumnType::Json | ColumnType::Bytes | ColumnType::Other => {
+        ColumnType::Json => Err(format!(
+            "{} can only be tested for null, by a key or with `has`",
+            described(column)
+        )),
+        _ if column.element.is_some() => {
+            Err(format!("{} can only be tested for null or with `has`", described(column)))
+        }
+        ColumnType::Bytes | ColumnType::Other => {
             Err(format!("{} can only be tested for null", described(column)))
         }
         _ => Ok(()),
     }
 }
 
-fn misfit(value: &str, column: &Column) -> String {
+pub(super) fn misfit(value: &str, column: &Column) -> String {
     format!("{} does not fit {}", shown(value), described(column))
 }
 
 /// A phrase such as "the integer column `id`".
-pub(super) fn described(column: &Column) -> String {
+pub(crate) fn described(column: &Column) -> String {
     let kind = match column.ty {
         ColumnType::Boolean => "boolean",
         ColumnType::Integer => "integer",

@@ -4,7 +4,8 @@
 //! rule    = and ("|" and)*
 //! and     = unary ("&" unary)*
 //! unary   = "~" unary | "(" rule ")" | "Q" "(" (keyword ","?)* ")"
-//! keyword = name ("__" name)* "=" value
+//!         | "Exists" "(" string ("," rule)? ","? ")"
+//! keyword = "user."? name ("__" name)* "=" value
 //! value   = single | "[" (single ","?)* "]" | "(" (single ","?)* ")"
 //! ```
 
@@ -13,13 +14,13 @@ use std::ops::Range;
 
 use super::error::{RuleError, shown};
 use super::lexer::{Kind, Lexer, Token};
-use super::syntax::{Expr, Keyword, Name, Value, ValueKind};
+use super::syntax::{Expr, Keyword, Name, Subject, Value, ValueKind};
 use super::{Moment, Variable};
 use crate::base::limits::{RULE_BYTES, RULE_DEPTH};
 
 /// Names in one keyword. Each can nest a subquery, so this bounds recursion as [`RULE_DEPTH`] does.
 const PATH_NAMES: usize = 32;
-/// How far each part of `D()` reaches, which keeps every date inside what the databases store.
+/// How far each part of `D()` and `now()` reaches, which keeps every date inside what the databases store.
 const OFFSET_YEARS: i64 = 1000;
 
 type Parsed<T> = Result<T, RuleError>;
@@ -118,7 +119,7 @@ impl<'a> Parser<'a> {
     fn unary(&mut self, depth: usize) -> Parsed<Expr<'a>> {
         let token = self.take()?;
         match token.kind {
-            Kind::Mark('~' | '(') if depth >= RULE_DEPTH => {
+            _ if depth >= RULE_DEPTH && matches!(token.source, "~" | "(" | "Exists") => {
                 let message = format!("the rule is nested more than {RULE_DEPTH} levels deep");
                 Err(RuleError::new(message, &token.span))
             }
@@ -129,7 +130,27 @@ impl<'a> Parser<'a> {
                 Ok(inner)
             }
             Kind::Name if token.source == "Q" => self.keywords().map(Expr::Q),
+            Kind::Name if token.source == "Exists" => self.exists(depth + 1),
             _ => Err(unexpected(&token, "`Q(...)`")),
+        }
+    }
+
+    fn exists(&mut self, depth: usize) -> Parsed<Expr<'a>> {
+        self.require('(', "`(`")?;
+        let table = self.string("a table's name in quotes")?;
+        let has_rule = self.eat(',')? && self.next.kind != Kind::Mark(')');
+        let inner = if has_rule { self.or(depth)? } else { Expr::Q(Vec::new()) };
+        if has_rule {
+            self.eat(',')?;
+        }
+        self.require(')', "`)`")?;
+        Ok(Expr::Exists(table, Box::new(inner)))
+    }
+
+    fn string(&mut self, expected: &str) -> Parsed<Name> {
+        match self.take()? {
+            Token { kind: Kind::Text(text), span, .. } => Ok(Name { text, quoted: true, span }),
+            token => Err(unexpected(&token, expected)),
         }
     }
 
@@ -138,13 +159,16 @@ impl<'a> Parser<'a> {
         let mut seen = HashSet::new();
         self.listed(')', |parser| {
             let start = parser.next.span.start;
-            let names = parser.names()?;
+            let (mut subject, mut names) = (Subject::Row, parser.names()?);
+            if parser.since(start).0 == "user" && parser.eat('.')? {
+                (subject, names) = (Subject::Caller, parser.names()?);
+            }
             let (source, span) = parser.since(start);
             if !seen.insert(source) {
                 return Err(repeated(source, &span));
             }
             parser.require('=', "`=`")?;
-            Ok(Keyword { names, source, span, value: parser.value()? })
+            Ok(Keyword { subject, names, source, span, value: parser.value()? })
         })
     }
 
@@ -235,8 +259,27 @@ impl<'a> Parser<'a> {
             "cids" => ValueKind::Caller(Variable::CompanyIds),
             "contact_id" => ValueKind::Caller(Variable::ContactId),
             "tenant_id" => ValueKind::Caller(Variable::TenantId),
-            "now" => ValueKind::Clock(Moment::Now),
-            "D" => ValueKind::Clock(self.date()?),
+            "now" if self.next.kind != Kind::Mark('(') => {
+                ValueKind::Clock(Moment::Now { minutes: 0 })
+            }
+            "now" => {
+                let units = [("weeks", 53), ("days", 366), ("hours", 8_784), ("minutes", 527_040)];
+                let [weeks, days, hours, minutes] = self.offsets(units)?.map(i64::from);
+                let minutes = ((weeks * 7 + days) * 24 + hours) * 60 + minutes;
+                ValueKind::Clock(Moment::Now { minutes })
+            }
+            "D" => {
+                let units = [("days", 366), ("weeks", 53), ("months", 12), ("years", 1)];
+                let [days, weeks, months, years] = self.offsets(units)?;
+                let (months, days) = (years * 12 + months, (weeks * 7 + days).into());
+                ValueKind::Clock(Moment::Today { months, days })
+            }
+            "F" => {
+                self.require('(', "`(`")?;
+                let path = self.string("a column's name in quotes")?;
+                self.require(')', "`)`")?;
+                ValueKind::Field(path.text)
+            }
             "user" => {
                 self.require('.', "`.` and an attribute's name")?;
                 let name = match self.take()? {
@@ -250,20 +293,18 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn date(&mut self) -> Parsed<Moment> {
+    /// How many of each unit the brackets hold. A unit comes with how many of it a year can have.
+    fn offsets(&mut self, units: [(&str, i64); 4]) -> Parsed<[i32; 4]> {
         self.require('(', "`(`")?;
-        let (mut months, mut days) = (0, 0);
-        let mut seen = HashSet::new();
+        let mut counts = [None; 4];
         self.listed(')', |parser| {
             let unit = parser.take()?;
-            let (total, size, in_a_year) = match unit.source {
-                "days" => (&mut days, 1, 366),
-                "weeks" => (&mut days, 7, 53),
-                "months" => (&mut months, 1, 12),
-                "years" => (&mut months, 12, 1),
-                _ => return Err(unexpected(&unit, "`days`, `weeks`, `months` or `years`")),
+            let found = units.iter().zip(&mut counts).find(|((name, _), _)| *name == unit.source);
+            let Some(((_, in_a_year), given)) = found else {
+                let [a, b, c, d] = units.map(|(name, _)| name);
+                return Err(unexpected(&unit, &format!("`{a}`, `{b}`, `{c}` or `{d}`")));
             };
-            if !seen.insert(unit.source) {
+            if given.is_some() {
                 return Err(repeated(unit.source, &unit.span));
             }
             parser.require('=', "`=`")?;
@@ -276,10 +317,10 @@ impl<'a> Parser<'a> {
                     format!("{} is not a whole number from -{most} to {most}", shown(source));
                 RuleError::new(message, &span)
             })?;
-            *total += count * size;
+            *given = Some(count);
             Ok(())
         })?;
-        Ok(Moment::Today { months, days: days.into() })
+        Ok(counts.map(Option::unwrap_or_default))
     }
 }
 

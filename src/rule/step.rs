@@ -1,85 +1,104 @@
-//! The ways from one table to another, and the names that a path gives them.
+//! The names that a path gives to the ways from one table to another.
 
 use std::sync::Arc;
 
-use super::Condition;
-use crate::schema::{Column, ForeignKey, Schema, Table};
+use super::relations::{Key, Relations};
+use super::{Condition, Way, WayKind};
+use crate::schema::{Column, Table};
 
-/// Pairs of this row's column and the related row's.
-pub(super) type Pairs = Vec<(Arc<Column>, Arc<Column>)>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Direction {
-    ToOne,
-    ToMany,
-}
-
-/// A foreign key, followed forwards or backwards.
+/// A key, followed forwards or backwards.
 #[derive(Debug, PartialEq)]
 pub(super) struct Step {
-    pub direction: Direction,
-    pub table: Arc<Table>,
-    pub on: Pairs,
+    pub way: Way,
+    /// The names that `Relation` records give it.
+    pub given_names: Vec<String>,
     /// The names that also hold in quotes, the plainest first.
     pub names: Vec<String>,
     /// Names that leave out `_id` or the table's namespace.
     pub short_names: Vec<String>,
+    /// Only a record states it, so its `names` and `short_names` take no meaning from any other.
+    pub yields: bool,
 }
 
 impl Step {
-    /// Every step that starts at `table`.
-    pub fn all_from(table: &Table, schema: &Schema) -> Vec<Step> {
-        let parents = table
-            .foreign_keys
-            .iter()
-            .filter_map(|key| schema.table(key.parent).map(|parent| Step::to_parent(parent, key)));
-        let children = schema.tables().iter().flat_map(|child| {
-            let keys = child.foreign_keys.iter().filter(|key| key.parent == table.id);
-            keys.map(|key| Step::to_children(child, key))
-        });
-        parents.chain(children).collect()
+    pub fn unnamed(way: Way) -> Step {
+        let (given_names, names, short_names) = Default::default();
+        Step { way, given_names, names, short_names, yields: false }
     }
 
-    fn to_parent(parent: &Arc<Table>, key: &ForeignKey) -> Step {
-        let columns = key_name(key);
+    /// Every step that starts at `table`.
+    pub fn all_from(table: &Table, relations: &Relations) -> Vec<Step> {
+        let parents = relations.keys(table.id, None).into_iter().map(Step::to_parent);
+        parents.chain(relations.keys_to(table.id).map(Step::to_children)).collect()
+    }
+
+    fn to_parent(key: Key<'_>) -> Step {
+        let (columns, parent) = (key_name(&key.way), &key.way.table);
         let long = via(&parent.label(), &columns);
-        let (names, short_names) = match key.columns.len() {
+        let (names, short_names) = match key.way.on.len() {
+            _ if !key.way.when.is_true() => Default::default(),
             1 => (vec![columns.clone(), long], vec![less_id(&columns).to_owned()]),
             _ => {
                 (vec![parent.label(), long], vec![parent.name.clone(), via(&parent.name, &columns)])
             }
         };
-        let on = key.columns.clone();
-        Step { direction: Direction::ToOne, table: parent.clone(), on, names, short_names }
+        let given_names = key.records.iter().map(|it| it.name.clone()).collect();
+        Step { way: key.way, given_names, names, short_names, yields: !key.is_in_schema }
     }
 
-    fn to_children(child: &Arc<Table>, key: &ForeignKey) -> Step {
-        let columns = key_name(key);
-        Step {
-            direction: Direction::ToMany,
-            table: child.clone(),
-            on: key.columns.iter().map(|(theirs, own)| (own.clone(), theirs.clone())).collect(),
-            names: vec![child.label(), by(&child.label(), &columns)],
-            short_names: vec![
+    fn to_children(key: Key<'_>) -> Step {
+        let (columns, child) = (key_name(&key.way), key.child);
+        let given_names: Vec<_> = key.records.iter().filter_map(|it| it.reverse.clone()).collect();
+        let mut step = Step::unnamed(key.way.reversed(child));
+        if key.is_in_schema || given_names.is_empty() {
+            step.names = vec![child.label(), by(&child.label(), &columns)];
+            step.short_names = vec![
                 child.name.clone(),
                 by(&child.name, less_id(&columns)),
                 by(&child.name, &columns),
-            ],
+            ];
         }
-    }
-
-    /// The column that holds the related row's key, and that key, where they are one column each.
-    pub fn single_key(&self) -> Option<&(Arc<Column>, Arc<Column>)> {
-        match (self.direction, self.on.as_slice()) {
-            (Direction::ToOne, [pair]) => Some(pair),
-            _ => None,
-        }
+        Step { given_names, yields: !key.is_in_schema, ..step }
     }
 
     /// Some row at the end of this step meets `condition`.
     pub fn reaches(&self, condition: Condition) -> Condition {
-        Condition::related(self.table.clone(), self.on.clone(), condition)
+        if self.way.kind != WayKind::Ancestors {
+            return self.way.reaches(condition);
+        }
+        // The row itself is asked as it is: one that is being written is not yet in the stored tree.
+        let own =
+            if condition.looks_back() { condition.clone().back(0) } else { condition.clone() };
+        Condition::any([own, self.way.reaches(condition)])
     }
+
+    pub fn all_names(&self) -> impl Iterator<Item = &String> {
+        self.given_names.iter().chain(&self.short_names).chain(&self.names)
+    }
+
+    /// The column that holds the parent's key, and that key, where they are one column each.
+    pub fn single_key(&self) -> Option<&(Arc<Column>, Arc<Column>)> {
+        match (self.way.kind, self.way.on.as_slice()) {
+            (WayKind::Parent, [pair]) => Some(pair),
+            _ => None,
+        }
+    }
+
+    /// Whether every value of `column` is a key that this step follows.
+    pub fn starts_at(&self, column: &Column) -> bool {
+        self.way.when.is_true() && self.single_key().is_some_and(|(own, _)| own.name == column.name)
+    }
+}
+
+/// Whether a record's step from `table` would have a name that a column or another step has.
+pub(crate) fn is_taken(name: &str, way: &Way, table: &Table, relations: &Relations) -> bool {
+    let steps = Step::all_from(table, relations);
+    let has_it = |step: &Step| {
+        let held = if step.yields { step.given_names.len() } else { usize::MAX };
+        step.all_names().take(held).any(|its| its == name)
+    };
+    table.column(name).is_some_and(|column| !Step::unnamed(way.clone()).starts_at(column))
+        || steps.iter().filter(|step| !step.way.is_like(way)).any(has_it)
 }
 
 /// The name of the step to `child`'s rows through its key `columns`.
@@ -92,10 +111,10 @@ pub(super) fn via(parent: &str, columns: &str) -> String {
     format!("{parent}_via_{columns}")
 }
 
-pub(super) fn less_id(column: &str) -> &str {
+pub(crate) fn less_id(column: &str) -> &str {
     column.strip_suffix("_id").filter(|rest| !rest.is_empty()).unwrap_or(column)
 }
 
-fn key_name(key: &ForeignKey) -> String {
-    key.columns.iter().map(|(own, _)| own.name.as_str()).collect::<Vec<_>>().join("_")
+fn key_name(way: &Way) -> String {
+    way.on.iter().map(|(own, _)| own.name.as_str()).collect::<Vec<_>>().join("_")
 }

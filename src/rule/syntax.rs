@@ -3,8 +3,12 @@
 use std::fmt::Write;
 use std::ops::Range;
 
+use super::error::{RuleError, shown};
 use super::lexer::{continues_name, starts_name};
 use super::{Comparison, Moment, TextMatch, Variable};
+
+/// The step to a row itself and to those above it.
+pub(super) const ANCESTRY: &str = "self_or_ancestor";
 
 #[derive(Debug)]
 pub(super) enum Expr<'a> {
@@ -12,16 +16,26 @@ pub(super) enum Expr<'a> {
     And(Vec<Expr<'a>>),
     Or(Vec<Expr<'a>>),
     Not(Box<Expr<'a>>),
+    /// A table, and what some row of it must meet.
+    Exists(Name, Box<Expr<'a>>),
 }
 
 /// `name__name__lookup=value`.
 #[derive(Debug)]
 pub(super) struct Keyword<'a> {
+    pub subject: Subject,
     pub names: Vec<Name>,
     /// The text before `=`.
     pub source: &'a str,
     pub span: Range<usize>,
     pub value: Value<'a>,
+}
+
+/// What a keyword's first name belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Subject {
+    Row,
+    Caller,
 }
 
 /// One part of a keyword.
@@ -49,6 +63,8 @@ pub(super) enum ValueKind<'a> {
     Text(String),
     Caller(Variable),
     Clock(Moment),
+    /// The path in `F()`.
+    Field(String),
     /// Its items are never lists.
     List(Vec<Value<'a>>),
 }
@@ -63,11 +79,13 @@ pub(super) enum Lookup {
     IsNull,
     IsNotNull,
     Matches(TextMatch),
+    Has,
+    HasAny,
     ChildOf,
     Can,
 }
 
-const LOOKUPS: [(&str, Lookup); 16] = [
+const LOOKUPS: [(&str, Lookup); 19] = [
     ("eq", Lookup::Eq),
     ("neq", Lookup::Neq),
     ("gt", Lookup::Compare(Comparison::Greater)),
@@ -82,11 +100,37 @@ const LOOKUPS: [(&str, Lookup); 16] = [
     ("icontains", Lookup::Matches(TextMatch::ContainsAnyCase)),
     ("startswith", Lookup::Matches(TextMatch::StartsWith)),
     ("endswith", Lookup::Matches(TextMatch::EndsWith)),
+    ("iexact", Lookup::Matches(TextMatch::IsAnyCase)),
+    ("has", Lookup::Has),
+    ("has_any", Lookup::HasAny),
     ("child_of", Lookup::ChildOf),
     ("can", Lookup::Can),
 ];
 
+impl Value<'_> {
+    pub fn is_no_list(&self) -> RuleError {
+        let message = format!("{} is one value, where a list is needed", shown(self.source));
+        RuleError::new(message, &self.span)
+            .hint(format!("write {}", shown(&format!("[{}]", self.source))))
+    }
+}
+
 impl Lookup {
+    /// The lookup that the last name spells, and the names before it.
+    pub fn ending(names: &[Name]) -> Option<(&[Name], Lookup)> {
+        let (last, path) = names.split_last()?;
+        Some((path, Lookup::named(&last.text).filter(|_| !last.quoted)?))
+    }
+
+    /// Whether a column of its name comes first, so that rules about such a column keep their meaning.
+    pub fn yields(self) -> bool {
+        matches!(self, Lookup::Has | Lookup::HasAny | Lookup::Matches(TextMatch::IsAnyCase))
+    }
+
+    pub fn is_negative(self) -> bool {
+        matches!(self, Lookup::Neq | Lookup::Nin)
+    }
+
     pub fn named(name: &str) -> Option<Lookup> {
         LOOKUPS.iter().find(|(each, _)| *each == name).map(|(_, lookup)| *lookup)
     }
@@ -106,7 +150,7 @@ pub(super) fn spelled(name: &str) -> String {
         && name.chars().all(continues_name)
         && !name.contains("__")
         && !name.ends_with('_')
-        && Lookup::named(name).is_none();
+        && Lookup::named(name).is_none_or(Lookup::yields);
     if plain { name.to_owned() } else { quoted(name) }
 }
 

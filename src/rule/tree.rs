@@ -1,8 +1,9 @@
-//! `child_of`: finds the tree that a column refers to.
+//! Finds the tree that a table is, or that a column refers to.
 
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::relations::Relations;
 use super::step::Step;
 use super::{Condition, Operand, Predicate, Tree};
 use crate::schema::{Column, Table};
@@ -16,12 +17,20 @@ pub(super) enum Member {
 
 impl Member {
     /// `keys` are the foreign keys that `column`, a column of `table`, stands for.
-    pub fn of(column: &Arc<Column>, keys: &[Rc<Step>], table: &Arc<Table>) -> Result<Self, String> {
+    pub fn of(
+        column: &Arc<Column>,
+        keys: &[Rc<Step>],
+        table: &Arc<Table>,
+        relations: &Relations,
+    ) -> Result<Self, String> {
+        let tree_of = |table| tree_of(table, relations);
         let name = &column.name;
         match (keys, tree_of(table)) {
             // A key that is also a foreign key could mean either table's tree.
             ([step], Ok(own))
-                if own.key == *column && step.table != *table && tree_of(&step.table).is_ok() =>
+                if own.key == *column
+                    && step.way.table != *table
+                    && tree_of(&step.way.table).is_ok() =>
             {
                 Err(format!("`{name}` is a key in more than one tree"))
             }
@@ -29,9 +38,9 @@ impl Member {
             ([], Ok(own)) if own.parent == *column => Ok(Member::Reference(column.clone(), own)),
             ([], Err(message)) if table.single_key() == Some(column) => Err(message),
             ([step], _) => {
-                let tree = tree_of(&step.table)?;
+                let tree = tree_of(&step.way.table)?;
                 match step.single_key() {
-                    Some((_, key)) if *key == tree.key => {
+                    Some((own, key)) if *key == tree.key && !step.way.converts(own, key) => {
                         Ok(Member::Reference(column.clone(), tree))
                     }
                     _ => Err(format!("`{name}` does not refer to the key of the tree")),
@@ -56,12 +65,11 @@ impl Member {
     }
 }
 
-fn tree_of(table: &Arc<Table>) -> Result<Tree, String> {
-    let mut links: Vec<_> = table
-        .foreign_keys
-        .iter()
-        .filter_map(|key| match key.columns.as_slice() {
-            [(parent, own)] if key.parent == table.id && parent != own => Some((parent, own)),
+pub(super) fn tree_of(table: &Arc<Table>, relations: &Relations) -> Result<Tree, String> {
+    let ways = relations.parents(table);
+    let mut links: Vec<_> = (ways.iter().filter(|way| way.table == *table && way.when.is_true()))
+        .filter_map(|way| match way.on.as_slice() {
+            [(parent, own)] if parent != own && !way.converts(parent, own) => Some((parent, own)),
             _ => None,
         })
         .collect();

@@ -91,6 +91,12 @@ impl Scalar {
             .or_else(|| Scalar::from_text(digits, &ColumnType::Float))
     }
 
+    /// A number for comparing with one in JSON, with no digit lost.
+    pub fn from_json_number(digits: &str) -> Option<Scalar> {
+        Scalar::from_text(digits, &ColumnType::Integer)
+            .or_else(|| Scalar::from_text(digits, &ColumnType::Decimal))
+    }
+
     /// An ISO 8601 date, with or without a time and an offset, in UTC. A missing time is
     /// midnight, and a missing offset is UTC.
     pub fn parse_moment(text: &str) -> Option<NaiveDateTime> {

@@ -147,6 +147,8 @@ pub(crate) struct Column {
     pub period: bool,
     /// MySQL's `INVISIBLE`: only its name reaches it.
     pub invisible: bool,
+    /// What the items of a PostgreSQL array are like.
+    pub element: Option<Arc<Column>>,
 }
 
 /// How a column's values are bound and compared.
@@ -216,6 +218,7 @@ impl Column {
             padded: false,
             period: false,
             invisible: false,
+            element: None,
         }
     }
 

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::rule::{Condition, Operand, Predicate};
+use crate::rule::{Condition, Operand, Predicate, Way};
 use crate::schema::{Column, Scalar};
 
 /// The steps that one proof may take.
@@ -71,18 +71,30 @@ fn lower<'a>(condition: &Condition, holds: bool, slot: &impl Fn(usize) -> Meanin
         Condition::Not(inner) => lower(inner, !holds, slot),
         Condition::From(_, inner) => each(inner),
         Condition::Can(op) => Formula::Test { holds, test: format!("can {op}") },
+        Condition::Caller(question) => Formula::Test { holds, test: format!("{question:?}") },
         Condition::Test(column, predicate) => {
             let tests = tests(column, predicate, slot).into_iter();
             combine(tests.map(|test| Formula::Test { holds, test }), !holds)
         }
         Condition::Related(related) => {
-            let on: Vec<_> = related.on.iter().map(|(own, its)| (&own.name, &its.name)).collect();
-            let join = format!("{:?} {on:?}", related.table.id);
-            let ways = ways(lower(&related.condition, true, slot)).into_iter();
-            let related = |inner| Formula::Related { holds, join: join.clone(), inner };
-            combine(ways.map(Box::new).map(related), !holds)
+            let Way { kind, table, on, when, declared: _ } = &related.way;
+            let on: Vec<_> = on.iter().map(|(own, its)| (&own.name, &its.name)).collect();
+            let join = format!("{:?}", (kind, table.id, on, lower(when, true, slot)));
+            step(&join, &related.condition, holds, slot)
         }
+        Condition::Back(steps, inner) => step(&format!("back {steps}"), inner, holds, slot),
     }
+}
+
+fn step<'a>(
+    join: &str,
+    inner: &Condition,
+    holds: bool,
+    slot: &impl Fn(usize) -> Meaning<'a>,
+) -> Formula {
+    let ways = ways(lower(inner, true, slot)).into_iter();
+    let related = |inner| Formula::Related { holds, join: join.to_owned(), inner };
+    combine(ways.map(Box::new).map(related), !holds)
 }
 
 /// The tests of which a row must pass one: one for each value of a list.
@@ -91,7 +103,13 @@ fn tests<'a>(
     predicate: &Predicate,
     slot: &impl Fn(usize) -> Meaning<'a>,
 ) -> Vec<String> {
-    let how = match predicate {
+    let part = match predicate {
+        Predicate::Inside(part, _) => Some(part),
+        _ => None,
+    };
+    let how = match predicate.proper() {
+        Predicate::Holds(_) | Predicate::HoldsAny(_) => "holds".to_owned(),
+        inside @ Predicate::Inside(..) => format!("{inside:?}"),
         Predicate::IsNull => "is null".to_owned(),
         Predicate::Equals(_) | Predicate::In(_) => "is".to_owned(),
         Predicate::Compare(how, _) => format!("{how:?}"),
@@ -103,7 +121,8 @@ fn tests<'a>(
             )
         }
     };
-    let test = |operand: &dyn std::fmt::Debug| format!("{:?} {how} {operand:?}", column.name);
+    let test =
+        |operand: &dyn std::fmt::Debug| format!("{:?} {part:?} {how} {operand:?}", column.name);
     match predicate.operand() {
         Some(Operand::Fixed(values)) => values.iter().map(|value| test(value)).collect(),
         Some(Operand::Slot(at, _)) => match slot(*at) {

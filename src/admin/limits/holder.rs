@@ -135,6 +135,7 @@ impl Era {
             level: standing.level,
             groups: groups.flat_map(|group| group.names()).cloned().collect(),
             sizes: vec![Some(Size::UpTo(1)); policy.needs.len()],
+            is_anyone: true,
             ..Rights::default()
         };
         // So that mending a group counts as giving what it then grants.

@@ -7,9 +7,9 @@ use super::grantor::Grantor;
 use super::holder::Era;
 use super::models;
 use crate::Op;
-use crate::decide::Decider;
+use crate::decide::{Decider, TENANT_WALL};
 use crate::policy::compiled::{Compiled, Model};
-use crate::rule::{Condition, Predicate};
+use crate::rule::{Condition, WayKind, Whose};
 use crate::schema::Table;
 
 /// `licenses` are those that the guard holds. The error is the reason for denying.
@@ -55,31 +55,31 @@ fn hidden(
     condition: &Condition,
     is_stored: bool,
 ) -> Option<String> {
-    let field = |table: &Table, column| {
-        let is_hidden = !caller.mask(table, column).visible.is_true();
-        is_hidden.then(|| format!("{}.{}", table.label(), column.name))
-    };
-    let own_field = |column| field(table, column).filter(|_| is_stored);
-    match condition {
-        Condition::Constant(_) | Condition::Can(_) => None,
-        Condition::All(parts) | Condition::Any(parts) => {
-            parts.iter().find_map(|part| hidden(caller, table, part, is_stored))
+    let unreadable = condition.tables().into_iter().find(|it| caller.decide(it, Op::Read).is_err());
+    let mut unreadable = unreadable.map(|table| table.label());
+    // With no key to follow, a rule can pick out any row of the table.
+    condition.walk(&mut |node| match node {
+        Condition::Related(related) if related.way.kind == WayKind::Unrelated => {
+            if !reads_every_row(caller, &related.way.table) {
+                unreadable.get_or_insert_with(|| related.way.table.label());
+            }
         }
-        Condition::Not(inner) | Condition::From(_, inner) => {
-            hidden(caller, table, inner, is_stored)
-        }
-        Condition::Test(column, Predicate::Within(tree, _)) => {
-            let unreadable = caller.decide(&tree.table, Op::Read).is_err();
-            (unreadable.then(|| tree.table.label()))
-                .or_else(|| field(&tree.table, &tree.parent))
-                .or_else(|| own_field(column))
-        }
-        Condition::Test(column, _) => own_field(column),
-        Condition::Related(related) if caller.decide(&related.table, Op::Read).is_err() => {
-            Some(related.table.label())
-        }
-        Condition::Related(related) => (related.on.iter())
-            .find_map(|(own, its)| own_field(own).or_else(|| field(&related.table, its)))
-            .or_else(|| hidden(caller, &related.table, &related.condition, true)),
-    }
+        _ => {}
+    });
+    unreadable.or_else(|| {
+        condition.reads().into_iter().find_map(|(whose, column)| {
+            let table = match whose {
+                Whose::Related(table) | Whose::Node(table) => table,
+                Whose::Own | Whose::Earlier => Some(table).filter(|_| is_stored)?,
+            };
+            let is_hidden = !caller.mask(table, column).visible.is_true();
+            is_hidden.then(|| format!("{}.{}", table.label(), column.name))
+        })
+    })
+}
+
+/// Whether nothing but the tenant wall keeps rows of the table from the caller.
+fn reads_every_row(caller: &Decider<'_>, table: &Table) -> bool {
+    let is_wall = |part: &_| matches!(part, Condition::From(it, _) if it.label == TENANT_WALL);
+    caller.permitted_rows(table, Op::Read).conjuncts().iter().all(is_wall)
 }

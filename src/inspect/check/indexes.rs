@@ -89,6 +89,7 @@ fn collect<'a>(
         }
         Condition::From(_, inner) => collect(inner, table, found),
         Condition::Test(_, Predicate::IsNull | Predicate::Matches(..)) => {}
+        Condition::Test(_, predicate) if predicate.is_of_items() => {}
         Condition::Test(column, _)
             if matches!(column.ty, ColumnType::Boolean | ColumnType::Json) => {}
         Condition::Test(column, predicate) => {
@@ -98,18 +99,20 @@ fn collect<'a>(
             }
         }
         Condition::Related(related) => {
-            for (own, theirs) in &related.on {
-                found.extend([(table, &**own), (&*related.table, &**theirs)]);
+            for (own, theirs) in &related.way.on {
+                found.extend([(table, &**own), (&*related.way.table, &**theirs)]);
             }
-            collect(&related.condition, &related.table, found);
+            collect(&related.condition, &related.way.table, found);
         }
         // "No related row" is still looked up by the join, once for each row.
         Condition::Not(inner) => inner.walk(&mut |node| {
             if let Condition::Related(related) = node {
-                found.extend(related.on.iter().map(|(_, theirs)| (&*related.table, &**theirs)));
+                let way = &related.way;
+                found.extend(way.on.iter().map(|(_, theirs)| (&*way.table, &**theirs)));
             }
         }),
-        Condition::Constant(_) | Condition::Can(_) => {}
+        Condition::Constant(_) | Condition::Can(_) | Condition::Caller(_) | Condition::Back(..) => {
+        }
     }
 }
 

@@ -51,6 +51,6 @@ fn values<'a>(call: &'a Call<'_>, operand: &'a Operand) -> Option<&'a [Scalar]> 
     match operand {
         Operand::Fixed(values) => Some(values),
         Operand::Slot(slot, _) => Some(call.caller.slot(*slot)),
-        Operand::Clock(_) | Operand::Caller(_) => None,
+        Operand::Clock(_) | Operand::Caller(_) | Operand::Cell(..) => None,
     }
 }

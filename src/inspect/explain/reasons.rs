@@ -155,11 +155,11 @@ impl<'c> Part<'c> {
             _ => ("", Vec::new()),
         };
         let alone = subjects.into_iter().filter_map(|subject| {
-            let (_, Related { table, on, condition }) = link(condition)?;
+            let (_, Related { way, condition }) = link(condition)?;
             let only = Predicate::Equals(Operand::one(Scalar::Text(subject)));
             let both =
                 Condition::all([condition.clone(), Condition::test(&text_column(column), only)]);
-            Some(Condition::related(table.clone(), on.clone(), both))
+            Some(way.reaches(both))
         });
         let links = alone.map(ask).collect();
         let below = children(condition).into_iter().map(|part| Part::new(part, row, questions));
@@ -172,7 +172,7 @@ fn link(condition: &Condition) -> Option<(Link, &Related)> {
     let Condition::From(_, inner) = condition else { return None };
     let mut inner = &**inner;
     while let Condition::Related(related) = inner {
-        let is_it = |link: &Link| link.table_name() == related.table.name;
+        let is_it = |link: &Link| link.table_name() == related.way.table.name;
         if let Some(link) = [Link::Tag, Link::Share, Link::Member].into_iter().find(is_it) {
             return Some((link, related));
         }

@@ -10,7 +10,7 @@ use crate::inspect::grid::quoted;
 use crate::inspect::rows::bound;
 use crate::policy::compiled::{Grantee, Name, ProjectPath};
 use crate::policy::{Flags, ShareAccess, find_table};
-use crate::rule::Condition;
+use crate::rule::{Condition, Way};
 use crate::schema::{Column, Scalar, Table};
 use crate::sql::Probe;
 use crate::store::links;
@@ -82,13 +82,14 @@ impl Row {
         path: &ProjectPath,
     ) -> Result<Option<Scalar>, Error> {
         let (mut table, mut key) = (&self.table, self.key.clone());
-        for (parent, on) in &path.steps {
+        for Way { table: parent, on, when, .. } in &path.steps {
             let own =
                 |column| on.iter().find(|(_, theirs)| theirs == column).map(|(own, _)| own.clone());
             let Some(own) = parent.key.iter().map(own).collect::<Option<Vec<_>>>() else {
                 return Ok(None);
             };
-            let values = ask(call, table, &key, &[], &own).await?.map(|found| found.values);
+            let found = ask(call, table, &key, std::slice::from_ref(when), &own).await?;
+            let values = found.filter(|it| it.holds == [true]).map(|found| found.values);
             let next = values.unwrap_or_default().into_iter().zip(&parent.key);
             let next = next.map(|(value, column)| bound(call, column, &value?.to_string()));
             match next.collect::<Option<Vec<_>>>().filter(|next| !next.is_empty()) {

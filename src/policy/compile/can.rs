@@ -114,17 +114,17 @@ fn needs(table: TableId, condition: &Condition) -> (Vec<Decision>, Extent) {
             Condition::All(parts) | Condition::Any(parts) => {
                 pending.extend(parts.iter().map(|part| (table, part, depth + 1)));
             }
-            Condition::Not(inner) | Condition::From(_, inner) => {
+            Condition::Not(inner) | Condition::From(_, inner) | Condition::Back(_, inner) => {
                 pending.push((table, inner, depth + 1))
             }
             Condition::Related(related) => {
-                pending.push((related.table.id, &related.condition, depth + 1))
+                pending.push((related.way.table.id, &related.condition, depth + 1))
             }
             Condition::Can(op @ (Op::Update | Op::Delete)) => {
                 needs.extend([(table, *op), (table, Op::Read)]);
             }
             Condition::Can(op) => needs.push((table, *op)),
-            Condition::Constant(_) | Condition::Test(..) => {}
+            Condition::Constant(_) | Condition::Test(..) | Condition::Caller(_) => {}
         }
     }
     (needs, extent)

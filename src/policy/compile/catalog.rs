@@ -7,8 +7,8 @@ use crate::base::limits::IDENTIFIER_BYTES;
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{
-    AccessGroupTemplate, Feature, FieldLock, Group, Model, ModelAccess, Record, RecordRule, Role,
-    Tag, Tenant, User,
+    AccessGroupTemplate, Feature, FieldLock, Group, Model, ModelAccess, Record, RecordRule,
+    Relation, Role, Tag, Tenant, User,
 };
 
 /// A record, which the compiler normalises in place, and where it was written.
@@ -18,6 +18,7 @@ pub(super) type Entry<'a, T> = (Place<'a>, &'a mut T);
 pub(super) struct Catalog<'a> {
     pub tenants: Vec<Entry<'a, Tenant>>,
     pub models: Vec<Entry<'a, Model>>,
+    pub relations: Vec<Entry<'a, Relation>>,
     pub features: Vec<Entry<'a, Feature>>,
     pub tags: Vec<Entry<'a, Tag>>,
     pub roles: Vec<Entry<'a, Role>>,
@@ -35,12 +36,15 @@ impl<'a> Catalog<'a> {
         let mut catalog = Catalog::default();
         for (place, record) in records {
             // A user's is checked with the rest of the user, which can be compiled alone.
-            if !record.kind().is_fact() && !matches!(record, Record::User(_) | Record::Model(_)) {
+            if !record.kind().is_fact()
+                && !matches!(record, Record::User(_) | Record::Model(_) | Record::Relation(_))
+            {
                 check_name(&record.key().identifier, &place.at("identifier"), report);
             }
             match record {
                 Record::Tenant(each) => catalog.tenants.push((place, each)),
                 Record::Model(each) => catalog.models.push((place, each)),
+                Record::Relation(each) => catalog.relations.push((place, each)),
                 Record::Feature(each) => catalog.features.push((place, each)),
                 Record::Tag(each) => catalog.tags.push((place, each)),
                 Record::Role(each) => catalog.roles.push((place, each)),

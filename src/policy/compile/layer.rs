@@ -13,12 +13,12 @@ use super::tables::Tables;
 use super::tags::Tags;
 use super::templates::Templates;
 use super::tenancy::Names;
-use super::{builtin, groups, misfits, models, walls};
+use super::{builtin, groups, misfits, models, relations, walls};
 use crate::base::digest::{Digest, Digester};
 use crate::policy::compiled::{Compiled, Layer, Model, Shared};
 use crate::policy::report::Report;
 use crate::policy::snapshot::next_number;
-use crate::rule::{Need, Variable};
+use crate::rule::{Need, Relations, Variable};
 use crate::schema::{ColumnType, Schema};
 
 /// What is kept from compiling the shared records, to compile a tenant's with.
@@ -39,14 +39,16 @@ pub(super) struct Known {
 }
 
 pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut Report) -> Shared {
-    let tables = Arc::new(Tables::new(schema));
+    let mut tables = Tables::new(schema);
+    tables.relations = relations::compile(&mut all.relations, &tables, report);
+    let tables = Arc::new(tables);
     let (mut models, projects) = models::compile(&mut all.models, &tables, report);
     let resources = Resources::new(&models, &tables, all, report);
     let interner = Interner::new();
     let (layer, known) = compile(all, None, &resources, &interner, report);
     misfits::close(&mut models, &tables, report);
     misfits::close_twins(&mut models, &layer.twins);
-    walls::raise(&mut models, &layer);
+    walls::raise(&mut models, &layer, &tables.relations);
 
     let mut roles = builtin::roles();
     roles.extend(all.roles.iter().map(|(_, role)| (role.identifier.clone(), role.flags())));
@@ -134,9 +136,9 @@ fn needs_of(model: &Model) -> Vec<Need> {
         (&model.scope_field, Variable::Scopes, true),
         (&model.scope_field, Variable::RequestScope, false),
     ] {
-        needs.extend(column.as_ref().map(|it| Need { variable, ty: it.ty.clone(), list }));
+        needs.extend(column.as_ref().map(|it| Need::typed(variable, it.ty.clone(), list)));
     }
-    let text = |variable, list| Need { variable, ty: ColumnType::Text, list };
+    let text = |variable, list| Need::typed(variable, ColumnType::Text, list);
     needs.extend(model.shareable.then(|| text(Variable::Grantees, true)));
     needs.extend(model.project.is_some().then(|| text(Variable::UserId, false)));
     needs
@@ -149,6 +151,12 @@ fn with_needs_of(layer: &Layer, others: impl Iterator<Item = Need>) -> Arc<[Need
         condition.walk(&mut |node| needs.extend(Need::of(node)));
     }
     needs.into_iter().collect()
+}
+
+impl Shared {
+    pub fn relations(&self) -> &Relations {
+        &self.context.tables.relations
+    }
 }
 
 impl std::fmt::Debug for Context {

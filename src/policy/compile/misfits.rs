@@ -11,7 +11,7 @@ use super::resources::{EVERY, Resources};
 use super::tables::Tables;
 use crate::policy::compiled::{ClosedTo, Group};
 use crate::policy::report::Report;
-use crate::policy::{FieldLock, Record, RecordRule};
+use crate::policy::{FieldLock, Record, RecordRule, Relation};
 use crate::schema::TableId;
 
 pub(super) fn close(models: &mut Models, tables: &Tables, report: &Report) {
@@ -27,6 +27,7 @@ pub(super) fn close(models: &mut Models, tables: &Tables, report: &Report) {
                 (&model.model, model.resource.as_ref(), closure)
             }
             Record::RecordRule(RecordRule { model, .. })
+            | Record::Relation(Relation { model, .. })
             | Record::FieldLock(FieldLock { model, .. }) => (model, None, ClosedTo::Callers),
             _ => continue,
         };

@@ -16,6 +16,7 @@ mod misfits;
 mod models;
 mod normal;
 mod projects;
+mod relations;
 mod resources;
 mod rights;
 mod rules;

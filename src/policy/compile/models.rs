@@ -11,6 +11,7 @@ use crate::policy::compiled::{self, ClosedTo, Projects};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Mechanism, MinimumLevel, Model};
+use crate::rule::Relations;
 use crate::schema::{Column, ColumnType, Scalar, Schema, Table, TableId, links};
 
 pub(super) type Models = HashMap<TableId, compiled::Model>;
@@ -23,13 +24,14 @@ pub(super) fn compile(
 ) -> (Models, Option<Projects>) {
     let mut models: Models =
         tables.schema.tables().iter().map(|each| (each.id, plain(each))).collect();
+    let (schema, relations) = (&*tables.schema, &tables.relations);
     let mut project_ids = ProjectIds::default();
     let mut renamed = Vec::new();
     for (place, record) in records {
         let Some(table) = tables.resolve(&mut record.model, place, report) else { continue };
-        let model = Options { table, schema: &tables.schema, place, report }.compile(record);
+        let model = Options { table, schema, relations, place, report }.compile(record);
         if let Some(path) = &model.project {
-            project_ids.add(table, path, &tables.schema, &place.at("project_field"), report);
+            project_ids.add(table, path, relations, &place.at("project_field"), report);
         }
         if model.resource != table.label() {
             renamed.push((place.at("resource"), model.resource.clone()));
@@ -81,6 +83,7 @@ fn minimum_levels(levels: MinimumLevel) -> BTreeMap<Op, crate::policy::Level> {
 struct Options<'a> {
     table: &'a Arc<Table>,
     schema: &'a Schema,
+    relations: &'a Relations,
     place: &'a Place<'a>,
     report: &'a mut Report,
 }
@@ -92,7 +95,7 @@ impl Options<'_> {
         self.check_names(record);
         let project = record.project_field.as_ref().and_then(|path| {
             let place = self.place.at("project_field");
-            projects::path(path, self.table, self.schema, &place, self.report)
+            projects::path(path, self.table, self.schema, self.relations, &place, self.report)
         });
         compiled::Model {
             resource: record.resource.clone().unwrap_or_else(|| self.table.label()),

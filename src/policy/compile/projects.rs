@@ -5,17 +5,18 @@ use std::sync::Arc;
 use crate::policy::compiled::{ProjectPath, Projects};
 use crate::policy::place::Place;
 use crate::policy::report::Report;
-use crate::rule;
+use crate::rule::{self, Relations};
 use crate::schema::{Column, Schema, Table, links};
 
 pub(super) fn path(
     text: &str,
     table: &Arc<Table>,
     schema: &Schema,
+    relations: &Relations,
     place: &Place<'_>,
     report: &mut Report,
 ) -> Option<ProjectPath> {
-    let (steps, column) = rule::follow(text, table, schema)
+    let (steps, column) = rule::follow(text, table, relations)
         .map_err(|error| super::rules::report_error(error, text, place, report))
         .ok()?;
     if links::key_column(&column.ty, schema.dialect).is_none() {
@@ -38,11 +39,12 @@ impl ProjectIds {
         &mut self,
         table: &Arc<Table>,
         path: &ProjectPath,
-        schema: &Schema,
+        relations: &Relations,
         place: &Place<'_>,
         report: &mut Report,
     ) {
-        let new = source(path.steps.last().map_or(table, |(last, _)| last), &path.column, schema);
+        let new =
+            source(path.steps.last().map_or(table, |way| &way.table), &path.column, relations);
         let Some(known) = &self.0 else { return self.0 = Some(new) };
         match (&known.table, &new.table) {
             _ if known.key.ty != new.key.ty => {
@@ -68,26 +70,22 @@ impl ProjectIds {
     }
 }
 
-/// Follows foreign keys from a column to the one whose values it repeats.
-fn source<'s>(
-    mut table: &'s Arc<Table>,
-    mut column: &'s Arc<Column>,
-    schema: &'s Schema,
-) -> Projects {
-    let mut followed = false;
-    // Foreign keys can form a cycle.
-    for _ in schema.tables() {
-        let keys = table.foreign_keys.iter().filter_map(|key| {
-            let (_, theirs) = key.columns.iter().find(|(own, _)| own == column)?;
-            let parent = schema.table(key.parent)?;
+/// Follows keys from a column to the one whose values it repeats.
+fn source(table: &Arc<Table>, column: &Arc<Column>, relations: &Relations) -> Projects {
+    let (mut at, mut passed) = ((table.clone(), column.clone()), Vec::new());
+    // Keys can form a cycle.
+    while !passed.contains(&at) {
+        let mut ways = relations.parents(&at.0).into_iter().filter(|way| way.when.is_true());
+        let next = ways.find_map(|way| {
+            let (own, theirs) = way.on.iter().find(|(own, _)| *own == at.1)?;
             // Of a composite key's columns, only the parent's own key says what the id is of.
-            (key.columns.len() == 1 || parent.single_key() == Some(theirs))
-                .then_some((parent, theirs))
+            let says = way.on.len() == 1 || way.table.single_key() == Some(theirs);
+            (says && !way.converts(own, theirs)).then(|| (way.table.clone(), theirs.clone()))
         });
-        let Some(next) = keys.into_iter().next() else { break };
-        (table, column) = next;
-        followed = true;
+        let Some(next) = next else { break };
+        passed.push(std::mem::replace(&mut at, next));
     }
-    let holds_projects = followed || table.single_key() == Some(column);
-    Projects { table: holds_projects.then(|| table.clone()), key: column.clone() }
+    let (table, key) = at;
+    let holds_projects = !passed.is_empty() || table.single_key() == Some(&key);
+    Projects { table: holds_projects.then_some(table), key }
 }

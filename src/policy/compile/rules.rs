@@ -205,7 +205,7 @@ impl Rules<'_> {
             return None;
         }
         let report = |error| report_error(error, text, place, self.report);
-        rule::compile(text, table, &self.tables.schema)
+        rule::compile(text, table, self.tables)
             .map_err(|errors| errors.into_iter().for_each(report))
             .ok()
     }

@@ -56,7 +56,8 @@ pub(in crate::policy) fn shared(
     library: &Library,
     schema: &Arc<Schema>,
 ) -> Result<(Arc<Shared>, Vec<Conflict>), Failure> {
-    let kinds = [Kind::Model, Kind::Feature, Kind::Role].into_iter().chain(TENANT_KINDS);
+    let kinds =
+        [Kind::Model, Kind::Relation, Kind::Feature, Kind::Role].into_iter().chain(TENANT_KINDS);
     let read = Read::new(kinds.flat_map(|kind| library.of_tenant(kind, None)));
     if let Some((key, why)) = read.unreadable.first() {
         return Err(Failure::unreadable(key, why));

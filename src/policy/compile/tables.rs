@@ -10,10 +10,12 @@ use crate::base::diagnostic::did_you_mean;
 use crate::policy::load::boolean;
 use crate::policy::place::{Fault, Place};
 use crate::policy::report::Report;
+use crate::rule::{Relations, World};
 use crate::schema::{Column, ColumnType, Schema, Table};
 
 pub(super) struct Tables {
     pub schema: Arc<Schema>,
+    pub relations: Relations,
     by_label: HashMap<String, Arc<Table>>,
     by_pascal_case: HashMap<String, Vec<Arc<Table>>>,
 }
@@ -39,7 +41,12 @@ impl Tables {
                     .or_insert_with(|| vec![table.clone()]);
             }
         }
-        Tables { schema: schema.clone(), by_label, by_pascal_case }
+        Tables {
+            schema: schema.clone(),
+            relations: Relations::new(schema),
+            by_label,
+            by_pascal_case,
+        }
     }
 
     /// The tables that `name` could mean: `a_b` and `a__b` have one PascalCase.
@@ -95,6 +102,19 @@ impl Tables {
             false => did_you_mean(name, self.by_label.keys().map(String::as_str)),
         };
         (format!("unknown {noun} `{name}`"), hint)
+    }
+}
+
+impl World for Tables {
+    fn relations(&self) -> &Relations {
+        &self.relations
+    }
+
+    fn table(&self, name: &str) -> Result<&Arc<Table>, (String, Option<String>)> {
+        match self.matching(name) {
+            [table] => Ok(table),
+            _ => Err(self.mismatch("table", name)),
+        }
     }
 }
 

@@ -4,19 +4,20 @@
 //! a read rule's path, by the way to its project, or by a test against `tenant_id`.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use super::models::Models;
 use crate::Op;
-use crate::policy::compiled::{ClosedTo, Join, Layer};
-use crate::rule::{Condition, Need, Operand, Predicate, Related, Variable};
-use crate::schema::{Table, TableId};
+use crate::policy::compiled::{ClosedTo, Layer};
+use crate::rule::{
+    Condition, Need, Operand, Predicate, Related, Relations, Variable, Way, WayKind,
+};
+use crate::schema::TableId;
 
-pub(super) fn raise(models: &mut Models, shared: &Layer) {
+pub(super) fn raise(models: &mut Models, shared: &Layer, relations: &Relations) {
     // Each starts afresh, because what is found of a table on the way stops where it leads back.
     let wall = |table: &TableId| {
-        let mut walls = Walls { models, shared, known: HashMap::new(), in_doubt: false };
-        let wall = walls.of(*table);
+        let mut walls = Walls { models, shared, relations, known: HashMap::new(), in_doubt: false };
+        let wall = walls.of(*table, Rows::Read);
         (*table, Some(wall).filter(|_| !walls.in_doubt))
     };
     let all: Vec<_> = models.keys().map(wall).collect();
@@ -28,9 +29,19 @@ pub(super) fn raise(models: &mut Models, shared: &Layer) {
 struct Walls<'a> {
     models: &'a Models,
     shared: &'a Layer,
+    relations: &'a Relations,
     known: HashMap<TableId, Condition>,
     /// A rule or a model on the way could not be compiled, and may have been a tie.
     in_doubt: bool,
+}
+
+/// Which rows count as a tenant's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rows {
+    /// Those that all tenants read too.
+    Read,
+    /// Only its own. What refers to a shared row may be any tenant's.
+    Owned,
 }
 
 /// What a policy says about whose a row is.
@@ -50,10 +61,9 @@ impl Ties {
         }
     }
 
-    fn add_parent(&mut self, parent: &Arc<Table>, on: &Join, wall: Condition) {
+    fn add_parent(&mut self, way: &Way, wall: Condition) {
         if !wall.is_true() {
-            let step = |inner| Condition::related(parent.clone(), on.clone(), inner);
-            self.add(step(wall.clone().negated()).negated(), step(wall));
+            self.add(way.reaches(wall.clone().negated()).negated(), way.reaches(wall));
         }
     }
 
@@ -67,7 +77,7 @@ impl Ties {
 }
 
 impl Walls<'_> {
-    fn of(&mut self, table: TableId) -> Condition {
+    fn of(&mut self, table: TableId, rows: Rows) -> Condition {
         let (Some(model), None) = (self.models.get(&table), self.known.get(&table)) else {
             return self.known.get(&table).cloned().unwrap_or(Condition::TRUE);
         };
@@ -77,7 +87,9 @@ impl Walls<'_> {
         let (mut parts, mut ties) = (Vec::new(), Ties::default());
         if let Some(column) = &model.tenant_field {
             let own = Predicate::Equals(Operand::Caller(Variable::TenantId));
-            parts.push(Condition::test(column, own));
+            let shared = (model.shared_rows && rows == Rows::Read).then_some(Predicate::IsNull);
+            let tests = [own].into_iter().chain(shared);
+            parts.push(Condition::any(tests.map(|it| Condition::test(column, it))));
         } else {
             let rules = self.shared.rules.iter().filter(|(its, _)| *its == table);
             for (_, rule) in rules.filter(|(_, rule)| rule.ops.contains(Op::Read)) {
@@ -85,31 +97,28 @@ impl Walls<'_> {
                 self.ties(&rule.condition, &mut ties);
             }
             if let Some(path) = &model.project {
-                let last = path.steps.last().map_or(&model.table, |(last, _)| last);
-                let mut keys = last.foreign_keys.iter();
-                let key = keys.find(|key| key.columns.iter().any(|(own, _)| *own == path.column));
-                let project = key.and_then(|key| {
-                    Some((self.models.get(&key.parent)?.table.clone(), key.columns.clone()))
-                });
+                let last = path.steps.last().map_or(&model.table, |way| &way.table);
+                let mut ways = self.relations.parents(last).into_iter();
+                let project = ways.find(|way| way.on.iter().any(|(own, _)| *own == path.column));
                 self.along(&Vec::from_iter(path.steps.iter().cloned().chain(project)), &mut ties);
             }
         }
         parts.push(ties.wall());
-        parts.extend(model.table.traits.ancestors.iter().map(|ancestor| self.of(*ancestor)));
+        parts.extend(model.table.traits.ancestors.iter().map(|ancestor| self.of(*ancestor, rows)));
         let wall = Condition::all(parts);
         self.known.insert(table, wall.clone());
         wall
     }
 
     /// The tie to the first walled table on the way.
-    fn along(&mut self, steps: &[(Arc<Table>, Join)], found: &mut Ties) {
-        let Some(((table, on), rest)) = steps.split_first() else { return };
-        let (mut wall, mut further) = (self.of(table.id), Ties::default());
+    fn along(&mut self, steps: &[Way], found: &mut Ties) {
+        let Some((way, rest)) = steps.split_first() else { return };
+        let (mut wall, mut further) = (self.of(way.table.id, Rows::Owned), Ties::default());
         if wall.is_true() {
             self.along(rest, &mut further);
             wall = further.wall();
         }
-        found.add_parent(table, on, wall);
+        found.add_parent(way, wall);
     }
 
     /// Adds what `condition` says about whose its row is.
@@ -118,35 +127,43 @@ impl Walls<'_> {
             Condition::All(parts) | Condition::Any(parts) => {
                 parts.iter().for_each(|part| self.ties(part, found));
             }
-            Condition::From(_, inner) => self.ties(inner, found),
-            Condition::Test(column, Predicate::Equals(_) | Predicate::In(_))
+            Condition::From(_, inner) | Condition::Back(0, inner) => self.ties(inner, found),
+            Condition::Test(column, predicate)
                 if Need::of(condition).is_some_and(|it| it.variable == Variable::TenantId) =>
             {
                 let nobodys = Condition::test(column, Predicate::IsNull);
-                found.add(Condition::any([nobodys, condition.clone()]), condition.clone());
+                match predicate.proper() {
+                    Predicate::Equals(_) | Predicate::In(_) if predicate.proper() == predicate => {
+                        found.add(Condition::any([nobodys, condition.clone()]), condition.clone());
+                    }
+                    Predicate::Equals(_)
+                    | Predicate::In(_)
+                    | Predicate::Holds(_)
+                    | Predicate::HoldsAny(_) => found.add(Condition::TRUE, condition.clone()),
+                    _ => {}
+                }
             }
             Condition::Related(related) => {
-                let Related { table, on, condition } = &**related;
-                let (mut wall, mut further) = (self.of(table.id), Ties::default());
+                let Related { way, condition } = &**related;
+                let (mut wall, mut further) = (self.of(way.table.id, Rows::Owned), Ties::default());
                 if wall.is_true() {
                     self.ties(condition, &mut further);
                     wall = further.wall();
                 }
-                match related.leads_to_children() {
+                match way.kind {
+                    _ if wall.is_true() => {}
+                    WayKind::Parent | WayKind::Reference => found.add_parent(way, wall),
+                    // Only the whole of the inner rule says which of those rows go with this one.
+                    WayKind::Unrelated => self.in_doubt |= condition.looks_back(),
                     // Several tenants may each have a child of it.
-                    true if !wall.is_true() => {
-                        found.add(
-                            Condition::TRUE,
-                            Condition::related(table.clone(), on.clone(), wall),
-                        );
-                    }
-                    true => {}
-                    false => found.add_parent(table, on, wall),
+                    _ => found.add(Condition::TRUE, way.reaches(wall)),
                 }
             }
             Condition::Constant(_)
             | Condition::Not(_)
             | Condition::Test(..)
+            | Condition::Back(..)
+            | Condition::Caller(_)
             | Condition::Can(_) => {}
         }
     }

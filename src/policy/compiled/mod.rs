@@ -11,7 +11,7 @@ use rowguard_entity::Origin;
 
 use super::{FieldAccess, Flags, Level, Mechanism, ShareAccess, Tier};
 use crate::base::digest::Digest;
-use crate::rule::Condition;
+use crate::rule::{Condition, Way};
 use crate::schema::{Column, Scalar, Table, TableId};
 use crate::{Id, Ops};
 
@@ -188,14 +188,11 @@ pub(crate) struct FieldLock {
     pub when: Condition,
 }
 
-/// Pairs of a table's column and its parent's.
-pub(crate) type Join = Vec<(Arc<Column>, Arc<Column>)>;
-
 /// How a row leads to its project's id.
 #[derive(Debug)]
 pub(crate) struct ProjectPath {
-    /// The foreign keys to follow, each a table and the pairs of columns that join it.
-    pub steps: Vec<(Arc<Table>, Join)>,
+    /// Each leads to a parent.
+    pub steps: Vec<Way>,
     /// The column that holds the id, in the last table reached. Its type is one that links accept.
     pub column: Arc<Column>,
 }

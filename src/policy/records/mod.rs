@@ -5,6 +5,7 @@ mod fields;
 mod group;
 mod model;
 mod project;
+mod relation;
 mod row;
 mod user;
 
@@ -16,6 +17,7 @@ pub use access::{FieldLock, ModelAccess, RecordRule};
 pub use group::{AccessGroupTemplate, AccessRights, Feature, Group, Method, Tag};
 pub use model::{MinimumLevel, Model};
 pub use project::{ProjectMember, Role};
+pub use relation::Relation;
 pub use row::{RowShare, RowTag};
 pub use user::{DataAccess, Tenant, User};
 
@@ -85,7 +87,7 @@ macro_rules! records {
 
 records! {
     Tenant, Model, Feature, Tag, Role, AccessGroupTemplate, Group, ModelAccess, RecordRule,
-    FieldLock, User, ProjectMember, RowTag, RowShare,
+    FieldLock, User, ProjectMember, RowTag, RowShare, Relation,
 }
 
 /// What tells a record from every other in a policy.
@@ -96,7 +98,7 @@ pub struct RecordKey {
     pub kind: Kind,
     /// The tenant within which the identifier is unique. A user's is unique across tenants.
     pub tenant: Option<String>,
-    /// The record's `identifier`; a model's `model`; or, for a fact, its parts joined by `/`.
+    /// The record's `identifier`; a model's `model`; or, for a relation or a fact, its parts joined by `/`.
     pub identifier: String,
 }
 
@@ -129,6 +131,7 @@ impl Record {
             | Record::RecordRule(RecordRule { identifier, .. })
             | Record::FieldLock(FieldLock { identifier, .. })
             | Record::User(User { identifier, .. }) => identifier.clone(),
+            Record::Relation(relation) => join(&[&relation.model, &relation.name]),
             Record::ProjectMember(member) => join(&[&member.project_id.to_string(), &member.user]),
             Record::RowTag(tag) => join(&[&tag.model, &tag.row.to_string(), &tag.tag]),
             Record::RowShare(share) => {
@@ -176,6 +179,7 @@ impl Record {
             | Record::RowShare(RowShare { tenant, .. }) => tenant.as_deref(),
             Record::Tenant(_)
             | Record::Model(_)
+            | Record::Relation(_)
             | Record::Feature(_)
             | Record::Role(_)
             | Record::ProjectMember(_) => None,

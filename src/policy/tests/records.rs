@@ -28,6 +28,10 @@ fn every_kind() -> Vec<Record> {
         ProjectMember::new("ann", 1).flag(Flag::Delete, false).into(),
         RowTag::new("task", 1, "west").tenant("acme").into(),
         RowShare::with_user("task", 1, "ann", ShareAccess::View).into(),
+        (Relation::new("note", "task", ["target"], "task").to_fields(["id"]))
+            .when("kind", ["task"])
+            .reverse("notes")
+            .into(),
     ]
 }
 

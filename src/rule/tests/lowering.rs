@@ -1,7 +1,9 @@
+use std::sync::Arc;
+
 use serde_json::json;
 
 use super::{column, compiled, lowers, schema, show};
-use crate::rule::{Condition, equals_any, follow};
+use crate::rule::{Condition, Relations, equals_any, follow};
 
 #[test]
 fn operators_bind_as_in_python() {
@@ -146,10 +148,11 @@ fn a_long_or_is_flat() {
 
 #[test]
 fn follow_takes_to_one_steps_only() {
-    let schema = schema();
+    let schema = Arc::new(schema());
+    let relations = Relations::new(&schema);
     let found = |table, path| {
-        let (steps, column) = follow(path, schema.find(None, table).unwrap(), &schema).ok()?;
-        let tables = steps.iter().map(|(table, _)| table.name.clone());
+        let (steps, column) = follow(path, schema.find(None, table).unwrap(), &relations).ok()?;
+        let tables = steps.iter().map(|way| way.table.name.clone());
         Some(tables.chain([column.name.clone()]).collect::<Vec<_>>().join(" "))
     };
     for path in ["project_id", "project", "project__id"] {

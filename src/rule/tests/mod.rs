@@ -6,7 +6,7 @@ mod lowering;
 
 use std::sync::Arc;
 
-use super::{Condition, Operand, Predicate, RuleError, compile};
+use super::{Condition, Operand, Predicate, Relations, RuleError, World, compile};
 use crate::schema::{
     Column, ColumnType, Dialect, ForeignKey, OnChange, Schema, Table, TableId, TableKind, Traits,
 };
@@ -72,8 +72,19 @@ fn schema() -> Schema {
 }
 
 fn compiled(table: &str, rule: &str) -> Result<Condition, Vec<RuleError>> {
-    let schema = schema();
-    compile(rule, schema.find(None, table).unwrap(), &schema)
+    let schema = Arc::new(schema());
+    let world = (Relations::new(&schema), schema);
+    compile(rule, world.table(table).unwrap(), &world)
+}
+
+impl World for (Relations, Arc<Schema>) {
+    fn relations(&self) -> &Relations {
+        &self.0
+    }
+
+    fn table(&self, name: &str) -> Result<&Arc<Table>, (String, Option<String>)> {
+        self.1.find(None, name).ok_or((format!("unknown table `{name}`"), None))
+    }
 }
 
 #[track_caller]
@@ -90,10 +101,13 @@ fn show(condition: &Condition) -> String {
         Condition::Not(inner) => format!("!{}", show(inner)),
         Condition::Can(op) => format!("can {op}"),
         Condition::From(_, inner) => show(inner),
+        Condition::Back(steps, inner) => format!("back {steps}[{}]", show(inner)),
+        Condition::Caller(question) => format!("{question:?}"),
         Condition::Related(related) => {
-            let on = related.on.iter().map(|(own, theirs)| format!("{}={}", own.name, theirs.name));
+            let on =
+                related.way.on.iter().map(|(own, theirs)| format!("{}={}", own.name, theirs.name));
             let on = on.collect::<Vec<_>>().join(",");
-            format!("{}[{on}: {}]", related.table.name, show(&related.condition))
+            format!("{}[{on}: {}]", related.way.table.name, show(&related.condition))
         }
         Condition::Test(column, predicate) => {
             let how = match predicate {
@@ -103,6 +117,8 @@ fn show(condition: &Condition) -> String {
                 Predicate::Compare(how, _) => format!("{how:?}"),
                 Predicate::Matches(how, _) => format!("{how:?}"),
                 Predicate::Within(tree, _) => format!("{}.{}", tree.table.name, tree.parent.name),
+                Predicate::Holds(_) | Predicate::HoldsAny(_) => "holds".to_owned(),
+                Predicate::Inside(..) => return format!("{} {predicate:?}", column.name),
             };
             let operand = match predicate.operand().unwrap() {
                 Operand::Fixed(values) => {

@@ -50,11 +50,15 @@ const COLUMNS: &str = ",
         (a.attidentity <> '' OR pg_catalog.pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%')::text,
         l.collisdeterministic::text,
         pg_catalog.quote_ident(ln.nspname) || '.' || pg_catalog.quote_ident(nullif(l.collname, 'default')),
-        substring(pg_catalog.format_type(a.atttypid, a.atttypmod) FROM '[(]([A-Za-z0-9,]+)[)]$')
+        substring(pg_catalog.format_type(a.atttypid, a.atttypmod) FROM '[(]([A-Za-z0-9,]+)[)]$'),
+        e.oid::text, CASE e.typtype WHEN 'b' THEN e.typname::text WHEN 'e' THEN 'enum' END,
+        pg_catalog.format_type(e.oid, -1)
     FROM t
     JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
     LEFT JOIN bases b ON b.oid = a.atttypid
     JOIN pg_catalog.pg_type y ON y.oid = coalesce(b.base, a.atttypid)
+    LEFT JOIN bases eb ON eb.oid = y.typelem
+    LEFT JOIN pg_catalog.pg_type e ON e.oid = coalesce(eb.base, y.typelem) AND y.typname ~ '^_'
     LEFT JOIN pg_catalog.pg_attrdef d ON d.adrelid = t.oid AND d.adnum = a.attnum
     LEFT JOIN pg_catalog.pg_collation l ON l.oid = a.attcollation
     LEFT JOIN pg_catalog.pg_namespace ln ON ln.oid = l.collnamespace
@@ -170,20 +174,31 @@ pub(super) async fn read(db: &DatabaseConnection) -> Result<Catalog, Error> {
         deterministic,
         collation,
         modifiers,
+        element_oid,
+        element_ty,
+        element_native,
     ] in about_tables(db, COLUMNS).await?
     {
         let Some(table) = catalog.table(&namespace, &table) else { continue };
-        let labels = labels.get(&oid).map_or(&[][..], Vec::as_slice);
+        let typed = |oid: &str, ty: &str, native: String| {
+            let labels = labels.get(oid).map_or(&[][..], Vec::as_slice);
+            Column {
+                nullable: true,
+                loose_collation: deterministic == "false" || ty == "citext",
+                collation: (!collation.is_empty()).then(|| collation.clone()),
+                // `SQL_ASCII` stores the driver's bytes as they come.
+                charset: (encoding != "UTF8" && encoding != "SQL_ASCII").then(|| encoding.clone()),
+                ..Column::new(&name, column_type(ty, labels), native)
+            }
+        };
+        let is_array = !element_oid.is_empty();
         table.columns.push(Column {
             modifiers,
             nullable: not_null != "true",
             computed: generated == "true" || table.kind == TableKind::View,
             auto_increment: serial == "true",
-            loose_collation: deterministic == "false" || ty == "citext",
-            collation: (!collation.is_empty()).then_some(collation),
-            // `SQL_ASCII` stores the driver's bytes as they come.
-            charset: (encoding != "UTF8" && encoding != "SQL_ASCII").then(|| encoding.clone()),
-            ..Column::new(name, column_type(&ty, labels), native)
+            element: is_array.then(|| typed(&element_oid, &element_ty, element_native).into()),
+            ..typed(&oid, &ty, native)
         });
     }
 

@@ -50,7 +50,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         values_columns: None,
         ..FAMILY.words
     },
-    spell: &MySql { any_depth: Some(Setting::AnyDepth) },
+    spell: &MySql { any_depth: Some(Setting::AnyDepth), json_is_text: true },
     precautions,
     fence: |has| (has.merges_wrongly() && has.extreme_of_null).then_some(" HAVING 1"),
     ..FAMILY
@@ -79,7 +79,7 @@ pub(in crate::sql) struct Hazards {
     /// One of those that lists a column's name twice, or a sorted `*` over an outer join that does.
     /// Merged, both get one name or one value.
     pub repeats_a_column: bool,
-    /// A write with a subquery, whose condition has an `icontains`. Materializing the subquery can
+    /// A write with a subquery, whose condition ignores case. Materializing the subquery can
     /// read that pattern as a number.
     pub folds_case: bool,
     /// A select that must never scan a hidden row.

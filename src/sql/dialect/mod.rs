@@ -1,5 +1,7 @@
 //! What each database can do, and how it spells it. No other folder asks which database it is.
 
+mod cells;
+mod documents;
 mod features;
 mod functions;
 mod mariadb;
@@ -9,6 +11,8 @@ mod session;
 mod spelling;
 mod sqlite;
 
+pub(super) use cells::{Cell, Cells};
+pub(super) use documents::Documents;
 pub(super) use features::{Behaviour, Naming, Syntax};
 pub(super) use functions::{SetColumns, Vocabulary};
 pub(super) use mariadb::Hazards;

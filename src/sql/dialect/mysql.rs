@@ -6,7 +6,7 @@ use sea_orm::sea_query::{MysqlQueryBuilder, QueryBuilder};
 use sea_orm::{DbBackend, Value};
 use sqlparser::dialect::MySqlDialect;
 
-use super::spelling::{Among, Inserted, Key, Spelling, folded, hexadecimal, number, one};
+use super::spelling::{Among, Inserted, Key, Spelling, hexadecimal, like, number, one, pattern};
 use super::{Behaviour, Dialect, Naming, Syntax, Vocabulary, functions};
 use crate::rule::{Operand, TextMatch};
 use crate::schema::links::EXACT_TEXT;
@@ -73,7 +73,7 @@ pub(super) const FAMILY: Dialect = Dialect {
         catalogs: super::Catalogs::MYSQL,
         settings: super::Settings::MYSQL,
     },
-    spell: &MySql { any_depth: None },
+    spell: &MySql { any_depth: None, json_is_text: false },
     precautions: |_| Sql::default(),
     fence: |_| None,
 };
@@ -89,20 +89,22 @@ const SHAPES: [&str; 4] = ["geom", "point", "linestring", "polygon"];
 
 pub(super) struct MySql {
     pub any_depth: Option<Setting>,
+    /// A document is kept as it was written, escapes and all.
+    pub json_is_text: bool,
 }
 
 /// The usual collations ignore case, accents and trailing spaces: `ann` would own `Ann`'s rows.
-fn bytes(text: &Sql) -> Sql {
+pub(super) fn bytes(text: &Sql) -> Sql {
     sql!["CAST(CONVERT(", text, " USING utf8mb4) AS BINARY)"]
 }
 
 /// Under `PAD_CHAR_TO_FULL_LENGTH` a `CHAR` is read with spaces that were never stored.
-fn unpadded(cell: &Sql, column: &Column) -> Sql {
+pub(super) fn unpadded(cell: &Sql, column: &Column) -> Sql {
     if column.native.starts_with("char(") { sql!["RTRIM(", cell, ")"] } else { cell.clone() }
 }
 
 /// The cell, in the form in which it is compared. A year would take 20 for 2020.
-fn exact(cell: &Sql, column: &Column) -> Sql {
+pub(super) fn exact(cell: &Sql, column: &Column) -> Sql {
     match column.ty {
         _ if column.is_text() => bytes(&unpadded(cell, column)),
         ColumnType::Integer if column.native.starts_with("year") => sql![cell, " + 0"],
@@ -157,7 +159,7 @@ fn is_single(column: &Column) -> bool {
     column.ty == ColumnType::Float && column.native.starts_with("float")
 }
 
-fn holds_bytes(column: &Column) -> bool {
+pub(super) fn holds_bytes(column: &Column) -> bool {
     column.native.contains("binary") || column.native.contains("blob")
 }
 
@@ -216,9 +218,8 @@ impl Spelling for MySql {
     }
 
     fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {
-        let pattern = folded(sql![Param::of(text, Pick::Like(how), Wire::Text)?], how);
-        let text = folded(sql!["CONVERT(", unpadded(cell, column), " USING utf8mb4)"], how);
-        Ok(sql![bytes(&text), " LIKE ", pattern, " ESCAPE '!'"])
+        let unicode = sql!["CONVERT(", unpadded(cell, column), " USING utf8mb4)"];
+        Ok(like(&unicode, how, &sql![pattern(text, how)?], bytes))
     }
 
     fn unchanged(&self, cell: &Sql, column: &Column, value: &Sql) -> Sql {

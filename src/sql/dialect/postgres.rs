@@ -7,7 +7,9 @@ use sea_orm::{DbBackend, Value};
 use serde_json::Value as Json;
 use sqlparser::dialect::PostgreSqlDialect;
 
-use super::spelling::{Among, Inserted, Key, Spelling, folded, hexadecimal, one, usual_wire};
+use super::spelling::{
+    Among, Inserted, Key, Spelling, hexadecimal, like, one, pattern, usual_wire,
+};
 use super::{Behaviour, Dialect, Naming, SetColumns, Syntax, Vocabulary, functions};
 use crate::rule::{Operand, TextMatch};
 use crate::schema::{self, Column, ColumnType, Scalar};
@@ -84,10 +86,10 @@ pub(super) static POSTGRES: Dialect = Dialect {
 const UNGROUPABLE: [&str; 9] =
     ["xml", "point", "line", "lseg", "box", "path", "polygon", "circle", "json[]"];
 
-struct Postgres;
+pub(super) struct Postgres;
 
 /// Plain text, whatever `citext` or a collation would take for equal.
-fn plain_text(cell: &Sql, column: &Column) -> Sql {
+pub(super) fn plain_text(cell: &Sql, column: &Column) -> Sql {
     sql!["CAST(", cell, " AS text)", column.loose_collation.then_some(" COLLATE \"default\"")]
 }
 
@@ -180,9 +182,8 @@ impl Spelling for Postgres {
     }
 
     fn matches(&self, cell: &Sql, column: &Column, how: TextMatch, text: &Operand) -> Result<Sql> {
-        let pattern = sql!["CAST(", Param::of(text, Pick::Like(how), Wire::Text)?, " AS text)"];
-        let text = folded(plain_text(cell, column), how);
-        Ok(sql![text, " LIKE ", folded(pattern, how), " ESCAPE '!'"])
+        let pattern = sql!["CAST(", pattern(text, how)?, " AS text)"];
+        Ok(like(&plain_text(cell, column), how, &pattern, Sql::clone))
     }
 
     fn unchanged(&self, cell: &Sql, column: &Column, value: &Sql) -> Sql {

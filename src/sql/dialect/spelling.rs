@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
+use super::{Cells, Documents};
 use crate::rule::{Operand, TextMatch};
 use crate::schema::{Column, ColumnType, Scalar};
 use crate::sql::common::Result;
@@ -47,7 +48,7 @@ impl Among {
 }
 
 /// Comparisons mean the same on every database: text byte for byte, and moments as moments.
-pub(in crate::sql) trait Spelling: Sync {
+pub(in crate::sql) trait Spelling: Cells + Documents + Sync {
     /// The type that a value for this column is sent in.
     fn wire(&self, column: &Column) -> Wire;
 
@@ -235,9 +236,35 @@ pub(super) fn one(value: &Scalar, wire: Wire) -> Result<Param> {
     Param::of(&Operand::one(value.clone()), Pick::Nth(0), wire)
 }
 
-/// Folds the case of a pattern, or of the text that it is matched with, if `how` asks for that.
-pub(super) fn folded(text: Sql, how: TextMatch) -> Sql {
-    if how == TextMatch::ContainsAnyCase { sql!["LOWER(", text, ")"] } else { text }
+/// The test that `text` is like `pattern`. `exact` gives the form in which a text is compared.
+pub(super) fn like(text: &Sql, how: TextMatch, pattern: &Sql, exact: fn(&Sql) -> Sql) -> Sql {
+    let tests = foldings(how).iter().map(|fold| {
+        let [text, pattern] = [text, pattern].map(|it| folded(it, *fold));
+        match how {
+            TextMatch::IsAnyCase => sql![exact(&text), " = ", pattern],
+            _ => sql![exact(&text), " LIKE ", pattern, " ESCAPE '!'"],
+        }
+    });
+    Sql::join(tests, " AND ")
+}
+
+/// What [`like`] takes as its pattern.
+pub(super) fn pattern(text: &Operand, how: TextMatch) -> Result<Param> {
+    let pick = if how == TextMatch::IsAnyCase { Pick::Nth(0) } else { Pick::Like(how) };
+    Param::of(text, pick, Wire::Text)
+}
+
+/// The functions under each of which two texts must match.
+pub(super) fn foldings(how: TextMatch) -> &'static [Option<&'static str>] {
+    match how {
+        TextMatch::IsAnyCase => &[Some("LOWER"), Some("UPPER")],
+        TextMatch::ContainsAnyCase => &[Some("LOWER")],
+        _ => &[None],
+    }
+}
+
+pub(super) fn folded(text: &Sql, function: Option<&str>) -> Sql {
+    function.map_or_else(|| text.clone(), |name| sql![name, "(", text, ")"])
 }
 
 /// The literal for a stand-in that is a whole number or a flag.

@@ -80,10 +80,10 @@ pub(super) static SQLITE: Dialect = Dialect {
     fence: |_| None,
 };
 
-struct Sqlite;
+pub(super) struct Sqlite;
 
 /// A cell, or a value, in the form in which it is compared.
-fn compared(cell: &Sql, column: &Column) -> Sql {
+pub(super) fn compared(cell: &Sql, column: &Column) -> Sql {
     match column.ty {
         _ if column.is_text() && column.native != EXACT_TEXT => sql![cell, " COLLATE BINARY"],
         ColumnType::Untyped => sql![cell, " COLLATE BINARY"],

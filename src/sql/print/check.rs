@@ -30,8 +30,8 @@ impl Printer<'_> {
                     let moved = value
                         .as_ref()
                         .filter(|_| matches!(subject, Subject::ValueUnlessUnchanged(_)));
-                    let tested =
-                        Row { replaced: moved.map(|value| (&**each.column, value)), ..row };
+                    let moved = moved.map(|value| (&**each.column, value));
+                    let tested = Row { replaced: moved.as_slice(), ..row };
                     let cell = row.column(each.column, self.dialect);
                     let same = value
                         .as_ref()

@@ -96,7 +96,7 @@ impl Printer<'_> {
     /// Whether a subquery that rowguard puts in the same list could trip over this column as an item.
     fn is_read_by_a_mask(&self, id: ColumnId) -> bool {
         let access = self.protected.access(id.relation);
-        let by_subquery = access.masks.iter().filter(|it| !it.visible.tables().is_empty());
+        let by_subquery = access.masks.iter().filter(|it| it.visible.searches());
         let mut read = by_subquery.flat_map(|mask| mask.visible.own_columns());
         self.dialect.has(Behaviour::ListHidesOuterColumns)
             && access.placement != Placement::Subquery

@@ -6,7 +6,7 @@ use super::Protector;
 use super::check::{Check, Subject};
 use super::target::Target;
 use crate::decide::FieldRule;
-use crate::rule::{Condition, Predicate};
+use crate::rule::Condition;
 use crate::schema::{Column, Table};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
@@ -212,20 +212,5 @@ pub(super) fn disturbs(
     if traits.triggered || reads_base() || condition.own_columns().into_iter().any(changes) {
         return true;
     }
-    let mut found = false;
-    if target.is_read_by(condition) {
-        condition.walk(&mut |node| {
-            found |= match node {
-                Condition::Test(column, Predicate::Within(tree, _)) => {
-                    [column, &tree.key, &tree.parent].into_iter().any(changes)
-                }
-                Condition::Test(column, _) => changes(column),
-                Condition::Related(related) => {
-                    related.on.iter().any(|(own, other)| changes(own) || changes(other))
-                }
-                _ => false,
-            };
-        });
-    }
-    found
+    target.is_read_by(condition) && condition.reads().into_iter().any(|(_, it)| changes(it))
 }

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::rule::Condition;
+use crate::rule::{Condition, Whose};
 use crate::schema::{Column, Table};
-use crate::sql::common::deeper;
 use crate::{Denial, Op};
 
 pub(in crate::sql) struct Check {
@@ -65,14 +64,14 @@ impl Checked<'_> {
         let vouched = disturbed.conjuncts().iter().filter(|part| {
             let mut found = false;
             part.walk(&mut |node| {
-                found |= matches!(node, Condition::Related(related) if shares_rows(&related.table, self.table))
+                found |= matches!(node, Condition::Related(related) if shares_rows(&related.way.table, self.table))
             });
             found
         });
         let mut watched = Vec::new();
         // A view need not show what is read of the table under it, so its rows always count as changed.
         if condition.tables().iter().all(|it| !self.table.traits.bases.contains(&it.id)) {
-            vouched.clone().for_each(|part| watch(part, self.table, false, &mut watched));
+            vouched.clone().for_each(|part| watch(part, self.table, &mut watched));
         }
         (!condition.is_true()).then(|| Verification {
             watched,
@@ -98,29 +97,14 @@ impl Checked<'_> {
     }
 }
 
-/// Collects the columns that `condition` reads of the related rows in `written`. `inside` says that
-/// it asks about one.
-fn watch(condition: &Condition, written: &Table, inside: bool, all: &mut Vec<Arc<Column>>) {
-    let mut add = |column: &Arc<Column>| {
-        if all.iter().all(|it| it.name != column.name) {
+/// Collects the columns that `condition` reads of the related rows in `written`.
+fn watch(condition: &Condition, written: &Table, all: &mut Vec<Arc<Column>>) {
+    for (whose, column) in condition.reads() {
+        if matches!(whose, Whose::Related(table) if shares_rows(table, written))
+            && all.iter().all(|it| it.name != column.name)
+        {
             all.push(column.clone());
         }
-    };
-    match condition {
-        Condition::All(parts) | Condition::Any(parts) => {
-            parts.iter().for_each(|part| watch(part, written, inside, all));
-        }
-        Condition::Not(inner) | Condition::From(_, inner) => watch(inner, written, inside, all),
-        Condition::Test(column, _) if inside => add(column),
-        Condition::Related(related) => {
-            let enters = shares_rows(&related.table, written);
-            for (own, other) in &related.on {
-                inside.then(|| add(own));
-                enters.then(|| add(other));
-            }
-            deeper(|| watch(&related.condition, written, enters, all));
-        }
-        Condition::Test(..) | Condition::Constant(_) | Condition::Can(_) => {}
     }
 }
 

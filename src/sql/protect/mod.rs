@@ -43,7 +43,7 @@ use super::resolve::{Resolved, Role, SelectUse, WriteUse};
 use super::syntax::{Action, Distinct, Item, NameId, Piece, RelationId, Statement, Within};
 use crate::Op;
 use crate::decide::{Decider, Mask};
-use crate::rule::{Condition, Predicate, TextMatch};
+use crate::rule::{Condition, Predicate};
 use crate::schema::Table;
 use apart::Apart;
 
@@ -148,7 +148,7 @@ impl<'a> Protector<'_, 'a> {
 
     fn note_hazards(&mut self) -> Result<()> {
         let (tree, selects) = (self.resolved.tree, &self.resolved.selects);
-        let by_subquery = |masks: &[Mask]| masks.iter().any(|it| !it.visible.tables().is_empty());
+        let by_subquery = |masks: &[Mask]| masks.iter().any(|it| it.visible.searches());
         let wrapped = || self.out.access.iter().filter(|it| it.placement == Placement::Subquery);
         let grouped = || {
             let all = selects.iter();
@@ -207,10 +207,8 @@ impl<'a> Protector<'_, 'a> {
     fn folds_case(&self, write: &WriteUse<'_>) -> bool {
         let mut found = false;
         self.decider.permitted_rows(write.table, write.write.op()).walk(&mut |node| {
-            found |= matches!(
-                node,
-                Condition::Test(_, Predicate::Matches(TextMatch::ContainsAnyCase, _))
-            );
+            let Condition::Test(_, predicate) = node else { return };
+            found |= matches!(predicate.proper(), Predicate::Matches(how, _) if how.ignores_case());
         });
         found
     }

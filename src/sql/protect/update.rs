@@ -292,7 +292,7 @@ impl<'a> Protector<'_, 'a> {
             && target.finding == Finding::Unique
             && target.table.kind == TableKind::Table
             && !values.chain(selection.order.iter().map(|key| &key.expr)).any(Expr::has_subquery)
-            && masks.all(|mask| mask.visible.tables().is_empty())
+            && masks.all(|mask| !mask.visible.searches())
     }
 
     /// Columns to assign to themselves at the end of `SET`, where the check of the new row can ride
@@ -325,19 +325,21 @@ impl<'a> Protector<'_, 'a> {
         columns.filter(|_| settled).collect()
     }
 
-    /// It reads a table, or a list that is bound as one value.
+    /// It searches a table or a list, as it does one that is bound as one value.
     pub(super) fn needs_subquery(&self, condition: &Condition) -> bool {
         let mut packed = false;
         condition.walk(&mut |node| {
-            if let Condition::Test(_, Predicate::Equals(operand) | Predicate::In(operand)) = node {
+            if let Condition::Test(_, predicate) = node
+                && let Predicate::Equals(operand) | Predicate::In(operand) = predicate.proper()
+            {
                 packed |= match operand {
                     Operand::Fixed(values) => self.dialect.list_size(values.len()) == Size::Packed,
                     Operand::Slot(_, size) => *size == Size::Packed,
-                    Operand::Clock(_) | Operand::Caller(_) => false,
+                    Operand::Clock(_) | Operand::Caller(_) | Operand::Cell(..) => false,
                 };
             }
         });
-        packed || !condition.tables().is_empty()
+        packed || condition.searches()
     }
 
     /// Whether this is sea-orm saving a model that the caller will still see. A second, guarded

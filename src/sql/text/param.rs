@@ -152,7 +152,7 @@ impl Param {
             Operand::Fixed(values) => Own::Fixed(form.value(values)?),
             Operand::Slot(slot, _) => Own::Slot(*slot, form),
             Operand::Clock(moment) => Own::Clock(*moment, form),
-            Operand::Caller(_) => return Err(unsettled()),
+            Operand::Caller(_) | Operand::Cell(..) => return Err(unsettled()),
         })))
     }
 
@@ -210,15 +210,22 @@ impl Form {
 }
 
 fn at(moment: Moment, now: DateTime<Utc>) -> Result<Scalar, Error> {
-    let Moment::Today { months, days } = moment else {
-        return Ok(Scalar::Timestamp(now.naive_utc()));
+    let moved = match moment {
+        Moment::Now { minutes } => TimeDelta::try_minutes(minutes)
+            .and_then(|delta| now.naive_utc().checked_add_signed(delta)),
+        Moment::Today { months, days } => {
+            let (today, whole) = (now.date_naive(), Months::new(months.unsigned_abs()));
+            let date = match months < 0 {
+                true => today.checked_sub_months(whole),
+                false => today.checked_add_months(whole),
+            };
+            date.and_then(|date| date.checked_add_signed(TimeDelta::try_days(days)?))
+                .map(Into::into)
+        }
     };
-    let (today, whole) = (now.date_naive(), Months::new(months.unsigned_abs()));
-    let date =
-        if months < 0 { today.checked_sub_months(whole) } else { today.checked_add_months(whole) };
-    date.and_then(|date| date.checked_add_signed(TimeDelta::try_days(days)?))
-        .map(|date| Scalar::Timestamp(date.into()))
-        .ok_or_else(|| Error::Invalid("a rule's `D(...)` is outside the calendar".into()))
+    moved.map(Scalar::Timestamp).ok_or_else(|| {
+        Error::Invalid("a rule's `D(...)` or `now(...)` is outside the calendar".into())
+    })
 }
 
 fn packed(values: &[Scalar], longest: usize) -> Result<String, Error> {
@@ -238,6 +245,7 @@ fn pattern(how: TextMatch, any: char, text: String) -> String {
         TextMatch::Contains | TextMatch::ContainsAnyCase => format!("{any}{text}{any}"),
         TextMatch::StartsWith => format!("{text}{any}"),
         TextMatch::EndsWith => format!("{any}{text}"),
+        TextMatch::IsAnyCase => text,
     }
 }
 
@@ -249,11 +257,15 @@ fn like_escaped(text: &str) -> String {
 fn glob_escaped(text: &str, how: TextMatch) -> String {
     let mut escaped = String::new();
     for letter in text.chars() {
-        if how == TextMatch::ContainsAnyCase && letter.is_alphabetic() {
+        if how.ignores_case() && letter.is_alphabetic() {
             let cases =
                 [letter.to_lowercase().collect::<String>(), letter.to_uppercase().collect()];
+            let cases = cases.iter().filter_map(|case| case.parse::<char>().ok());
+            let counts = |case: &char| {
+                how != TextMatch::IsAnyCase || TextMatch::is_same_letter(letter, *case)
+            };
             escaped.extend(['[', letter]);
-            escaped.extend(cases.into_iter().filter(|case| case.chars().count() == 1));
+            escaped.extend(cases.filter(counts));
             escaped.push(']');
         } else if matches!(letter, '*' | '?' | '[') {
             escaped.extend(['[', letter, ']']);

@@ -6,7 +6,7 @@
 //! its own index.
 
 use super::{Conditions, Row};
-use crate::rule::{Condition, Predicate, Related};
+use crate::rule::{Condition, Operand, Predicate, Related, WayKind};
 use crate::schema::links::EXACT_TEXT;
 use crate::schema::{Column, ColumnType, Table};
 use crate::sql::common::{Result, deeper};
@@ -33,10 +33,18 @@ pub(super) fn operands(condition: &Condition, conjunction: bool) -> Vec<&Conditi
 /// Whether an index leads to the rows that meet `condition`.
 fn is_findable(table: &Table, condition: &Condition) -> bool {
     operands(condition, true).into_iter().any(|part| match part {
+        Condition::Test(_, predicate) if matches!(predicate.operand(), Some(Operand::Cell(..))) => {
+            false
+        }
         Condition::Test(
             column,
             Predicate::Equals(_) | Predicate::In(_) | Predicate::IsNull | Predicate::Within(..),
         ) => is_indexed(table, column),
+        Condition::Related(related) if related.way.kind == WayKind::Ancestors => {
+            let link = related.way.on.first();
+            link.is_some_and(|(parent, _)| is_indexed(table, parent))
+                && !related.condition.looks_back()
+        }
         Condition::Related(related) => leads_back(table, related).is_some(),
         Condition::Any(branches) => branches.iter().all(|branch| is_findable(table, branch)),
         _ => false,
@@ -50,10 +58,15 @@ pub(super) fn leads_back<'a>(
     table: &Table,
     related: &'a Related,
 ) -> Option<(&'a Column, &'a Column)> {
-    let [(own, other)] = related.on.as_slice() else { return None };
+    let way = &related.way;
+    let [(own, other)] = way.on.as_slice() else { return None };
+    if way.kind == WayKind::Ancestors || way.converts(own, other) || related.condition.looks_back()
+    {
+        return None;
+    }
     let exact = matches!(other.ty, ColumnType::Integer | ColumnType::Uuid) && !own.is_text()
         || other.native == EXACT_TEXT;
-    (exact && is_indexed(table, own) && is_findable(&related.table, &related.condition))
+    (exact && is_indexed(table, own) && is_findable(&related.way.table, &related.condition))
         .then_some((own, other))
 }
 
@@ -114,7 +127,7 @@ impl Conditions {
                 };
                 match leads_back(table, related).filter(gains) {
                     Some((own, other)) => {
-                        (own, self.select(&related.table, other, &related.condition)?)
+                        (own, self.select(&related.way.table, other, &related.condition)?)
                     }
                     None => return Ok(None),
                 }
@@ -158,7 +171,7 @@ impl Conditions {
             && let Some((own, other)) = leads_back(table, related)
             && own == key
         {
-            return self.select(&related.table, other, &related.condition);
+            return self.select(&related.way.table, other, &related.condition);
         }
         self.select(table, key, branch)
     }

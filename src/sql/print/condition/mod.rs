@@ -6,18 +6,18 @@
 mod gather;
 mod mask;
 mod page;
+mod related;
+mod test;
 mod value;
 
 pub(super) use page::Paged;
 
 use crate::base::limits;
-use crate::rule::{Condition, Operand, Predicate, Related, Tree};
-use crate::schema::links::EXACT_TEXT;
-use crate::schema::{Column, ColumnType, RESERVED_PREFIX, Table};
+use crate::rule::Condition;
+use crate::schema::{Column, RESERVED_PREFIX, Table};
 use crate::sql::common::{Result, deeper};
 use crate::sql::dialect::{Behaviour, Dialect, Hazards};
-use crate::sql::protect::shares_rows;
-use crate::sql::text::{KeyList, Param, Sql, too_large, unsettled};
+use crate::sql::text::{Sql, too_large, unsettled};
 
 /// SQLite refuses a tree of operators more than 1,000 deep, so long chains are bracketed in runs.
 const RUN: usize = 64;
@@ -36,9 +36,11 @@ pub(super) struct Conditions {
 pub(super) struct Row<'a> {
     /// Its alias or its table's name, ready to write.
     pub name: &'a str,
-    /// A value to test in place of one column's own.
-    pub replaced: Option<(&'a Column, &'a Sql)>,
+    /// Values to test in place of some columns' own.
+    pub replaced: &'a [(&'a Column, &'a Sql)],
     pub related: Reading<'a>,
+    /// The row from which a step led to it.
+    pub before: Option<&'a Row<'a>>,
 }
 
 /// How related rows are read.
@@ -54,7 +56,7 @@ pub(super) struct Reading<'a> {
 
 impl<'a> Row<'a> {
     pub fn named(name: &'a str) -> Self {
-        Row { name, replaced: None, related: Reading::default() }
+        Row { name, replaced: &[], related: Reading::default(), before: None }
     }
 
     /// For a select that checks a write.
@@ -64,12 +66,24 @@ impl<'a> Row<'a> {
 
     /// Always qualified, because SQLite reads an unknown bare `"name"` as a string.
     pub fn column(&self, column: &Column, dialect: &Dialect) -> Sql {
-        match self.replaced {
-            Some((replaced, value)) if replaced.name == column.name => {
-                dialect.spell.as_stored(value, column)
-            }
-            _ => sql![self.name, ".", dialect.quote(&column.name)],
+        match self.replaced.iter().find(|(replaced, _)| replaced.name == column.name) {
+            Some((_, value)) => dialect.spell.as_stored(value, column),
+            None => sql![self.name, ".", dialect.quote(&column.name)],
         }
+    }
+
+    /// The row called `name`, to which a step leads from this one.
+    fn step(&'a self, name: &'a str) -> Row<'a> {
+        Row { related: self.related, before: Some(self), ..Row::named(name) }
+    }
+
+    fn back(&self, steps: usize) -> Result<Row<'a>> {
+        (0..steps).try_fold(*self, |row, _| row.before.copied()).ok_or_else(unsettled)
+    }
+
+    /// Whether a test that is true here counts against the caller, where `wanted` is the answer sought.
+    fn denies(&self, wanted: bool) -> bool {
+        self.related.negated == wanted
     }
 }
 
@@ -121,17 +135,25 @@ impl Conditions {
             Condition::From(_, inner) => self.answer(inner, row, wanted),
             Condition::Test(column, predicate) => self.test(column, predicate, row, wanted),
             Condition::Related(related) => {
-                let negated = row.related.negated == wanted;
-                let row = Row { related: Reading { negated, ..row.related }, ..row };
-                let exists = self.exists(related, row)?;
-                Ok(match wanted {
-                    true => exists,
-                    false if self.avoids_anti_joins => sql![exists, " IS FALSE"],
-                    false => sql!["NOT ", exists],
-                })
+                let related_rows = Reading { negated: row.denies(wanted), ..row.related };
+                self.related(related, Row { related: related_rows, ..row }, wanted)
             }
-            Condition::Can(_) => Err(unsettled()),
+            Condition::Back(steps, inner) => {
+                let earlier = Row { related: row.related, before: Some(&row), ..row.back(*steps)? };
+                self.answer(inner, earlier, wanted)
+            }
+            Condition::Can(_) | Condition::Caller(_) => Err(unsettled()),
         })
+    }
+
+    /// True where whether there is a row in what follows `FROM` is `wanted`.
+    fn exists(&self, from: Sql, wanted: bool) -> Sql {
+        let exists = sql!["EXISTS (SELECT 1 FROM ", from, ")"];
+        match wanted {
+            true => exists,
+            false if self.avoids_anti_joins => sql![exists, " IS FALSE"],
+            false => sql!["NOT ", exists],
+        }
     }
 
     fn chain(
@@ -151,147 +173,5 @@ impl Conditions {
             return Err(unsettled());
         }
         Ok(Sql::join(parts, operator))
-    }
-
-    fn test(
-        &mut self,
-        column: &Column,
-        predicate: &Predicate,
-        row: Row<'_>,
-        wanted: bool,
-    ) -> Result<Sql> {
-        let cell = row.column(column, self.dialect);
-        // A cell that cannot be compared counts as whichever answer denies.
-        let strictly =
-            |test: Sql, value: &Sql| match self.dialect.spell.is_comparable(&cell, column, value) {
-                Some(comparable) if row.related.negated == wanted => {
-                    sql![test, " OR NOT ", comparable]
-                }
-                Some(comparable) => sql![test, " AND ", comparable],
-                None => test,
-            };
-        let test = match predicate {
-            Predicate::IsNull => {
-                return Ok(sql![cell, if wanted { " IS NULL" } else { " IS NOT NULL" }]);
-            }
-            // A flag that is kept as a number can hold 2. That grants nothing, but denies as true does.
-            Predicate::Equals(operand) | Predicate::In(operand)
-                if column.ty == ColumnType::Boolean
-                    && self.dialect.has(Behaviour::IntegerBooleans)
-                    && row.related.negated == wanted =>
-            {
-                let test = self.among(&sql!["(", &cell, " <> 0)"], column, operand)?;
-                strictly(test, &sql!["0"])
-            }
-            // Likewise `'ADMIN'` grants nothing as `'admin'`, but is denied if it refers to that row.
-            Predicate::Equals(operand) | Predicate::In(operand) => match &column.loose_key {
-                Some(key) if row.related.negated == wanted => {
-                    self.refers_among(&cell, key, operand)?
-                }
-                _ => self.among(&cell, column, operand)?,
-            },
-            Predicate::Compare(how, operand) => {
-                let value = self.compared_value(column, operand, 0)?;
-                strictly(self.compare(&cell, column, *how, value.clone()), &value)
-            }
-            Predicate::Matches(how, operand) => {
-                self.dialect.spell.matches(&cell, column, *how, operand)?
-            }
-            Predicate::Within(tree, roots) => {
-                let cell = match column.collation == tree.key.collation || !tree.key.is_text() {
-                    true => cell.clone(),
-                    false => self.dialect.spell.as_key(&cell, &tree.key),
-                };
-                sql![cell, " IN (", self.subtree(tree, roots, row.related)?, ")"]
-            }
-        };
-        Ok(match (wanted, column.nullable) {
-            (true, _) => test,
-            (false, false) => sql!["NOT (", test, ")"],
-            (false, true) => sql![cell, " IS NULL OR NOT (", test, ")"],
-        })
-    }
-
-    fn exists(&mut self, related: &Related, row: Row<'_>) -> Result<Sql> {
-        let dialect = self.dialect;
-        let alias = self.alias();
-        let inner = Row { name: &alias, replaced: None, related: row.related };
-        let joins = related.on.iter().map(|(own, other)| {
-            let (here, there) = (row.column(own, dialect), inner.column(other, dialect));
-            match other.native == EXACT_TEXT {
-                true => sql![there, " = ", dialect.spell.linked(here, own)],
-                // Only text and periods depend on which side is the key.
-                false
-                    if (own.is_text() || other.is_text() || own.period)
-                        && related.leads_to_children() =>
-                {
-                    self.refers((here, own), (there, other))
-                }
-                false => self.refers((there, other), (here, own)),
-            }
-        });
-        let mut conditions: Vec<_> = joins.collect();
-        if conditions.is_empty() {
-            return Err(unsettled());
-        }
-        conditions.extend(self.filter(&related.condition, inner)?);
-        if row.related.unwritten.is_some_and(|written| shares_rows(&related.table, written)) {
-            conditions.push(sql![
-                "NOT (",
-                Param::Keys { row: alias.as_str().into(), list: KeyList::Written },
-                ")"
-            ]);
-        }
-        let table = dialect.table_name(&related.table);
-        let lock = self.share_lock(row.related);
-        Ok(sql![
-            "EXISTS (SELECT 1 FROM ",
-            table,
-            " AS ",
-            &alias,
-            Sql::clause("WHERE", conditions),
-            lock,
-            ")"
-        ])
-    }
-
-    /// The test that a cell refers to a key's, as a foreign key would have it.
-    fn refers(&self, (key_cell, key): (Sql, &Column), (cell, column): (Sql, &Column)) -> Sql {
-        let operator = if key.period { " && " } else { " = " };
-        sql![key_cell, operator, self.dialect.spell.referring(cell, column, key)]
-    }
-
-    /// Selects the keys of the roots and of all rows below them. `UNION` ends a cycle.
-    fn subtree(&mut self, tree: &Tree, roots: &Operand, reading: Reading<'_>) -> Result<Sql> {
-        let dialect = self.dialect;
-        let (found, node) = (self.alias(), self.alias());
-        let key = Row::named(&node).column(&tree.key, dialect);
-        let parent = Row::named(&node).column(&tree.parent, dialect);
-        let nodes = sql!["SELECT ", &key, " FROM ", dialect.table_name(&tree.table), " AS ", &node];
-        let row = Row { related: reading, ..Row::named(&node) };
-        let roots = [Some(self.among(&key, &tree.key, roots)?), self.filter(&tree.among, row)?];
-        let roots = sql![&nodes, Sql::clause("WHERE", roots.into_iter().flatten())];
-        let on = self.refers((sql![&found, ".id"], &tree.key), (parent, &tree.parent));
-        let among = Sql::clause("WHERE", self.filter(&tree.among, row)?);
-        let below = sql![&nodes, " JOIN ", &found, " ON ", on, among];
-        let members = match self.share_lock(reading) {
-            Some(lock) => sql!["(", roots, lock, ") UNION (", below, lock, ")"],
-            None => sql![roots, " UNION ", below],
-        };
-        Ok(sql![
-            dialect.spell.any_depth(),
-            "WITH RECURSIVE ",
-            &found,
-            " (id) AS (",
-            members,
-            ") SELECT ",
-            &found,
-            ".id FROM ",
-            &found
-        ])
-    }
-
-    fn share_lock(&self, reading: Reading<'_>) -> Option<&'static str> {
-        self.dialect.spell.latest().filter(|_| reading.latest)
     }
 }

@@ -124,7 +124,7 @@ impl<'a> Origin<'a> {
             && own == key
         {
             let parts = operands(&related.condition, true);
-            return Origin { table: &related.table, key: other, parts };
+            return Origin { table: &related.way.table, key: other, parts };
         }
         Origin { table, key, parts: operands(branch, true) }
     }

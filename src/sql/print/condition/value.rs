@@ -1,7 +1,7 @@
 //! A cell against the values of an operand.
 
 use super::Conditions;
-use crate::rule::{Comparison, Operand, Size};
+use crate::rule::{Operand, Size};
 use crate::schema::Column;
 use crate::sql::common::Result;
 use crate::sql::dialect::Among;
@@ -37,7 +37,7 @@ impl Conditions {
     }
 
     /// `None` where there are none.
-    fn values(&self, column: &Column, operand: &Operand) -> Result<Option<Among>> {
+    pub(super) fn values(&self, column: &Column, operand: &Operand) -> Result<Option<Among>> {
         let spell = self.dialect.spell;
         let size = match operand {
             Operand::Fixed(values) => match self.dialect.list_size(values.len()) {
@@ -46,7 +46,7 @@ impl Conditions {
             },
             Operand::Slot(_, size) => *size,
             Operand::Clock(_) => Size::UpTo(1),
-            Operand::Caller(_) => return Err(unsettled()),
+            Operand::Caller(_) | Operand::Cell(..) => return Err(unsettled()),
         };
         Ok(match size {
             Size::Empty => None,
@@ -62,15 +62,5 @@ impl Conditions {
                 Some(Among::Listed(values))
             }
         })
-    }
-
-    pub(super) fn compare(&self, cell: &Sql, column: &Column, how: Comparison, value: Sql) -> Sql {
-        let operator = match how {
-            Comparison::Greater => " > ",
-            Comparison::GreaterOrEqual => " >= ",
-            Comparison::Less => " < ",
-            Comparison::LessOrEqual => " <= ",
-        };
-        self.dialect.spell.compares(cell, column, operator, value)
     }
 }
