@@ -2,7 +2,7 @@
 //!
 //! | Question | Call |
 //! | --- | --- |
-//! | Where do I start? | [`starter_policy`] |
+//! | Where do I start? | [`starter_policy`], [`entity_relations`] |
 //! | Are these files valid, and do they mean what they seem to? | [`check`] |
 //! | Why can't this user see that row? | [`explain`], [`explain_row`] |
 //! | Who may do what? | [`matrix`], [`matrix_of`], [`who_can`] |
@@ -49,5 +49,5 @@ pub use matrix::{Matrix, MatrixEntry, Reach, matrix, matrix_of};
 pub use query::{QueryOutput, query};
 pub use report::{TrialEntry, TrialReport, clear_report, report};
 pub use scenario::{CaseReport, TestReport, test, test_policy};
-pub use starter::starter_policy;
+pub use starter::{entity_relations, starter_policy};
 pub use subject::Subject;

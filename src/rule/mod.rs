@@ -35,7 +35,7 @@ mod tests;
 mod tree;
 mod way;
 
-pub use builder::{Field, Path, Rule, Term, Terms, Today, Var};
+pub use builder::{Field, Now, Path, Rule, Term, Terms, Today, Var};
 pub(crate) use compile::{compile, follow};
 pub(crate) use condition::{Condition, Related, Source};
 pub(crate) use error::RuleError;
@@ -47,5 +47,5 @@ pub(crate) use predicate::{
 pub(crate) use question::Question;
 pub(crate) use reads::Whose;
 pub(crate) use relations::{Declared, Relations, World};
-pub(crate) use step::is_taken;
+pub(crate) use step::{free_name, is_taken};
 pub(crate) use way::{Way, WayKind};

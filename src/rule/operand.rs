@@ -47,6 +47,12 @@ pub(crate) enum Likeness {
 }
 
 impl Likeness {
+    /// Whether one column can hold the key that is in the other.
+    pub fn can_refer(one: &Column, other: &Column) -> bool {
+        (&one.ty, &one.native) == (&other.ty, &other.native)
+            || Likeness::of(one, other) != Likeness::Nothing
+    }
+
     pub fn of(one: &Column, other: &Column) -> Likeness {
         use ColumnType::*;
         let one_way = |one: &ColumnType, other: &ColumnType| match (one, other) {

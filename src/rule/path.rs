@@ -165,6 +165,8 @@ impl<'a> Resolver<'a> {
         let holds_firmly = |step: &Rc<Step>| !step.yields || is_given(step);
         if column.is_some() || steps.iter().any(holds_firmly) {
             steps.retain(holds_firmly);
+        } else if steps.iter().any(|step| step.way.when.is_true()) {
+            steps.retain(|step| step.way.when.is_true());
         }
         if rest.is_empty() && wanted != Wanted::Rows {
             if let Some(column) = column {
@@ -281,7 +283,10 @@ fn ambiguous(
         }
         None => format!("{} means several things on `{}`", shown(&name.text), table.label()),
     };
-    RuleError::new(message, &name.span).hint(format!("write {}", forms.join(" or ")))
+    RuleError::new(message, &name.span).hint(match forms.is_empty() {
+        true => "give each `Relation` a `reverse`".to_owned(),
+        false => format!("write {}", forms.join(" or ")),
+    })
 }
 
 /// The child table, where the steps are two or more of its keys and nothing else.

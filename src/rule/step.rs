@@ -101,6 +101,13 @@ pub(crate) fn is_taken(name: &str, way: &Way, table: &Table, relations: &Relatio
         || steps.iter().filter(|step| !step.way.is_like(way)).any(has_it)
 }
 
+/// The plainest name that a record can give to `way`, which leads from `table` to a parent.
+pub(crate) fn free_name(way: &Way, table: &Arc<Table>, relations: &Relations) -> Option<String> {
+    let key = Key { child: table, way: way.clone(), is_in_schema: false, records: Vec::new() };
+    let step = Step::to_parent(key);
+    step.all_names().find(|name| !is_taken(name, way, table, relations)).cloned()
+}
+
 /// The name of the step to `child`'s rows through its key `columns`.
 pub(super) fn by(child: &str, columns: &str) -> String {
     format!("{child}_by_{columns}")
@@ -111,7 +118,7 @@ pub(super) fn via(parent: &str, columns: &str) -> String {
     format!("{parent}_via_{columns}")
 }
 
-pub(crate) fn less_id(column: &str) -> &str {
+fn less_id(column: &str) -> &str {
     column.strip_suffix("_id").filter(|rest| !rest.is_empty()).unwrap_or(column)
 }
 

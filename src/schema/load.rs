@@ -156,13 +156,13 @@ fn link(catalog: &Catalog, entities: &[EntityInfo]) -> Schema {
             (table.traits.ancestors, table.traits.bases) = related;
         }
         for reference in draft.foreign_keys.values() {
-            add_key(&mut tables, child, reference, dialect);
+            add_key(&mut tables, child, reference, dialect, true);
         }
     }
     for relation in entities.iter().flat_map(|entity| &entity.relations) {
         let reference =
             Reference::new(address(catalog, &relation.parent), relation.columns.clone());
-        add_key(&mut tables, &address(catalog, &relation.child), &reference, dialect);
+        add_key(&mut tables, &address(catalog, &relation.child), &reference, dialect, false);
     }
     let tables = tables.into_values().map(Arc::new).collect();
     Schema::new(dialect, catalog.namespace.clone(), catalog.server.clone(), tables)
@@ -202,6 +202,7 @@ fn add_key(
     child: &Address,
     reference: &Reference,
     dialect: Dialect,
+    in_database: bool,
 ) {
     let both = tables.get(child).zip(tables.get(&reference.parent));
     let key = both.and_then(|(child, parent)| foreign_key(child, parent, reference, dialect));
@@ -212,7 +213,7 @@ fn add_key(
             && key.columns.iter().all(|pair| other.columns.contains(pair))
     };
     match child.foreign_keys.iter_mut().find(same) {
-        None => child.foreign_keys.push(key),
+        None => child.foreign_keys.push(ForeignKey { in_database, ..key }),
         // A database can hold one key twice, with different actions.
         Some(other) => {
             let either = |a, b| if a == OnChange::Nothing { b } else { a };
@@ -241,6 +242,7 @@ fn foreign_key(
         columns: columns.collect::<Option<_>>()?,
         on_delete: reference.on_delete,
         on_update: reference.on_update,
+        in_database: true,
     })
 }
 

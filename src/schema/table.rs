@@ -183,6 +183,8 @@ pub(crate) struct ForeignKey {
     pub columns: Vec<(Arc<Column>, Arc<Column>)>,
     pub on_delete: OnChange,
     pub on_update: OnChange,
+    /// False where only an entity's relation states it.
+    pub in_database: bool,
 }
 
 /// What happens to a child row when its parent is deleted or its parent's key changes.

@@ -200,3 +200,8 @@ async fn unusual_values_open_no_row() {
 async fn everyday_syntax_is_sent_as_it_was_meant() {
     check_all(include_str!("../cases/databases/syntax.json")).await;
 }
+
+#[tokio::test]
+async fn rules_say_what_real_policies_need() {
+    check_all(include_str!("../cases/databases/rules.json")).await;
+}

@@ -81,8 +81,7 @@ impl Checker<'_> {
         }
         let way = Way::new(WayKind::Parent, parent.clone(), own.into_iter().zip(theirs).collect());
         for (own, theirs) in &way.on {
-            let is_same = (&own.ty, &own.native) == (&theirs.ty, &theirs.native);
-            if !is_same && Likeness::of(own, theirs) == Likeness::Nothing {
+            if !Likeness::can_refer(own, theirs) {
                 let (own, theirs) = (rule::described(own), rule::described(theirs));
                 self.report.error(&place, format!("{own} cannot refer to {theirs}"));
             }

@@ -113,7 +113,10 @@ impl World for Tables {
     fn table(&self, name: &str) -> Result<&Arc<Table>, (String, Option<String>)> {
         match self.matching(name) {
             [table] => Ok(table),
-            _ => Err(self.mismatch("table", name)),
+            // An entity may name the default schema too.
+            _ => (name.split_once('.'))
+                .and_then(|(namespace, name)| self.schema.find(Some(namespace), name))
+                .ok_or_else(|| self.mismatch("table", name)),
         }
     }
 }

@@ -37,6 +37,7 @@ fn schema_of(tables: &[(&str, &str)]) -> Arc<Schema> {
             columns: vec![(column(spec), column("id"))],
             on_delete: OnChange::Nothing,
             on_update: OnChange::Nothing,
+            in_database: true,
         })
     };
     let tables = tables.iter().enumerate().map(|(id, (name, columns))| {

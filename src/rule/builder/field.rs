@@ -8,7 +8,7 @@ use sea_orm::{ColumnTrait, EntityName, EntityTrait, Identity, RelationTrait};
 use super::{Rule, Shape, Term, Terms};
 use crate::Op;
 use crate::rule::step;
-use crate::rule::syntax::{quoted, spelled};
+use crate::rule::syntax::{ANCESTRY, quoted, spelled};
 
 /// The way from a row of `E` to its related rows. [`Rule::via`] starts one.
 ///
@@ -24,6 +24,8 @@ pub struct Path<E> {
 }
 
 /// A column of `E` or of a related row, waiting for a lookup. [`Rule::column`] makes one.
+///
+/// A column of the row or of a parent is also a value, for another column's lookup: `F(...)`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Field<E> {
@@ -51,8 +53,23 @@ impl<E: EntityTrait> Path<E> {
         } else {
             spelled(&step::via(&target, &joined(&def.from_col)))
         };
+        self.step(name, def.to_tbl)
+    }
+
+    /// Follows the step that a [`Relation`](crate::policy::Relation) record calls `name`, by its `name`
+    /// or its `reverse`, to rows of `target`.
+    pub fn related(&self, name: &str, target: impl EntityTrait) -> Self {
+        self.step(spelled(name), target.table_ref())
+    }
+
+    /// Goes on to the row itself and to every row above it in its tree.
+    pub fn self_or_ancestor(&self) -> Self {
+        self.step(ANCESTRY.to_owned(), self.table.clone())
+    }
+
+    fn step(&self, name: String, table: TableRef) -> Self {
         let names = self.names.iter().cloned().chain([name]).collect();
-        Path { names, table: def.to_tbl, entity: PhantomData }
+        Path { names, table, entity: PhantomData }
     }
 
     /// Starts a test of a column of the related rows.
@@ -88,7 +105,22 @@ impl<E: EntityTrait> Path<E> {
     }
 }
 
+impl<E> From<Field<E>> for Term {
+    fn from(field: Field<E>) -> Term {
+        Term(format!("F({})", quoted(&field.keyword)))
+    }
+}
+
 impl<E> Field<E> {
+    pub(super) fn attribute(name: &str) -> Self {
+        Field { keyword: format!("user.{}", spelled(name)), entity: PhantomData }
+    }
+
+    /// What lies under `key`, where this is JSON.
+    pub fn key(self, key: &str) -> Self {
+        Field { keyword: format!("{}__{}", self.keyword, quoted(key)), ..self }
+    }
+
     /// Equal to `value`.
     pub fn eq(self, value: impl Into<Term>) -> Rule<E> {
         self.lookup("", value.into())
@@ -147,6 +179,21 @@ impl<E> Field<E> {
     /// Contains `text`, in any case.
     pub fn icontains(self, text: impl Into<Term>) -> Rule<E> {
         self.lookup("__icontains", text.into())
+    }
+
+    /// Equal to `text`, in any case.
+    pub fn iexact(self, text: impl Into<Term>) -> Rule<E> {
+        self.lookup("__iexact", text.into())
+    }
+
+    /// An array or a JSON list that holds `value`.
+    pub fn has(self, value: impl Into<Term>) -> Rule<E> {
+        self.lookup("__has", value.into())
+    }
+
+    /// An array or a JSON list that holds one of `values`: a list, or a variable that holds one.
+    pub fn has_any(self, values: impl Into<Terms>) -> Rule<E> {
+        self.lookup("__has_any", values.into().0)
     }
 
     /// Starts with `text`.

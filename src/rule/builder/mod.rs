@@ -10,8 +10,9 @@ use std::ops::{BitAnd, BitOr, Not};
 use sea_orm::{ColumnTrait, EntityTrait};
 
 pub use field::{Field, Path};
-pub use term::{Term, Terms, Today, Var};
+pub use term::{Now, Term, Terms, Today, Var};
 
+use super::syntax::quoted;
 use crate::Op;
 
 /// A rule about the rows of the entity `E`.
@@ -37,7 +38,8 @@ pub struct Rule<E> {
 enum Shape {
     /// The keywords of one `Q`.
     Q(String),
-    Not(String),
+    /// A negation, or `Exists`.
+    Unary(String),
     And(String),
     Or(String),
 }
@@ -63,6 +65,38 @@ impl<E: EntityTrait> Rule<E> {
     /// ```
     pub fn via(relation: E::Relation) -> Path<E> {
         Path::start().via(relation)
+    }
+
+    /// Starts a path with the step that a [`Relation`](crate::policy::Relation) record calls `name`.
+    pub fn related(name: &str, target: impl EntityTrait) -> Path<E> {
+        Path::start().related(name, target)
+    }
+
+    /// Starts a path to the row itself and to every row above it in its tree.
+    pub fn self_or_ancestor() -> Path<E> {
+        Path::start().self_or_ancestor()
+    }
+
+    /// Starts a test of the caller's attribute `name`, which is the same for every row.
+    pub fn attribute(name: &str) -> Field<E> {
+        Field::attribute(name)
+    }
+
+    /// Some row of the entity `T` meets `rule`. A [`Field`] of `E`, as a value in it, ties the two.
+    ///
+    /// ```
+    #[doc = include_str!("entities.txt")]
+    /// use rowguard::rule::Rule;
+    ///
+    /// let owner = Rule::column(lead::Column::OwnerId);
+    /// let rule = Rule::<lead::Entity>::exists(Rule::column(member::Column::UserId).eq(owner));
+    /// assert_eq!(rule.to_string(), r#"Exists("member", Q(user_id=F("owner_id")))"#);
+    /// # }
+    /// ```
+    pub fn exists<T: EntityTrait>(rule: Rule<T>) -> Self {
+        let entity = T::default();
+        let names: Vec<_> = entity.schema_name().into_iter().chain([entity.table_name()]).collect();
+        Rule::new(Shape::Unary(format!("Exists({}, {rule})", quoted(&names.join(".")))))
     }
 
     /// The caller may do `op` to the row itself.
@@ -144,7 +178,7 @@ impl<E> Not for Rule<E> {
     type Output = Self;
 
     fn not(self) -> Self {
-        Rule::new(Shape::Not(match self.shape {
+        Rule::new(Shape::Unary(match self.shape {
             Shape::And(text) | Shape::Or(text) => format!("~({text})"),
             _ => format!("~{self}"),
         }))
@@ -155,7 +189,7 @@ impl<E> From<Rule<E>> for String {
     fn from(rule: Rule<E>) -> String {
         match rule.shape {
             Shape::Q(_) => rule.to_string(),
-            Shape::Not(text) | Shape::And(text) | Shape::Or(text) => text,
+            Shape::Unary(text) | Shape::And(text) | Shape::Or(text) => text,
         }
     }
 }
@@ -164,7 +198,7 @@ impl<E> fmt::Display for Rule<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.shape {
             Shape::Q(keywords) => write!(f, "Q({keywords})"),
-            Shape::Not(text) | Shape::And(text) | Shape::Or(text) => f.write_str(text),
+            Shape::Unary(text) | Shape::And(text) | Shape::Or(text) => f.write_str(text),
         }
     }
 }

@@ -77,11 +77,52 @@ impl Today {
     }
 }
 
-/// One value in a rule: a [`Var`], a [`Today`], or anything that converts to a sea-orm [`Value`].
+/// The time when a statement is sent, plus an offset: `now(...)`.
+///
+/// ```
+/// use rowguard::rule::{Now, Term};
+///
+/// assert_eq!(Term::from(Now::new().hours(-24)).to_string(), "now(minutes=-1440)");
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Now {
+    minutes: i32,
+}
+
+impl Now {
+    /// Now, with no offset.
+    pub fn new() -> Self {
+        Now::default()
+    }
+
+    /// Adds `count` minutes, which may be negative.
+    pub fn minutes(self, count: i32) -> Self {
+        Now { minutes: self.minutes.saturating_add(count) }
+    }
+
+    /// Adds `count` hours, which may be negative.
+    pub fn hours(self, count: i32) -> Self {
+        self.minutes(count.saturating_mul(60))
+    }
+
+    /// Adds `count` days of 24 hours, which may be negative.
+    pub fn days(self, count: i32) -> Self {
+        self.hours(count.saturating_mul(24))
+    }
+
+    /// Adds `count` weeks, which may be negative.
+    pub fn weeks(self, count: i32) -> Self {
+        self.days(count.saturating_mul(7))
+    }
+}
+
+/// One value in a rule: a [`Var`], a [`Today`], a [`Now`], a [`Field`](super::Field), or anything that
+/// converts to a sea-orm [`Value`].
 ///
 /// A value that rules cannot hold, such as bytes or JSON, gives a rule that does not load.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Term(String);
+pub struct Term(pub(super) String);
 
 /// Several values in a rule: an array or vector of [`Term`]s, or a [`Var`] that holds a list.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -115,6 +156,12 @@ impl From<Today> for Term {
         let parts = [("months", months), ("days", days)].into_iter().filter(|(_, by)| *by != 0);
         let parts: Vec<_> = parts.map(|(unit, by)| format!("{unit}={by}")).collect();
         Term(format!("D({})", parts.join(", ")))
+    }
+}
+
+impl From<Now> for Term {
+    fn from(Now { minutes }: Now) -> Term {
+        Term(format!("now(minutes={minutes})"))
     }
 }
 

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::{compiled, lowers};
 use crate::Op;
-use crate::rule::{Rule, Term, Today, Var};
+use crate::rule::{Now, Rule, Term, Today, Var};
 
 mod project {
     use sea_orm::entity::prelude::*;
@@ -40,6 +40,7 @@ mod task {
         pub due: Date,
         pub kind: String,
         pub kind_id: i32,
+        pub data: Json,
     }
 
     #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
@@ -122,5 +123,29 @@ proptest! {
     #[test]
     fn any_text_stays_one_value(text in r#"([^\x00]|["'\\\n)|])*"#) {
         means(Rule::column(task::Column::Title).eq(text.as_str()), &format!("title = {text}"));
+    }
+}
+
+#[test]
+fn every_form_can_be_built() {
+    let task = Rule::<task::Entity>::column;
+    let project = Rule::<task::Entity>::via(task::Relation::Project);
+    let org = project.related("org", project::Entity).self_or_ancestor();
+    let in_project = Rule::column(project::Column::Gt).eq(task(task::Column::Id));
+    for (rule, text) in [
+        (task(task::Column::Title).iexact("a"), r#"Q(title__iexact="a")"#),
+        (task(task::Column::Due).gt(Now::new().days(-1).hours(2)), "Q(due__gt=now(minutes=-1320))"),
+        (
+            task(task::Column::Id).ne(project.column(project::Column::Gt)),
+            r#"Q(id__neq=F("project_id__\"gt\""))"#,
+        ),
+        (task(task::Column::Data).key("a b").key("has").has(1), r#"Q(data__"a b"__"has"__has=1)"#),
+        (task(task::Column::Data).has_any(Var::CompanyIds), "Q(data__has_any=cids)"),
+        (Rule::attribute("a__b").key("c").is_in([1]), r#"Q(user."a__b"__"c"__in=[1])"#),
+        (org.column(project::Column::Id).eq(1), "Q(project_id__org__self_or_ancestor__id=1)"),
+        (!Rule::exists(in_project), r#"~Exists("project", Q("gt"=F("id")))"#),
+    ] {
+        assert_eq!(rule.to_string(), text);
+        assert_eq!(compiled("task", text).err(), None, "{text}");
     }
 }

@@ -50,6 +50,7 @@ fn foreign_key(spec: &str) -> ForeignKey {
         columns: own.split(',').map(column).zip(theirs.split(',').map(column)).collect(),
         on_delete: OnChange::Nothing,
         on_update: OnChange::Nothing,
+        in_database: true,
     }
 }
 

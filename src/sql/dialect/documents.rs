@@ -14,7 +14,7 @@ use crate::sql::text::{Param, Sql};
 pub(in crate::sql) trait Documents {
     fn part(&self, cell: &Sql, keys: &[String]) -> Sql;
 
-    /// The test that `part` can be trusted. It is NULL for NULL.
+    /// The test that `part` can be trusted. It is true for NULL.
     fn is_legible(&self, _cell: &Sql, _keys: &[String]) -> Option<Sql> {
         None
     }
@@ -50,7 +50,7 @@ impl Documents for Sqlite {
 
     /// As text, or in its own binary form.
     fn is_legible(&self, cell: &Sql, _: &[String]) -> Option<Sql> {
-        Some(sql!["json_valid(", cell, ", 9)"])
+        Some(sql!["COALESCE(json_valid(", cell, ", 9), 1)"])
     }
 
     fn type_of(&self, part: &Sql) -> Sql {
@@ -157,11 +157,11 @@ impl Documents for MySql {
         let unicode = sql!["CONVERT(", cell, " USING utf8mb4)"];
         let valid = sql!["JSON_VALID(", &unicode, ")"];
         if !self.json_is_text || keys.is_empty() {
-            return Some(valid);
+            return Some(sql!["COALESCE(", valid, ", 1)"]);
         }
         let exists = sql!["JSON_EXISTS(", unicode, ", ", Param::fixed(path(keys)), ")"];
         let found = sql![exists, " = 0 OR ", self.part(cell, keys), " IS NOT NULL"];
-        Some(sql!["CASE WHEN ", &valid, " THEN ", found, " ELSE ", &valid, " END"])
+        Some(sql!["CASE WHEN ", &valid, " THEN ", found, " ELSE ", cell, " IS NULL END"])
     }
 
     fn type_of(&self, part: &Sql) -> Sql {

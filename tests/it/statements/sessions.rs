@@ -141,7 +141,7 @@ async fn catalogs_are_read_only_inside_elevate() {
         assert!(denied(try_rows(&root, reads[0]).await).reason.contains("`elevate()`"));
         let catalog = reads[0].split(' ').skip_while(|word| *word != "FROM").nth(1).unwrap();
         denied(elevate(write(&root, &format!("DELETE FROM {catalog}"))).await);
-        for closed in ["rowguard_record", "pg_stats", "information_schema.innodb_locks"] {
+        for closed in ["rowguard_record", "pg_stats", "pg_stat_activity", "pg_catalog.pg_user_mappings", "information_schema.processlist", "information_schema.innodb_locks"] {
             denied(elevate(try_rows(&root, &format!("SELECT 1 FROM {closed}"))).await);
         }
     })

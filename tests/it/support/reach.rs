@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use rowguard::policy::{Group, ModelAccess, Policy, RecordRule};
-use rowguard::{Error, Guard, GuardedConnection, Op, Principal, PrincipalBuilder};
+use rowguard::{Error, Guard, GuardedConnection, Op, PrincipalBuilder};
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, TransactionTrait};
 
 use super::{rows, write};
@@ -66,37 +66,51 @@ pub struct Rules<'a> {
 impl Rules<'_> {
     /// Each rule matches its rows, and its negation all the others.
     pub async fn split(&self, cases: &[(&str, &[i32])]) {
+        self.check(Policy::new(), &self.with_negations(cases).await).await;
+    }
+
+    pub async fn with_negations(&self, cases: &[(&str, &[i32])]) -> Vec<(String, Vec<i32>)> {
         let all = ids(self.raw, self.table).await;
         let both = cases.iter().flat_map(|(rule, rows)| {
             let others = all.iter().copied().filter(|id| !rows.contains(id)).collect();
             [(rule.to_string(), rows.to_vec()), (format!("~({rule})"), others)]
         });
-        self.check(both.collect()).await;
+        both.collect()
     }
 
     /// Each rule matches its rows.
     pub async fn give(&self, cases: &[(&str, &[i32])]) {
-        self.check(cases.iter().map(|(rule, rows)| (rule.to_string(), rows.to_vec())).collect())
-            .await;
+        let cases = cases.iter().map(|(rule, rows)| (rule.to_string(), rows.to_vec()));
+        self.check(Policy::new(), &Vec::from_iter(cases)).await;
     }
 
-    /// Each rule has a group of its own, and is tried on a select and on an update.
-    async fn check(&self, cases: Vec<(String, Vec<i32>)>) {
-        let mut policy = Policy::new();
+    /// A connection for each rule, which binds it for `ops`.
+    pub async fn callers(
+        &self,
+        mut policy: Policy,
+        cases: &[(String, Vec<i32>)],
+        ops: &[Op],
+    ) -> Vec<GuardedConnection> {
         for (n, (rule, _)) in cases.iter().enumerate() {
             let name = format!("case_{n}");
             policy = policy
                 .with(Group::new(&name))
                 .with(ModelAccess::new(&name, self.table, &name).allow(Op::ALL))
-                .with(RecordRule::new(&name, self.table, rule).groups([&name]));
+                .with(RecordRule::new(&name, self.table, rule).groups([&name]).only(ops.to_vec()));
         }
         let now: DateTime<Utc> = "2030-03-31T12:00:00Z".parse().unwrap();
         let builder = Guard::builder(self.raw.clone()).discover().policy(policy).clock(move || now);
         let guard = builder.build().await.unwrap_or_else(|error| panic!("{error}"));
+        let caller = |n| self.caller.clone().groups([format!("case_{n}")]).build();
+        (0..cases.len()).map(|n| guard.connect(caller(n))).collect()
+    }
+
+    /// Each rule is tried on a select and on an update, beside the records of `policy`.
+    pub async fn check(&self, policy: Policy, cases: &[(String, Vec<i32>)]) {
+        let callers = self.callers(policy, cases, &Op::ALL).await;
         let mut wrong = Vec::new();
-        for (n, (rule, expected)) in cases.iter().enumerate() {
-            let caller: Principal = self.caller.clone().groups([format!("case_{n}")]).build();
-            let db = guard.connect(caller).begin().await.unwrap();
+        for ((rule, expected), caller) in cases.iter().zip(callers) {
+            let db = caller.begin().await.unwrap();
             let found = ids(&db, self.table).await;
             let updated = write(&db, &format!("UPDATE {} SET n = n + 1", self.table)).await;
             db.rollback().await.unwrap();

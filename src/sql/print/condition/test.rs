@@ -51,9 +51,16 @@ impl Conditions {
         let spell = self.dialect.spell;
         let is_comparable = |value: &Sql| spell.is_comparable(cell, column, value);
         Ok(match (predicate, predicate.operand()) {
-            (Predicate::Inside(part, inner), _) => {
+            (Predicate::Inside(part, inner), operand) => {
                 let test = sql!["(", self.inside(cell, part, inner, row, denies)?, ")"];
-                strictly(test, spell.is_legible(cell, &part.keys), denies)
+                let test = strictly(test, spell.is_legible(cell, &part.keys), denies);
+                match operand {
+                    Some(Operand::Cell(steps, its)) => {
+                        let other = row.back(*steps)?.column(its, self.dialect);
+                        self.of_both(test, (cell, column), (&other, its), denies)
+                    }
+                    _ => test,
+                }
             }
             (Predicate::Holds(operand) | Predicate::HoldsAny(operand), _) => {
                 self.in_array((cell, column), operand, row, denies)?
