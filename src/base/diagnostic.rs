@@ -301,26 +301,3 @@ fn one_line(text: &str) -> String {
     line.extend(chars.next().map(|_| "..."));
     line
 }
-
-/// The candidate that `word` is most likely a misspelling of.
-pub(crate) fn nearest<'a>(
-    word: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
-) -> Option<&'a str> {
-    candidates.into_iter().min_by_key(|each| (distance(word, each), *each))
-}
-
-/// The edits between two words, whatever their case.
-pub(crate) fn distance(one: &str, other: &str) -> usize {
-    // The work is quadratic, so only a prefix is compared.
-    let prefix = |word: &str| word.chars().take(100).collect::<String>().to_lowercase();
-    strsim::osa_distance(&prefix(one), &prefix(other))
-}
-
-/// The hint for a `word` that is not among the candidates.
-pub(crate) fn did_you_mean<'a>(
-    word: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
-) -> Option<String> {
-    nearest(word, candidates).map(|name| format!("did you mean `{name}`?"))
-}

@@ -4,6 +4,7 @@ pub(crate) mod clock;
 pub(crate) mod diagnostic;
 pub(crate) mod digest;
 pub(crate) mod error;
+pub(crate) mod hint;
 pub(crate) mod id;
 pub(crate) mod limits;
 pub(crate) mod op;

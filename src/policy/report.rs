@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::place::{Fault, Place};
 use super::{Kind, Record, RecordKey};
-use crate::base::diagnostic::did_you_mean;
+use crate::base::hint::did_you_mean;
 use crate::base::limits::{DIAGNOSTICS, HINT_CANDIDATES};
 use crate::{Diagnostic, Diagnostics};
 
@@ -101,7 +101,7 @@ impl Report {
         word: &str,
         known: impl IntoIterator<Item = &'k str>,
     ) {
-        let hint = self.nearest(word, known);
+        let hint = self.hint(word, known);
         self.fault(Fault::Own, place, || {
             place.error(format!("unknown {noun} `{word}`")).with_hint(hint)
         });
@@ -116,12 +116,12 @@ impl Report {
         known: impl IntoIterator<Item = &'k str>,
     ) {
         if !self.has_lost(kind) {
-            let hint = self.nearest(word, known);
+            let hint = self.hint(word, known);
             self.clash(place, format!("unknown {} `{word}`", noun(kind)), hint.as_deref());
         }
     }
 
-    fn nearest<'k>(
+    fn hint<'k>(
         &mut self,
         word: &str,
         known: impl IntoIterator<Item = &'k str>,

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use crate::base::diagnostic::nearest;
-
-/// The most characters of a rule that a message repeats.
-const SHOWN: usize = 100;
+use super::syntax::Lookup;
+pub(super) use crate::base::hint::shown;
+use crate::base::hint::{choices, suggestion};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct RuleError {
@@ -24,25 +23,20 @@ impl RuleError {
         RuleError { hint: Some(hint.into()), ..self }
     }
 
-    /// Hints at the candidate that `word` is most likely a misspelling of, if there is one.
+    /// Hints at what `word` may mean. Where nothing is close, a hint that it has already stays, and
+    /// otherwise the candidates are listed.
     pub(super) fn suggest<'a>(
         self,
         word: &str,
         candidates: impl IntoIterator<Item = &'a str>,
     ) -> Self {
-        // Edit distance is quadratic, so it is measured on a bounded prefix.
-        let word: String = word.chars().take(SHOWN).collect();
-        match nearest(&word, candidates) {
-            Some(name) => self.hint(format!("did you mean {}?", shown(name))),
-            None => self,
-        }
+        let candidates: Vec<_> = candidates.into_iter().collect();
+        // After a table's own names, the lookups would crowd the list.
+        let lookups: Vec<_> = Lookup::names().collect();
+        let own = candidates.windows(lookups.len().max(1)).position(|names| names == lookups);
+        let names = own.filter(|count| *count > 0).and_then(|count| candidates.get(..count));
+        let hint = (suggestion(word, &candidates).or(self.hint))
+            .or_else(|| choices(word, names.unwrap_or(&candidates)));
+        RuleError { hint, ..self }
     }
-}
-
-/// The user's input in backticks, cut short and kept on one line.
-pub(super) fn shown(input: &str) -> String {
-    let mut chars = input.chars().map(|each| if each.is_control() { ' ' } else { each });
-    let start: String = chars.by_ref().take(SHOWN).collect();
-    let rest = if chars.next().is_some() { "..." } else { "" };
-    format!("`{start}{rest}`")
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::Value as Json;
 
-use crate::base::diagnostic::did_you_mean;
+use crate::base::hint::did_you_mean;
 use crate::inspect::grid::quoted;
 use crate::inspect::rows::{Key, spelt};
 use crate::policy::compiled::RowFact;

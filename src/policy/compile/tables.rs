@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::Value as Json;
 
 use super::ADMINISTRATION;
-use crate::base::diagnostic::did_you_mean;
+use crate::base::hint::did_you_mean;
 use crate::policy::load::boolean;
 use crate::policy::place::{Fault, Place};
 use crate::policy::report::Report;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::de::{self, Expected, Unexpected};
 
 use super::node::{Node, Value};
-use crate::base::diagnostic::{did_you_mean, distance, nearest};
+use crate::base::hint::{did_you_mean, meant};
 
 #[derive(Debug)]
 pub(super) struct Misfit {
@@ -91,8 +91,9 @@ impl Misfit {
         })?;
         parent.child(position)?;
         let meant = match &self.problem {
-            Problem::UnknownKey(key, known) => nearest(key, known.iter().copied())
-                .filter(|meant| distance(key, meant) <= 2 && parent.entry(meant).is_none()),
+            Problem::UnknownKey(key, known) => {
+                meant(key, known).into_iter().find(|meant| parent.entry(meant).is_none())
+            }
             _ => None,
         };
         match (&mut parent.value, meant) {

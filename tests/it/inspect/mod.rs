@@ -3,6 +3,7 @@
 mod check;
 mod diff;
 mod explain;
+mod hints;
 mod scenarios;
 
 use rowguard::GuardBuilder;
