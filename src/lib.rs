@@ -86,6 +86,7 @@ pub use base::diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use base::error::{Denial, Error};
 pub use base::id::Id;
 pub use base::op::{Op, Ops};
+pub use base::summary::Summary;
 pub use decide::{MergedRights, Permissions, Trial};
 pub use guard::{
     CacheStats, Guard, GuardBuilder, Guarded, GuardedConnection, GuardedTransaction, Job, Jobs,

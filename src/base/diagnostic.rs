@@ -4,6 +4,9 @@ use std::ops::Range;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use serde::Serialize;
 
+use super::lint::Lint;
+use super::summary::Summary;
+
 /// Bytes shown on each side of the underlined text. A JSON file can be one line of megabytes.
 const CONTEXT: usize = 1000;
 /// Bytes underlined.
@@ -25,12 +28,12 @@ pub enum Severity {
 /// One error or warning about a policy.
 ///
 /// It displays as a compiler's message does, and serializes as an object with a key for each
-/// accessor, `code` only for a warning.
+/// accessor, `code` only for a warning and `count` only where it is not 1.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 pub struct Diagnostic {
     severity: Severity,
     #[serde(skip_serializing_if = "Option::is_none")]
-    code: Option<&'static str>,
+    code: Option<Lint>,
     message: String,
     file: Option<String>,
     line: Option<usize>,
@@ -40,6 +43,12 @@ pub struct Diagnostic {
     #[serde(rename = "text")]
     excerpt: Option<Excerpt>,
     hint: Option<String>,
+    /// What tells a warning from others of its kind, in a few words.
+    #[serde(skip)]
+    subject: Option<String>,
+    /// How many were left out, where it only says that some were.
+    #[serde(rename = "count", skip_serializing_if = "Option::is_none")]
+    left_out: Option<usize>,
 }
 
 /// Part of one line, and the bytes of it that are underlined.
@@ -64,6 +73,8 @@ impl Diagnostic {
             key: None,
             excerpt: None,
             hint: None,
+            subject: None,
+            left_out: None,
         }
     }
 
@@ -75,8 +86,26 @@ impl Diagnostic {
         Diagnostic { hint: hint.map(|hint| one_line(hint.as_ref())), ..self }
     }
 
-    pub(crate) fn with_code(self, code: &'static str) -> Self {
-        Diagnostic { code: Some(code), ..self }
+    /// Makes it a warning of this kind, with the kind's own hint.
+    pub(crate) fn of_kind(self, lint: Lint, subject: &str) -> Self {
+        let (code, subject) = (Some(lint), Some(one_line(subject)));
+        Diagnostic { severity: Severity::Warning, code, subject, ..self }
+            .with_hint(Some(lint.advice()))
+    }
+
+    /// Ends a list of errors that was cut short. One error can hide others, so there may be more.
+    pub(crate) fn more_errors(count: usize) -> Self {
+        let verb = if count == 1 { "is" } else { "are" };
+        let message = format!("too many errors: at least {count} more {verb} left out");
+        Diagnostic { left_out: Some(count), ..Diagnostic::error(message) }
+    }
+
+    /// Ends a list of warnings of one kind that was cut short.
+    pub(crate) fn more_warnings(lint: Lint, count: usize) -> Self {
+        let verb = if count == 1 { "is" } else { "are" };
+        let message = format!("too many warnings of this kind: {count} more {verb} left out");
+        let warning = Diagnostic::new(Severity::Warning, message);
+        Diagnostic { code: Some(lint), left_out: Some(count), ..warning }
     }
 
     pub(crate) fn in_file(self, file: &str) -> Self {
@@ -117,7 +146,21 @@ impl Diagnostic {
 
     /// The name of a warning's `inspect::Lint`, such as `missing-index`.
     pub fn code(&self) -> Option<&str> {
+        self.code.map(Lint::as_str)
+    }
+
+    /// The kind of a warning.
+    pub fn lint(&self) -> Option<Lint> {
         self.code
+    }
+
+    /// How many it stands for. That is 1, unless it says how many were left out of a long list.
+    pub fn count(&self) -> usize {
+        self.left_out.unwrap_or(1)
+    }
+
+    pub(super) fn subject(&self) -> Option<&str> {
+        self.subject.as_deref()
     }
 
     /// What is wrong, in one line.
@@ -165,7 +208,13 @@ impl Diagnostic {
         self.render(&Renderer::styled())
     }
 
-    fn render(&self, renderer: &Renderer) -> String {
+    /// Sends a warning to `tracing`, for when no caller is sure to look at it.
+    pub(crate) fn log(&self) {
+        let (code, file, hint) = (self.code(), self.file(), self.hint());
+        tracing::warn!(code, file, line = self.line, hint, "{}", self.message);
+    }
+
+    pub(super) fn render(&self, renderer: &Renderer) -> String {
         let level = match self.severity {
             Severity::Error => Level::ERROR,
             Severity::Warning => Level::WARNING,
@@ -175,11 +224,15 @@ impl Diagnostic {
             (None, Some(record), None) => format!("{}, in {record}", self.message),
             _ => self.message.clone(),
         };
-        let title =
-            self.code.iter().fold(level.primary_title(title), |title, code| title.id(*code));
+        let title = self
+            .code
+            .iter()
+            .fold(level.primary_title(title), |title, code| title.id(code.as_str()));
         let mut group = Group::with_title(title);
         let mut snippet = self.excerpt.as_ref().map(|excerpt| {
-            Snippet::source(&excerpt.line)
+            // The renderer leaves these controls in, and a misread code page is full of them.
+            // Their stand-in has as many bytes, so the span still fits.
+            Snippet::source(excerpt.line.replace(|it| matches!(it, '\u{80}'..='\u{9f}'), "¿"))
                 .line_start(self.line.unwrap_or(1))
                 .annotation(AnnotationKind::Primary.span(excerpt.span.clone()))
         });
@@ -236,6 +289,11 @@ impl Diagnostics {
         self.0.is_empty()
     }
 
+    /// The same, to be displayed with the warnings of each kind together.
+    pub fn summary(&self) -> Summary<'_> {
+        Summary(self)
+    }
+
     /// What they display as, with ANSI colours for a terminal.
     pub fn colored(&self) -> String {
         self.render(&Renderer::styled())
@@ -273,6 +331,12 @@ impl FromIterator<Diagnostic> for Diagnostics {
     }
 }
 
+impl Extend<Diagnostic> for Diagnostics {
+    fn extend<I: IntoIterator<Item = Diagnostic>>(&mut self, diagnostics: I) {
+        self.0.extend(diagnostics);
+    }
+}
+
 impl IntoIterator for Diagnostics {
     type Item = Diagnostic;
     type IntoIter = std::vec::IntoIter<Diagnostic>;
@@ -292,7 +356,7 @@ impl<'a> IntoIterator for &'a Diagnostics {
 }
 
 /// Keeps input from forging a line of a log or driving a terminal.
-fn one_line(text: &str) -> String {
+pub(super) fn one_line(text: &str) -> String {
     let mut chars = text.chars();
     let mut line = String::new();
     for each in chars.by_ref().take(MESSAGE) {

@@ -42,6 +42,8 @@ pub(crate) const FILE_DEPTH: usize = 64;
 pub(crate) const IDENTIFIER_BYTES: usize = 250;
 /// Errors reported about one policy.
 pub(crate) const DIAGNOSTICS: usize = 500;
+/// Warnings of one kind that are kept about one policy. Finding the line of each reads its file.
+pub(crate) const WARNINGS: usize = 5_000;
 /// Errors reported about one record. Finding each reads the record again.
 pub(crate) const RECORD_DIAGNOSTICS: usize = 25;
 /// Names compared in search of hints for one policy.

@@ -7,4 +7,6 @@ pub(crate) mod error;
 pub(crate) mod hint;
 pub(crate) mod id;
 pub(crate) mod limits;
+pub(crate) mod lint;
 pub(crate) mod op;
+pub(crate) mod summary;

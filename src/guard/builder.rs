@@ -13,7 +13,7 @@ use crate::policy::{AccessGroupTemplate, Policy};
 use crate::schema::{self, EntityInfo, Flavor, Known, Reader, Schema};
 use crate::sql::{self, Allowed};
 use crate::store::{Settings, Store};
-use crate::{AuditSink, Clock, Error, Trial};
+use crate::{AuditSink, Clock, Diagnostic, Error, Trial};
 
 /// Sets up a [`Guard`]. It needs tables ([`entity`](Self::entity) or [`discover`](Self::discover))
 /// and a policy ([`policy_dir`](Self::policy_dir), [`policy`](Self::policy) or
@@ -212,6 +212,7 @@ impl GuardBuilder {
         let (clock, audit) = (settings.clock.clone(), settings.audit.clone());
         let store = match given {
             Some(policy) if !self.stored => {
+                policy.warnings().iter().for_each(Diagnostic::log);
                 Store::fixed(db.clone(), schema, &policy, settings).await?
             }
             // What is stored may no longer fit the schema, and these files may be what mends it.

@@ -25,6 +25,16 @@ pub(super) fn quoted(names: impl IntoIterator<Item = impl fmt::Display>) -> Stri
     names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }
 
+/// The first few names as [`quoted`] gives them, and how many more there are.
+pub(super) fn some_of(names: impl IntoIterator<Item = impl fmt::Display>) -> String {
+    let mut names = names.into_iter().fuse();
+    let first = quoted(names.by_ref().take(5));
+    match names.count() {
+        0 => first,
+        more => format!("{first} and {more} more"),
+    }
+}
+
 /// `1 row` or `2 rows`.
 pub(super) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -28,6 +28,7 @@ pub struct Policy {
     records: Vec<(Record, Option<Origin>)>,
     /// What went wrong in reading. A policy with any such fault never compiles.
     faults: Report,
+    warnings: Diagnostics,
 }
 
 impl Policy {
@@ -46,7 +47,7 @@ impl Policy {
     pub fn from_dirs(
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Result<Self, Diagnostics> {
-        Policy::from_dirs_lenient(paths).checked()
+        Policy::load(|loader| loader.directories(paths)).checked()
     }
 
     /// Reads one file: as JSON if its name ends in `.json`, else as YAML.
@@ -63,8 +64,8 @@ impl Policy {
     ///
     /// The result may lack rules. [`merge`](Self::merge) carries its errors along, but a policy
     /// rebuilt from its [`records`](Self::records) would not have them.
-    pub(crate) fn from_dirs_lenient(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
-        Policy::load(|loader| loader.directories(paths))
+    pub(crate) fn from_paths_lenient(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
+        Policy::load(|loader| loader.files_or_directories(paths))
     }
 
     pub(crate) fn from_yaml_lenient(text: &str) -> Self {
@@ -79,7 +80,7 @@ impl Policy {
     fn load(read: impl FnOnce(&mut Loader)) -> Self {
         let mut loader = Loader::default();
         read(&mut loader);
-        Policy { records: loader.records, faults: loader.report }
+        Policy { records: loader.records, faults: loader.report, warnings: loader.warnings }
     }
 
     fn checked(mut self) -> Result<Self, Diagnostics> {
@@ -98,12 +99,20 @@ impl Policy {
     pub fn merge(mut self, other: Policy) -> Self {
         self.records.extend(other.records);
         self.faults.merge(other.faults);
+        self.warnings.extend(other.warnings);
         self
     }
 
     /// Its records, in the order they were added.
     pub fn records(&self) -> impl ExactSizeIterator<Item = &Record> {
         self.records.iter().map(|(record, _)| record)
+    }
+
+    /// A warning for each file that may have been misread, because it is not Unicode.
+    ///
+    /// Building a guard logs them, and a sync and a check report them.
+    pub fn warnings(&self) -> &Diagnostics {
+        &self.warnings
     }
 
     /// Where each of [`records`](Self::records) is, and so each of `Loaded::records`.

@@ -17,11 +17,11 @@ mod tests;
 
 pub use collection::Policy;
 pub(crate) use compile::{
-    ADMINISTRATION, Loaded, builtin, compile, compile_beside, extend, find_table, for_column,
-    normalise,
+    ACTIONS, ADMINISTRATION, Loaded, builtin, compile, compile_beside, extend, find_table,
+    for_column, normalise,
 };
 pub use json_schema::json_schema;
-pub(crate) use load::Document;
+pub(crate) use load::{Contents, Document, files_at};
 pub use records::{
     AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,
     MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Relation, Role,

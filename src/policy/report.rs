@@ -121,11 +121,7 @@ impl Report {
         }
     }
 
-    fn hint<'k>(
-        &mut self,
-        word: &str,
-        known: impl IntoIterator<Item = &'k str>,
-    ) -> Option<String> {
+    fn hint<'k>(&mut self, word: &str, known: impl IntoIterator<Item = &'k str>) -> Option<String> {
         let searches = !self.is_full() && self.compared < HINT_CANDIDATES;
         let known = known.into_iter().inspect(|_| self.compared += 1);
         searches.then(|| did_you_mean(word, known)).flatten()
@@ -151,9 +147,7 @@ impl Report {
         if self.found == 0 && self.lost.is_empty() {
             return Ok(self.conflicts);
         }
-        let more = self.is_full().then(|| {
-            Diagnostic::error(format!("too many errors: only the first {DIAGNOSTICS} are shown"))
-        });
+        let more = self.is_full().then(|| Diagnostic::more_errors(self.found - self.errors.len()));
         self.errors.sort_by(|a, b| position(a).cmp(&position(b)));
         // An anchor's fault is found once for each alias.
         self.errors.dedup_by(|a, b| {

@@ -121,9 +121,11 @@ impl Snapshot {
     pub fn fits(&self) -> Result<(), Error> {
         match self.policy.misfits.as_slice() {
             [] => Ok(()),
-            all => Err(Error::Policy(
-                all.iter().take(DIAGNOSTICS).map(|it| it.cause.clone()).collect(),
-            )),
+            all => {
+                let more = all.len().checked_sub(DIAGNOSTICS).filter(|more| *more > 0);
+                let first = all.iter().take(DIAGNOSTICS).map(|it| it.cause.clone());
+                Err(Error::Policy(first.chain(more.map(Diagnostic::more_errors)).collect()))
+            }
         }
     }
 

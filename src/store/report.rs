@@ -2,6 +2,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::Diagnostics;
 use crate::policy::{Conflict, RecordKey};
 
 /// What a sync did. Row tags, shares and memberships count as records.
@@ -25,6 +26,9 @@ pub struct SyncReport {
     /// The records that are at odds with the rest of the policy or with the schema. Each is kept,
     /// and grants nothing that it did not before.
     pub conflicts: Vec<SyncConflict>,
+    /// That a file may have been misread, or that every record of the files was removed. These
+    /// also go to `tracing`.
+    pub warnings: Diagnostics,
 }
 
 /// A record that someone should look at, in spite of which the sync went ahead.
@@ -65,10 +69,10 @@ impl SyncReport {
 }
 
 /// A line of counts, then a line for each record that was kept or skipped, and for each conflict.
+/// The warnings follow.
 impl fmt::Display for SyncReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let SyncReport { revision, created, updated, deleted, unchanged, kept, skipped, conflicts } =
-            self;
+        let SyncReport { revision, created, updated, deleted, unchanged, kept, skipped, .. } = self;
         write!(
             f,
             "revision {revision}: {created} created, {updated} updated, {deleted} deleted, \
@@ -76,6 +80,9 @@ impl fmt::Display for SyncReport {
         )?;
         kept.iter().try_for_each(|key| write!(f, "\nkept {key} as it was set at run time"))?;
         skipped.iter().try_for_each(|key| write!(f, "\nskipped {key}: its row does not exist"))?;
-        conflicts.iter().try_for_each(|it| write!(f, "\nconflict in {}: {}", it.record, it.cause))
+        for SyncConflict { record, cause } in &self.conflicts {
+            write!(f, "\nconflict in {record}: {cause}")?;
+        }
+        self.warnings.iter().try_for_each(|warning| write!(f, "\n{warning}"))
     }
 }

@@ -10,10 +10,11 @@ use super::facts::Facts;
 use super::version::{Position, Version};
 use super::writer::Writer;
 use super::{Attempts, Store, SyncConflict, SyncReport, hold_back, retire, templates};
-use crate::Error;
+use crate::base::lint::Lint;
 use crate::policy::library::{Body, Entries, Entry};
 use crate::policy::place::Source;
 use crate::policy::{Loaded, Policy, Record, Snapshot, Touched, compile, compile_beside};
+use crate::{Diagnostic, Error};
 
 /// A sync that gives a valid policy.
 struct Plan {
@@ -58,6 +59,7 @@ impl Store {
         writer.write(&before, &changes, after).await?;
         facts.import(&mut writer, &snapshot, &mut report).await?;
         report.revision = writer.finish(None).await?;
+        report.warnings.iter().for_each(Diagnostic::log);
         Ok((report, snapshot))
     }
 
@@ -85,6 +87,7 @@ impl Store {
             }
             stated.insert(key, Arc::new(new));
         }
+        report.warnings.extend(policy.warnings().iter().cloned().chain(wipe(before, &stated)));
         for (key, old) in before.records.entries().filter(|(key, _)| !stated.contains_key(key)) {
             if old.file_digest.is_some() || old.source() == Source::Retired {
                 let body = old.body.clone().filter(|_| old.origin == Origin::Runtime);
@@ -140,6 +143,27 @@ impl Store {
         }
         Ok(compile_beside(&files, &runtime, &before.records, &before.schema)?)
     }
+}
+
+/// Warns where the files state none of the records that they gave before. An empty or a wrong
+/// directory is a valid policy, and nothing else would tell.
+fn wipe(before: &Version, stated: &Entries) -> Option<Diagnostic> {
+    let mut given = 0;
+    for (key, old) in before.records.entries() {
+        if old.origin == Origin::File && old.file_digest.is_some() && old.body.is_some() {
+            if stated.contains_key(key) {
+                return None;
+            }
+            given += 1;
+        }
+    }
+    let records = match given {
+        0 => return None,
+        1 => "the only record".to_owned(),
+        _ => format!("all {given} records"),
+    };
+    let message = format!("the sync removed {records} that the files had given");
+    Some(Diagnostic::error(message).of_kind(Lint::DeletesAll, &records))
 }
 
 /// What an entry becomes, given the files' version of its record.

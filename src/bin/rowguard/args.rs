@@ -61,6 +61,7 @@ pub enum Command {
     #[command(after_help = "\
 Examples:
   rowguard check security
+  rowguard check --only cascade security
   rowguard check --deny-warnings --allow missing-index security")]
     Check(Check),
     /// Create or upgrade rowguard's tables
@@ -96,7 +97,7 @@ Examples:
     #[command(after_help = "\
 Examples:
   rowguard test tests/leads.yaml
-  rowguard test --policy security tests/*.yaml")]
+  rowguard test --policy security tests")]
     Test(Test),
     /// Show what the policy would have denied while it was on trial, and what would allow it
     #[command(after_help = "Examples:\n  rowguard report\n  rowguard report --clear")]
@@ -123,16 +124,29 @@ pub struct Files {
 
 #[derive(Args)]
 pub struct Check {
-    #[command(flatten)]
-    pub files: Files,
+    /// All the directories or files of the policy
+    #[arg(required = true, value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
     /// Fail if there is any warning
     #[arg(long)]
     pub deny_warnings: bool,
     /// Leave out this kind of warning (repeatable)
-    #[arg(long, value_name = "WARNING", value_delimiter = ',')]
-    #[arg(value_parser = PossibleValuesParser::new(Lint::ALL.iter().map(|lint| lint.as_str()))
-        .try_map(|name| name.parse::<Lint>()))]
+    #[arg(long, value_name = "WARNING", value_delimiter = ',', value_parser = lint())]
     pub allow: Vec<Lint>,
+    /// Show each warning of this kind in full, and leave out the other kinds (repeatable)
+    #[arg(long, value_name = "WARNING", value_delimiter = ',', value_parser = lint())]
+    #[arg(hide_possible_values = true)]
+    pub only: Vec<Lint>,
+    /// Show each warning in full, instead of grouping them by kind
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+fn lint() -> impl TypedValueParser<Value = Lint> {
+    PossibleValuesParser::new(Lint::ALL.iter().map(|lint| lint.as_str()))
+        .try_map(|name| name.parse::<Lint>())
 }
 
 #[derive(Args)]
@@ -176,9 +190,9 @@ pub struct WhoCan {
 
 #[derive(Args)]
 pub struct Test {
-    /// Scenario files
-    #[arg(required = true, value_name = "FILE")]
-    pub files: Vec<PathBuf>,
+    /// Scenario files, or directories of them
+    #[arg(required = true, value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
     /// Test the policy files in this directory instead of the stored policy (repeatable)
     #[arg(long = "policy", value_name = "DIR")]
     pub directories: Vec<PathBuf>,

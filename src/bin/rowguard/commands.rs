@@ -13,22 +13,25 @@ use rowguard::{Diagnostics, Error};
 use serde::Serialize;
 
 use crate::args::{
-    Check, Cli, Command, Explain, Format, Matrix, Printing, Report, Settings, Test, WhoCan,
+    Cli, Command, Explain, Format, Matrix, Printing, Report, Settings, Test, WhoCan,
 };
 use crate::database::Missing;
-use crate::{Failure, Status, query, terminal};
+use crate::{Failure, Status, check, query, terminal};
 
 pub async fn run(Cli { settings, command }: Cli) -> Result<Status, Failure> {
     match command {
         Command::Init { directory } => init(&settings, &directory).await?,
-        Command::Check(arguments) => return check(&settings, &arguments).await,
+        Command::Check(arguments) => return check::run(&settings, &arguments).await,
         Command::Migrate => {
             Migrator::up(&settings.connect(Missing::Create).await?, None).await?;
             terminal::line("rowguard's tables are up to date")?;
         }
         Command::Sync(files) => {
             let builder = settings.builder().await?;
-            files.printing.print(&builder.sync(&policy(&files.directories)?).await?)?;
+            let policy = Policy::from_dirs(&files.directories).map_err(Error::from)?;
+            let mut report = builder.sync(&policy).await?;
+            files.printing.warn(&mut report.warnings);
+            files.printing.print(&report)?;
         }
         Command::Query(query) => query::run(&settings.guard().await?, &query).await?,
         Command::Explain(Explain { caller, printing, table, key }) => {
@@ -73,7 +76,9 @@ pub async fn run(Cli { settings, command }: Cli) -> Result<Status, Failure> {
 }
 
 fn policy(directories: &[PathBuf]) -> Result<Policy, Error> {
-    Ok(Policy::from_dirs(directories)?)
+    let policy = Policy::from_dirs(directories)?;
+    terminal::diagnose(policy.warnings());
+    Ok(policy)
 }
 
 async fn init(settings: &Settings, directory: &Path) -> Result<(), Failure> {
@@ -95,38 +100,8 @@ async fn init(settings: &Settings, directory: &Path) -> Result<(), Failure> {
     terminal::line(format_args!("wrote {} and {}", models.display(), schema.display()))
 }
 
-async fn check(settings: &Settings, arguments: &Check) -> Result<Status, Failure> {
-    let Check { files, deny_warnings, allow } = arguments;
-    let (found, valid) = match inspect::check(&settings.builder().await?, &files.directories).await
-    {
-        Ok(warnings) => (warnings, true),
-        Err(Error::Policy(errors)) => (errors, false),
-        Err(other) => return Err(other.into()),
-    };
-    let is_allowed = |code| allow.iter().any(|lint| lint.as_str() == code);
-    let found: Diagnostics =
-        found.iter().filter(|each| !each.code().is_some_and(is_allowed)).cloned().collect();
-    if !found.is_empty() {
-        terminal::diagnose(&found);
-    }
-    let passed = valid && (found.is_empty() || !deny_warnings);
-    match (files.printing.format, found.len()) {
-        (Format::Json, _) => terminal::json(&found)?,
-        (Format::Text, _) if !valid => {}
-        (Format::Text, _) if !passed => {
-            terminal::error("there are warnings, and `--deny-warnings` is set")
-        }
-        (Format::Text, 0) => terminal::line("the policy is valid")?,
-        (Format::Text, 1) => terminal::line("the policy is valid, with 1 warning")?,
-        (Format::Text, count) => {
-            terminal::line(format_args!("the policy is valid, with {count} warnings"))?
-        }
-    }
-    Ok(if passed { Status::Done } else { Status::Failed })
-}
-
 async fn test(settings: &Settings, arguments: &Test) -> Result<Status, Failure> {
-    let Test { files, directories, printing } = arguments;
+    let Test { paths, directories, printing } = arguments;
     let unsynced = (!directories.is_empty()).then(|| policy(directories)).transpose()?;
     let guard = match unsynced {
         // An empty policy imports nothing, and needs none of rowguard's tables.
@@ -134,18 +109,28 @@ async fn test(settings: &Settings, arguments: &Test) -> Result<Status, Failure> 
         None => settings.guard().await?,
     };
     let mut report = TestReport::default();
-    for file in files {
-        let TestReport { cases, .. } = match &unsynced {
-            Some(policy) => inspect::test_policy(&guard, policy, file).await?,
-            None => inspect::test(&guard, file).await?,
+    for path in paths {
+        let TestReport { cases, warnings, .. } = match &unsynced {
+            Some(policy) => inspect::test_policy(&guard, policy, path).await?,
+            None => inspect::test(&guard, path).await?,
         };
         report.cases.extend(cases);
+        report.warnings.extend(warnings);
     }
+    printing.warn(&mut report.warnings);
     printing.print(&report)?;
     Ok(if report.passed() { Status::Done } else { Status::Failed })
 }
 
 impl Printing {
+    /// Tells a result's warnings on standard error. Only its JSON repeats them.
+    fn warn(&self, warnings: &mut Diagnostics) {
+        terminal::diagnose(warnings);
+        if self.format == Format::Text {
+            *warnings = Diagnostics::default();
+        }
+    }
+
     fn print(&self, result: &(impl Display + Serialize)) -> Result<(), Failure> {
         match self.format {
             Format::Text => terminal::line(result),

@@ -1,6 +1,7 @@
 //! The `rowguard` command. Each subcommand is a call into the library, and a way to print it.
 
 mod args;
+mod check;
 mod commands;
 mod database;
 mod query;

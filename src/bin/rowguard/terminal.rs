@@ -46,7 +46,14 @@ pub fn error(message: impl Display) {
 }
 
 pub fn diagnose(diagnostics: &Diagnostics) {
-    note(if is_colored() { diagnostics.colored() } else { diagnostics.to_string() });
+    if !diagnostics.is_empty() {
+        note(if is_colored() { diagnostics.colored() } else { diagnostics.to_string() });
+    }
+}
+
+pub fn summarize(diagnostics: &Diagnostics) {
+    let summary = diagnostics.summary();
+    note(if is_colored() { summary.colored() } else { summary.to_string() });
 }
 
 pub fn usage(error: &clap::Error) {

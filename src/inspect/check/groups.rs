@@ -5,13 +5,13 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Lint, Linter};
+use super::linter::held;
+use super::{Finding, Lint, Linter};
 use crate::Op;
 use crate::decide::groups::{Said, filtered, reaches_field, tag_limit};
-use crate::inspect::grid::quoted;
+use crate::inspect::grid::some_of;
 use crate::policy::compiled::{Compiled, Group, Model, Name, RecordRule, USER_TYPE};
-use crate::policy::place::Place;
-use crate::policy::{Kind, Mechanism, Snapshot};
+use crate::policy::{Mechanism, Snapshot};
 use crate::rule::Condition;
 use crate::schema::Column;
 
@@ -41,7 +41,7 @@ impl<'a> Holders<'a> {
         if one.name == other.name {
             return false;
         }
-        let types: BTreeSet<_> = (self.groups(&[one, other]).into_iter())
+        let types: BTreeSet<_> = (held(self.policy, &[one, other]).into_iter())
             .filter(|group| group.category.as_deref() == Some(USER_TYPE))
             .map(|group| &group.name)
             .collect();
@@ -58,12 +58,6 @@ impl<'a> Holders<'a> {
                     .users
                     .iter()
                     .any(|held| held.contains(&one.name) && held.contains(&other.name)))
-    }
-
-    /// These groups and all that they imply.
-    fn groups(&self, assigned: &[&Group]) -> Vec<&'a Group> {
-        let names: BTreeSet<_> = assigned.iter().flat_map(|group| group.names()).collect();
-        names.into_iter().filter_map(|name| Some(&**self.policy.named(name)?)).collect()
     }
 }
 
@@ -138,7 +132,7 @@ fn unlabelled(condition: &Condition) -> &Condition {
 pub(super) fn lint<'a>(linter: &mut Linter<'a>, holders: &Holders<'a>, model: &'a Model) {
     let policy = holders.policy;
     let with_say = (policy.groups())
-        .map(|group| (&**group, Holding::new(policy, model, &holders.groups(&[group]))));
+        .map(|group| (&**group, Holding::new(policy, model, &held(policy, &[group]))));
     let with_say: Vec<_> = with_say.filter(|(_, holding)| holding.has_say()).collect();
     narrowing_rules(linter, holders, model, &with_say);
     if !model.mechanisms.contains(&Mechanism::Groups) {
@@ -149,12 +143,9 @@ pub(super) fn lint<'a>(linter: &mut Linter<'a>, holders: &Holders<'a>, model: &'
             with_say.iter().enumerate().filter(|(_, (other, _))| holders.can_hold(group, other));
         let others: Vec<_> = others.collect();
         cancellations(linter, policy, model, group, others.iter().map(|(_, (other, _))| *other));
-        if linter.is_full(Lint::WideningMerge) {
-            continue;
-        }
         let mut later = others.iter().filter(|(position, _)| *position > at);
         let widening = later.find_map(|(_, (other, theirs))| {
-            let both = Holding::new(policy, model, &holders.groups(&[group, other]));
+            let both = Holding::new(policy, model, &held(policy, &[group, other]));
             Some((other, widening(holding, theirs, &both)?))
         });
         if let Some((other, gain)) = widening {
@@ -163,14 +154,11 @@ pub(super) fn lint<'a>(linter: &mut Linter<'a>, holders: &Holders<'a>, model: &'
                 "groups `{}` and `{}` together may {gain}, which neither may alone",
                 names[0], names[1]
             );
-            let hint = "if that is not meant, put both in one `category`, so that assigning one unlinks the other";
-            linter.warn(Lint::WideningMerge, group_place(linter, group), message, hint);
+            let subject = format!("`{}` and `{}` may {gain}", names[0], names[1]);
+            let finding = Finding::new(Lint::WideningMerge, subject, message);
+            linter.warn(finding.about(&model.table).at(linter.group_place(group)));
         }
     }
-}
-
-fn group_place<'a>(linter: &Linter<'a>, group: &Group) -> Option<Place<'a>> {
-    linter.place(Kind::Group, group.name.tenant.as_deref(), &group.name.identifier)
 }
 
 /// Warns where one of `others` lifts the filters or the tag scopes that `group` states.
@@ -193,10 +181,14 @@ fn cancellations<'a>(
                     && !limits(&both, op)
             })
         };
-        quoted(others.clone().filter(lifts).map(|other| &other.name.identifier).take(5))
+        some_of(others.clone().filter(lifts).map(|other| &other.name.identifier))
     };
     let (name, table, place) =
-        (&group.name.identifier, model.table.label(), group_place(linter, group));
+        (&group.name.identifier, model.table.label(), linter.group_place(group));
+    let finding = |lint, lifters: &str, message| {
+        let subject = format!("`{name}` on `{table}`, by {lifters}");
+        Finding::new(lint, subject, message).about(&model.table)
+    };
 
     if alone.said.iter().any(|said| said.filter().is_some())
         && let lifters = lifters(|holding, op| filtered(&holding.said, op))
@@ -207,9 +199,7 @@ fn cancellations<'a>(
         );
         let entry = if group.rights.get(&model.resource).is_some() { &model.resource } else { "*" };
         let place = place.as_ref().map(|it| it.at("access_rights").at(entry).at("filters"));
-        let hint =
-            "filters are ORed across groups: for a limit that always holds, write a `RecordRule`";
-        linter.warn(Lint::CancelledFilter, place, message, hint);
+        linter.warn(finding(Lint::CancelledFilter, &lifters, message).at(place));
     }
     if group.tag_scopes.is_some()
         && let lifters =
@@ -219,8 +209,8 @@ fn cancellations<'a>(
         let message = format!(
             "the tag scopes of group `{name}` on `{table}` are cancelled for a user who also holds {lifters}"
         );
-        let hint = "`tag_scopes: []`, the default of an `AccessGroup`, lifts them, and so does granting access with no `tag_scopes`";
-        linter.warn(Lint::CancelledTagScope, place.map(|it| it.at("tag_scopes")), message, hint);
+        let place = place.map(|it| it.at("tag_scopes"));
+        linter.warn(finding(Lint::CancelledTagScope, &lifters, message).at(place));
     }
 }
 
@@ -310,9 +300,10 @@ fn narrowing_rules<'a>(
                 "rule `{}` narrows: {who} who joins `{name}` may {op} fewer rows of `{table}`",
                 rule.identifier
             );
-            let place = linter.place(Kind::RecordRule, rule.tenant.as_deref(), &rule.identifier);
-            let hint = "the rules of a user's groups are ORed: give the wider group the rule `Q()`";
-            linter.warn(Lint::NarrowingRule, place.map(|it| it.at("groups")), message, hint);
+            let subject = format!("`{}`, for {who} who joins `{name}`", rule.identifier);
+            let place = linter.rule_place(rule).map(|it| it.at("groups"));
+            let finding = Finding::new(Lint::NarrowingRule, subject, message);
+            linter.warn(finding.about(&model.table).at(place));
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Lint, Linter};
+use super::{Finding, Lint, Linter};
 use crate::Op;
 use crate::inspect::matrix::models;
 use crate::policy::Kind;
@@ -72,7 +72,9 @@ pub(super) fn lint(linter: &mut Linter<'_>) {
             let message =
                 format!("{by} searches `{}.{}`, which has no index", table.label(), column.name);
             let hint = create_index(table, column, linter.policy.schema.dialect);
-            linter.warn(Lint::MissingIndex, place.clone(), message, hint);
+            let subject = format!("`{}.{}`, by {by}", table.label(), column.name);
+            let finding = Finding::new(Lint::MissingIndex, subject, message);
+            linter.warn(finding.about(table).at(place.clone()).hint(hint));
         }
     }
 }

@@ -9,11 +9,12 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use self::file::Scenario;
 use super::grid::inert;
 use crate::policy::compiled::RowFact;
-use crate::policy::{Document, Policy, Snapshot, compile};
+use crate::policy::{Contents, Document, Policy, Snapshot, compile, files_at};
 use crate::store::with_registered;
-use crate::{Diagnostic, Error, Guard};
+use crate::{Diagnostic, Diagnostics, Error, Guard};
 
 /// How each case of some scenarios went. It is an error too, so that `?` can fail a test with it.
 #[derive(Clone, Default, PartialEq, Eq, Serialize)]
@@ -22,6 +23,9 @@ use crate::{Diagnostic, Error, Guard};
 pub struct TestReport {
     /// In the order written.
     pub cases: Vec<CaseReport>,
+    /// One for each file that may have been misread, because it is not Unicode.
+    #[serde(skip_serializing_if = "Diagnostics::is_empty")]
+    pub warnings: Diagnostics,
 }
 
 /// How one case went.
@@ -36,7 +40,8 @@ pub struct CaseReport {
     pub failures: Vec<String>,
 }
 
-/// Runs a scenario file under the guard's policy, in a transaction that is rolled back.
+/// Runs a scenario file, or all under a directory, with the guard's policy. Each scenario runs in a
+/// transaction that is rolled back.
 ///
 /// A file that is not valid is an error. A case that fails is not: it is in the report.
 ///
@@ -45,39 +50,64 @@ pub struct CaseReport {
 /// rowguard::inspect::test(&guard, "tests/leads.yaml").await?.ensure_passed()?;
 /// # Ok(()) }
 /// ```
-pub async fn test(guard: &Guard, file: impl AsRef<Path>) -> Result<TestReport, Error> {
-    run_file(guard, &*guard.0.store.snapshot()?, None, file.as_ref()).await
+pub async fn test(guard: &Guard, path: impl AsRef<Path>) -> Result<TestReport, Error> {
+    run_files(guard, &*guard.0.store.snapshot()?, None, path.as_ref()).await
 }
 
 /// [`test()`] under `policy` in place of the guard's own, to try files before they are synced.
 pub async fn test_policy(
     guard: &Guard,
     policy: &Policy,
-    file: impl AsRef<Path>,
+    path: impl AsRef<Path>,
 ) -> Result<TestReport, Error> {
     let policy = with_registered(policy, &guard.0.store.settings.templates);
     let loaded = compile(&policy, &guard.0.store.schema())?;
-    run_file(guard, &loaded.snapshot(), Some(&loaded.facts), file.as_ref()).await
+    run_files(guard, &loaded.snapshot(), Some(&loaded.facts), path.as_ref()).await
 }
 
 /// `facts` replace those that were synced from files.
-async fn run_file(
+async fn run_files(
     guard: &Guard,
     base: &Snapshot,
     facts: Option<&[RowFact]>,
     path: &Path,
 ) -> Result<TestReport, Error> {
-    let documents = Document::read(path)?;
-    let scenarios = documents.iter().map(|document| file::Scenario::read(document, base));
-    let mut report = TestReport::default();
-    for scenario in scenarios.collect::<Result<Vec<_>, _>>()? {
-        report.cases.extend(run::scenario(guard, &scenario, facts).await?);
+    let (mut report, mut scenarios) = (TestReport::default(), Vec::new());
+    let (files, mut errors) = (files_at(path)?, Diagnostics::default());
+    if files.is_empty() {
+        errors.extend([empty("the directory has no scenario files", path)]);
     }
-    if report.cases.is_empty() {
-        let empty = Diagnostic::error("the file has no cases").in_file(&path.display().to_string());
-        return Err(Error::Policy(empty.into()));
+    for file in &files {
+        match read(file, base) {
+            Ok((read, warning)) => {
+                scenarios.extend(read);
+                report.warnings.extend(warning);
+            }
+            Err(faults) => errors.extend(faults),
+        }
+    }
+    if !errors.is_empty() {
+        return Err(errors.into());
+    }
+    for scenario in &scenarios {
+        report.cases.extend(run::scenario(guard, scenario, facts).await?);
     }
     Ok(report)
+}
+
+/// A file's scenarios, and the warning if it may have been misread.
+fn read(path: &Path, base: &Snapshot) -> Result<(Vec<Scenario>, Option<Diagnostic>), Diagnostics> {
+    let Contents { documents, warning } = Document::read(path)?;
+    let scenarios = documents.iter().map(|document| Scenario::read(document, base));
+    let scenarios = scenarios.collect::<Result<Vec<_>, _>>()?;
+    match scenarios.iter().all(|scenario| scenario.cases.is_empty()) {
+        true => Err(empty("the file has no cases", path).into()),
+        false => Ok((scenarios, warning)),
+    }
+}
+
+fn empty(message: &str, path: &Path) -> Diagnostic {
+    Diagnostic::error(message).in_file(&path.display().to_string())
 }
 
 impl TestReport {
@@ -94,6 +124,7 @@ impl TestReport {
 
 impl fmt::Display for TestReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "{warning}"))?;
         for CaseReport { name, position, failures } in &self.cases {
             match failures.is_empty() {
                 true => writeln!(f, "ok      {}", inert(name))?,

@@ -18,7 +18,7 @@ use crate::base::digest::{Digest, Digester};
 use crate::policy::compiled::{Compiled, Layer, Model, Shared};
 use crate::policy::report::Report;
 use crate::policy::snapshot::next_number;
-use crate::rule::{Need, Relations, Variable};
+use crate::rule::{Need, Relations, Variable, World};
 use crate::schema::{ColumnType, Schema};
 
 /// What is kept from compiling the shared records, to compile a tenant's with.
@@ -156,6 +156,10 @@ fn with_needs_of(layer: &Layer, others: impl Iterator<Item = Need>) -> Arc<[Need
 impl Shared {
     pub fn relations(&self) -> &Relations {
         &self.context.tables.relations
+    }
+
+    pub fn world(&self) -> &dyn World {
+        &*self.context.tables
     }
 }
 

@@ -36,7 +36,7 @@ pub(crate) use extend::extend;
 use facts::Facts;
 pub(super) use layer::Context;
 pub(crate) use normal::normalise;
-pub(crate) use resources::ADMINISTRATION;
+pub(crate) use resources::{ACTIONS, ADMINISTRATION};
 pub(crate) use tables::{find_table, for_column};
 use tenancy::Names;
 pub(super) use tenancy::meant;

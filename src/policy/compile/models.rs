@@ -169,6 +169,11 @@ impl Options<'_> {
         if record.resource.as_deref() == Some("*") {
             self.report.error(&self.place.at("resource"), "a resource cannot be named `*`");
         }
+        for (lint, _) in record.accept.iter().filter(|(_, reason)| reason.trim().is_empty()) {
+            let (place, hint) =
+                (self.place.at("accept"), "say why the warning does not matter here");
+            self.report.hinted(&place.key(lint.as_str()), format!("`{lint}` needs a reason"), hint);
+        }
     }
 
     fn check_linkable(&mut self, option: &'static str) -> bool {

@@ -30,7 +30,7 @@ pub(crate) const ADMINISTRATION: [&str; 9] = [
 ];
 
 /// The features that every resource has, as `<resource>.<action>`, and what each grants.
-pub(super) const ACTIONS: [(&str, Op); 5] = [
+pub(crate) const ACTIONS: [(&str, Op); 5] = [
     ("list", Op::Read),
     ("view", Op::Read),
     ("create", Op::Create),

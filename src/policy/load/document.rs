@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::de::Reader;
+use super::encoding::Reading;
 use super::node::{Malformed, Node, Value};
 use super::{Format, contents, documents, encoding, unreadable};
 use crate::policy::place::File;
@@ -17,15 +18,26 @@ pub(crate) struct Document {
     pub(super) node: Node,
 }
 
+/// What one file holds.
+pub(crate) struct Contents {
+    /// Less the empty ones.
+    pub documents: Vec<Document>,
+    /// That it may have been misread.
+    pub warning: Option<Diagnostic>,
+}
+
 impl Document {
-    /// A file's documents, less the empty ones.
-    pub fn read(path: &Path) -> Result<Vec<Document>, Diagnostics> {
+    pub fn read(path: &Path) -> Result<Contents, Diagnostics> {
         let name = path.display().to_string();
         let bytes = contents(path).map_err(|error| unreadable(path, &error))?;
-        let text = encoding::decode(&bytes).map_err(|message| {
+        let (text, reading) = encoding::decode(&bytes).map_err(|message| {
             Diagnostic::error(message).in_file(&name).with_hint(Some("save it as UTF-8"))
         })?;
-        Document::parse(name, &encoding::compose(&text), Format::of(path).unwrap_or(Format::Yaml))
+        let file = Arc::new(File { name, text: encoding::tidy(&encoding::compose(&text)) });
+        Ok(Contents {
+            documents: Document::all_in(&file, Format::of(path).unwrap_or(Format::Yaml))?,
+            warning: (reading == Reading::Guessed).then(|| encoding::guess_warning(&file)),
+        })
     }
 
     pub(super) fn parse(
@@ -33,7 +45,10 @@ impl Document {
         text: &str,
         format: Format,
     ) -> Result<Vec<Document>, Diagnostics> {
-        let file = Arc::new(File { name, text: encoding::tidy(text) });
+        Document::all_in(&Arc::new(File { name, text: encoding::tidy(text) }), format)
+    }
+
+    fn all_in(file: &Arc<File>, format: Format) -> Result<Vec<Document>, Diagnostics> {
         let nodes =
             documents(&file.text, format).map_err(|Malformed { message, span, hint }| {
                 file.point(Diagnostic::error(message), span).with_hint(hint)

@@ -12,17 +12,18 @@ mod yaml;
 
 use std::fs;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(super) use de::boolean;
-pub(crate) use document::Document;
+pub(crate) use document::{Contents, Document};
 use misfit::Problem;
 use node::Malformed;
 pub(super) use node::Node;
 use node::Value;
 pub(super) use record::{ACCESS_GROUP, DATA_TYPE, copied_key};
 pub(super) use walk::Format;
+use walk::Walk;
 
 use super::place::{File, Origin};
 use super::report::Report;
@@ -35,18 +36,33 @@ use crate::{Diagnostic, Diagnostics};
 pub(super) struct Loader {
     pub records: Vec<(Record, Option<Origin>)>,
     pub report: Report,
+    pub warnings: Diagnostics,
 }
 
 impl Loader {
     pub fn directories(&mut self, roots: impl IntoIterator<Item = impl AsRef<Path>>) {
-        let mut walk = walk::Walk::default();
+        let mut walk = Walk::default();
         roots.into_iter().for_each(|root| walk.directory(root.as_ref()));
+        self.walked(&walk);
+    }
+
+    pub fn files_or_directories(&mut self, paths: impl IntoIterator<Item = impl AsRef<Path>>) {
+        let mut walk = Walk::default();
+        paths.into_iter().for_each(|path| walk.file_or_directory(path.as_ref()));
+        self.walked(&walk);
+    }
+
+    fn walked(&mut self, walk: &Walk) {
         walk.failures.iter().for_each(|(path, error)| self.lose(unreadable(path, error)));
         walk.files.iter().for_each(|path| self.file(path));
     }
 
     pub fn file(&mut self, path: &Path) {
-        self.documents(Document::read(path));
+        let read = Document::read(path).map(|Contents { documents, warning }| {
+            self.warnings.extend(warning);
+            documents
+        });
+        self.documents(read);
     }
 
     pub fn text(&mut self, name: String, text: &str, format: Format) {
@@ -72,21 +88,28 @@ impl Loader {
     fn record(&mut self, file: &Arc<File>, node: &Node) {
         let mut node = node.clone();
         let mut faulty_keys = Vec::new();
-        while !self.report.is_full() && faulty_keys.len() < RECORD_DIAGNOSTICS {
+        for told in 0.. {
             let misfit = match record::read(&node) {
                 Ok(record) => {
                     return self.records.push((record, Some(Origin { file: file.clone(), node })));
                 }
                 Err(misfit) => misfit,
             };
+            if told == RECORD_DIAGNOSTICS {
+                let message = format!("too many errors in one record: the first {told} are shown");
+                self.report.add(|| file.point(Diagnostic::error(message), misfit.span(&node)));
+                break;
+            }
             let was_taken_out = matches!(misfit.problem, Problem::MissingKey(key)
                 if faulty_keys.iter().any(|faulty| faulty == key));
             if !was_taken_out {
-                let diagnostic = Diagnostic::error(misfit.to_string()).with_hint(misfit.hint());
-                self.report.push(file.point(diagnostic, misfit.span(&node)));
+                self.report.add(|| {
+                    let diagnostic = Diagnostic::error(misfit.to_string()).with_hint(misfit.hint());
+                    file.point(diagnostic, misfit.span(&node))
+                });
             }
             faulty_keys.extend(misfit.keys(&node).pop().map(str::to_owned));
-            if misfit.step_over(&mut node).is_none() {
+            if self.report.is_full() || misfit.step_over(&mut node).is_none() {
                 break;
             }
         }
@@ -103,6 +126,16 @@ impl Loader {
     }
 }
 
+/// The file itself, or the YAML and JSON files under the directory.
+pub(crate) fn files_at(path: &Path) -> Result<Vec<PathBuf>, Diagnostics> {
+    let mut walk = Walk::default();
+    walk.file_or_directory(path);
+    match walk.failures.is_empty() {
+        true => Ok(walk.files),
+        false => Err(walk.failures.iter().map(|(path, error)| unreadable(path, error)).collect()),
+    }
+}
+
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
     let name = path.display().to_string();
     let cause = match error.kind() {
@@ -110,7 +143,9 @@ fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
         io::ErrorKind::Other => error.to_string(),
         kind => kind.to_string(),
     };
-    Diagnostic::error(format!("cannot read `{name}`: {cause}")).in_file(&name)
+    let hint = (error.kind() == io::ErrorKind::NotADirectory && path.is_file())
+        .then_some("give the directory that holds it: a policy is all of its files");
+    Diagnostic::error(format!("cannot read `{name}`: {cause}")).in_file(&name).with_hint(hint)
 }
 
 fn too_large() -> String {

@@ -30,6 +30,17 @@ pub(super) struct Walk {
 }
 
 impl Walk {
+    /// A file that is asked for is read whatever its name.
+    pub fn file_or_directory(&mut self, path: &Path) {
+        if path.is_dir() {
+            return self.directory(path);
+        }
+        match fs::canonicalize(path) {
+            Ok(real) => self.files.extend(self.seen.insert(real).then(|| path.to_owned())),
+            Err(error) => self.failures.push((path.to_owned(), error)),
+        }
+    }
+
     pub fn directory(&mut self, root: &Path) {
         let mut pending = Vec::new();
         if let Err(error) = self.enter(root, &mut pending) {

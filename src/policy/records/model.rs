@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 
 use super::fields::{setters, stated, unset};
 use crate::Op;
+use crate::base::lint::Lint;
 use crate::policy::{Level, Mechanism};
 
 /// Says how a table is guarded. A table with no such record uses `groups` and no other option.
@@ -71,6 +72,9 @@ pub struct Model {
     /// For each field, the licence that it is under.
     #[serde(default, skip_serializing_if = "unset")]
     pub field_licenses: BTreeMap<String, String>,
+    /// The kinds of warning that `check` leaves out for this table, each with the reason.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub accept: BTreeMap<Lint, String>,
 }
 
 impl Model {
@@ -96,6 +100,7 @@ impl Model {
             masks: BTreeMap::new(),
             license: None,
             field_licenses: BTreeMap::new(),
+            accept: BTreeMap::new(),
         }
     }
 
@@ -140,6 +145,13 @@ impl Model {
     #[must_use]
     pub fn field_license(mut self, field: impl Into<String>, license: impl Into<String>) -> Self {
         self.field_licenses.insert(field.into(), license.into());
+        self
+    }
+
+    /// Accepts one kind of warning about this table. The reason must not be empty.
+    #[must_use]
+    pub fn accept(mut self, warning: Lint, reason: impl Into<String>) -> Self {
+        self.accept.insert(warning, reason.into());
         self
     }
 }

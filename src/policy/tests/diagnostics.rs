@@ -79,6 +79,22 @@ fn a_lost_record_is_not_reported_again_where_it_is_used() {
 }
 
 #[test]
+fn errors_that_are_left_out_are_counted() {
+    let records = "- {data_type: Tag, identifier: a, colour: red}\n".repeat(700);
+    let all = Policy::from_yaml(&records).unwrap_err();
+    assert_eq!(all.iter().map(crate::Diagnostic::count).sum::<usize>(), 700);
+    let last = all.iter().last().unwrap();
+    assert_eq!(last.message(), "too many errors: at least 200 more are left out");
+
+    let record = |keys: usize| {
+        let keys: String = (0..keys).map(|at| format!("k{at}: 1\n")).collect();
+        errors(&format!("data_type: Tag\nidentifier: a\n{keys}"))
+    };
+    assert_eq!(record(25).pop().unwrap(), "unknown key `k24`");
+    assert_eq!(record(26).pop().unwrap(), "too many errors in one record: the first 25 are shown");
+}
+
+#[test]
 fn a_warning_can_point_at_a_key() {
     let policy = Policy::from_yaml("data_type: Model\nmodel: task\ntaggable: yes").unwrap();
     let warning =

@@ -57,7 +57,7 @@ async fn a_misspelling_stops_sync_and_changes_nothing() {
 async fn check_tells_every_error_at_once_and_warnings_on_standard_error() {
     on_sqlite(async |scratch| {
         let project = Project::new(scratch, SCHEMA, POLICY).await;
-        let run = project.run(&["check", "security"]);
+        let run = project.run(&["check", "--all", "security"]);
         assert!(run.err.contains("warning[no-policy]: table `vault`") && !run.err.contains('\x1b'), "{run:?}");
         assert_eq!(run.ok(), "the policy is valid, with 6 warnings\n");
         project.run(&["check", "--deny-warnings", "security"]).fails(1);

@@ -1,5 +1,6 @@
 //! The `rowguard` binary, run as a user runs it.
 
+mod check;
 mod commands;
 mod query;
 mod tutorial;

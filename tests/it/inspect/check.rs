@@ -8,20 +8,20 @@ use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend};
 use super::on_sqlite;
 use crate::support::{on_each_database, run_script};
 
-const TICKET: &str = "CREATE TABLE ticket (id INTEGER PRIMARY KEY, owner_id INTEGER, status VARCHAR(9), cost INTEGER);\n";
+pub const TICKET: &str = "CREATE TABLE ticket (id INTEGER PRIMARY KEY, owner_id INTEGER, status VARCHAR(9), cost INTEGER);\n";
 const TAGS: &str = "
 - {data_type: Model, model: ticket, taggable: true}
 - {data_type: Tag, identifier: west}
 - {data_type: Tag, identifier: east}";
 
-async fn warnings(db: &DatabaseConnection, policy: &str, lint: Lint) -> Diagnostics {
+pub async fn warnings(db: &DatabaseConnection, policy: &str, lint: Lint) -> Diagnostics {
     let policy = Policy::from_yaml(policy).unwrap();
     let all = inspect::check_policy(&Guard::builder(db.clone()).discover(), &policy).await.unwrap();
     all.into_iter().filter(|each| each.code() == Some(lint.as_str())).collect()
 }
 
 /// Snapshots the warnings of each policy in `raising`, and finds none in those of `quiet`.
-async fn raised_by(lint: Lint, schema: &str, raising: &[String], quiet: &[String]) {
+pub async fn raised_by(lint: Lint, schema: &str, raising: &[String], quiet: &[String]) {
     on_sqlite(async |scratch| {
         let db = scratch.connect().await;
         run_script(&db, schema).await;
@@ -40,13 +40,13 @@ async fn raised_by(lint: Lint, schema: &str, raising: &[String], quiet: &[String
 }
 
 /// A group with an entry for tickets, and more keys.
-fn group(name: &str, entry: &str, more: &str) -> String {
+pub fn group(name: &str, entry: &str, more: &str) -> String {
     format!(
         "\n- data_type: Group\n  identifier: {name}\n  access_rights: {{ticket: {{{entry}}}}}\n  {more}"
     )
 }
 
-fn rule(name: &str, groups: &str, rule: &str) -> String {
+pub fn rule(name: &str, groups: &str, rule: &str) -> String {
     format!(
         "\n- data_type: RecordRule\n  identifier: {name}\n  model: ticket\n  groups: [{groups}]\n  rule: {rule}"
     )

@@ -1,10 +1,14 @@
 //! The tools for a policy's author, as library calls.
 
+mod acceptance;
 mod check;
 mod diff;
 mod explain;
 mod hints;
+mod misreading;
 mod scenarios;
+mod slips;
+mod walls;
 
 use rowguard::GuardBuilder;
 
