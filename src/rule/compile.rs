@@ -27,6 +27,9 @@ pub(crate) fn compile(
     let resolver = Resolver::new(world.relations());
     let mut compiler = Compiler { world, table, resolver, errors: Vec::new() };
     let condition = compiler.expr(&rule, Scope { table, steps: 0 });
+    if let Some(last) = compiler.errors.get_mut(ERRORS) {
+        *last = RuleError::new("the rule has more errors, from here on", &last.span);
+    }
     if compiler.errors.is_empty() { Ok(condition) } else { Err(compiler.errors) }
 }
 
@@ -73,14 +76,14 @@ impl Compiler<'_> {
                 }
                 Err((message, hint)) => {
                     let error = RuleError { hint, ..RuleError::new(message, &name.span) };
-                    self.errors.extend((self.errors.len() < ERRORS).then_some(error));
+                    self.errors.extend((self.errors.len() <= ERRORS).then_some(error));
                     Condition::FALSE
                 }
             },
             Expr::Q(keywords) => {
                 let mut tests = Vec::new();
                 for keyword in keywords {
-                    if self.errors.len() == ERRORS {
+                    if self.errors.len() > ERRORS {
                         break;
                     }
                     match self.keyword(keyword, scope) {

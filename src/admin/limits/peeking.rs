@@ -58,13 +58,13 @@ fn hidden(
     let unreadable = condition.tables().into_iter().find(|it| caller.decide(it, Op::Read).is_err());
     let mut unreadable = unreadable.map(|table| table.label());
     // With no key to follow, a rule can pick out any row of the table.
-    condition.walk(&mut |node| match node {
-        Condition::Related(related) if related.way.kind == WayKind::Unrelated => {
-            if !reads_every_row(caller, &related.way.table) {
-                unreadable.get_or_insert_with(|| related.way.table.label());
-            }
+    condition.walk(&mut |node| {
+        if let Condition::Related(related) = node
+            && related.way.kind == WayKind::Unrelated
+            && !reads_every_row(caller, &related.way.table)
+        {
+            unreadable.get_or_insert_with(|| related.way.table.label());
         }
-        _ => {}
     });
     unreadable.or_else(|| {
         condition.reads().into_iter().find_map(|(whose, column)| {

@@ -42,7 +42,12 @@ fn variables_stay_open() {
     lowers("task", "Q(id__in=cids)", "id in CompanyIds");
     lowers("task", "Q(id=company_id)", "id = CompanyId");
     lowers("task", "Q(state__in=user.states)", r#"state in Attribute("states")"#);
-    lowers("task", "Q(due=now)", "due = Now");
+    lowers("task", "Q(due=now)", "due = Now { minutes: 0 }");
+    lowers(
+        "task",
+        "Q(due=now(weeks=1, days=-7, hours=2, minutes=3))",
+        "due = Now { minutes: 123 }",
+    );
     let offset = "Q(due=D(years=1, months=-2, weeks=1, days=-30))";
     lowers("task", offset, "due = Today { months: 10, days: -23 }");
 }

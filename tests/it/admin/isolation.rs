@@ -12,16 +12,20 @@ CREATE TABLE ticket (id INTEGER PRIMARY KEY, tenant_id INTEGER, article_id INTEG
 CREATE TABLE reply (id INTEGER PRIMARY KEY, ticket_id INTEGER, article_id INTEGER, note VARCHAR(9), FOREIGN KEY (ticket_id) REFERENCES ticket (id), FOREIGN KEY (article_id) REFERENCES article (id));
 CREATE TABLE folder (id INTEGER PRIMARY KEY, tenant_id INTEGER, parent_id INTEGER, name VARCHAR(9), FOREIGN KEY (parent_id) REFERENCES folder (id));
 CREATE TABLE page (id INTEGER PRIMARY KEY, folder_id INTEGER, FOREIGN KEY (folder_id) REFERENCES folder (id));
+CREATE TABLE label (id INTEGER PRIMARY KEY, tenant_id INTEGER, target INTEGER);
+INSERT INTO label VALUES (1, 1, 1), (2, 2, 2), (3, NULL, 3);
 INSERT INTO article VALUES (1, 'a'), (2, 'b'), (3, 'c');
 INSERT INTO ticket VALUES (1, 1, 1, 'Refund'), (2, 2, 2, 'Refund');
 INSERT INTO reply VALUES (1, 1, 1, 'Refund'), (2, 2, 2, 'Refund'), (3, NULL, 2, 'Refund');
-INSERT INTO folder VALUES (1, 1, NULL, 'x'), (2, 1, 1, 'x'), (3, 2, 1, 'x');
+INSERT INTO folder VALUES (1, 1, NULL, 'x'), (2, 1, 1, 'x'), (3, 2, 1, 'x'), (4, 2, 1, 'y'), (5, 1, 4, 'x');
 INSERT INTO page VALUES (1, 2), (2, 3), (3, NULL);
 ";
 
 const POLICY: &str = r#"
 - {data_type: Model, model: ticket, tenant_field: tenant_id}
 - {data_type: Model, model: folder, tenant_field: tenant_id}
+- {data_type: Model, model: label, tenant_field: tenant_id, shared_rows: true}
+- {data_type: Relation, model: label, name: article, fields: [target], to: article, reverse: labels}
 - {data_type: Model, model: article, taggable: true}
 - {data_type: RecordRule, identifier: replies, model: reply, rule: Q(ticket__can="read")}
 - {data_type: Tenant, identifier: acme, id: 1}
@@ -54,6 +58,18 @@ async fn the_paths_of_its_rules_stop_at_the_wall() {
             ("page", "Q(folder__name__isnull=True)", "2 3", "3"),
             ("page", "~Q(folder__name=user.missing)", "", ""),
             ("page", "Q(folder_id__child_of=1)", "1", "1 2"),
+            ("page", "Q(folder__self_or_ancestor=1)", "1", "1 2"),
+            ("folder", "Q(self_or_ancestor__name='y')", "", "5"),
+            (
+                "folder",
+                "Q(self_or_ancestor__parent_id=1, self_or_ancestor__id__lt=F('id'))",
+                "",
+                "5",
+            ),
+            ("page", "Q(id__lt=F('folder__tenant_id')) | Q(id=F('folder__tenant_id'))", "1", "1 2"),
+            ("article", "Exists('ticket', Q(id=F('id')))", "1", "1 2"),
+            ("article", "~Exists('ticket', Q(id=2))", "1 2 3", ""),
+            ("article", "Q(labels__id__gt=0)", "1 3", "1 2 3"),
         ] {
             for (author, expected) in [(&ada, own), (&sys, shared)] {
                 author.admin().create(RecordRule::new("probe", table, rule)).await.unwrap();

@@ -8,7 +8,7 @@ use rowguard::policy::Policy;
 
 use super::{SCOPES_POLICY, SCOPES_SCHEMA, on_sqlite, stored};
 use crate::sql_cases::{POLICY, SCHEMA};
-use crate::support::{World, on_each_database, rows, try_rows};
+use crate::support::{World, ids, on_each_database, rows, try_rows};
 
 async fn diff(world: &World, policy: &str) -> Diff {
     inspect::diff(&world.guard, &Policy::from_yaml(policy).unwrap()).await.unwrap()
@@ -100,6 +100,46 @@ async fn groups_fields_and_holdings_are_told() {
             + "- {data_type: Group, identifier: teller, features: [vault.view]}\n\
                - {data_type: User, identifier: newcomer, groups: [teller]}";
         insta::assert_snapshot!(diff(&world, &policy).await);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn it_follows_relations_other_columns_json_and_the_caller() {
+    on_each_database(async |scratch| {
+        let schema = r#"
+CREATE TABLE doc (id INTEGER PRIMARY KEY, tenant_id INTEGER, parent_id INTEGER, a INTEGER, meta JSON);
+CREATE TABLE follower (kind VARCHAR(9), target INTEGER, user_id INTEGER);
+INSERT INTO doc VALUES (1, 1, NULL, 1, '{"to": [7]}'), (2, 1, 1, 1, '{"cc": [7]}'), (3, 1, 2, 3, '{"cc": [7]}'), (4, NULL, NULL, 4, NULL);
+INSERT INTO follower VALUES ('doc', 1, 7), ('page', 2, 7);
+"#;
+        let mut policy = r#"
+- {data_type: Tenant, identifier: acme, id: 1}
+- {data_type: Model, model: doc, tenant_field: tenant_id, shared_rows: false}
+- {data_type: Relation, model: follower, name: doc, fields: [target], to: doc, when: {kind: doc}}
+- {data_type: Group, identifier: staff, access_rights: {doc: {methods: [GET]}}}
+- {data_type: User, identifier: ann, id: 7, tenant: acme, groups: [staff], attributes: {mfa: false}}
+- {data_type: RecordRule, identifier: r, model: doc, rule: "Q(follower__user_id=uid) | Q(user.mfa=True)"}
+"#
+        .to_owned();
+        let world = stored(scratch, schema, &policy).await;
+        for (old, new, counts) in [
+            ("kind: doc", "kind: page", (1, 1)),
+            ("Q(follower", "Q(self_or_ancestor__follower", (1, 0)),
+            ("self_or_ancestor__follower__user_id", "meta__to__has", (1, 2)),
+            ("meta__to", "meta__cc", (2, 1)),
+            ("meta__cc__has=uid", "id=F('a')", (1, 1)),
+            ("shared_rows: false", "shared_rows: true", (1, 0)),
+            ("mfa: false", "mfa: true", (1, 0)),
+        ] {
+            policy = policy.replace(old, new);
+            assert_eq!(foretold(&world, &policy, "ann", "doc").await, counts, "{new}");
+            let (ann, seen) = (world.guard.principal_named("ann").unwrap(), ids(&world.user("ann"), "doc").await);
+            for id in 1..=4 {
+                let told = inspect::explain_row(&world.guard, &ann, "doc", [id]).await.unwrap();
+                assert_eq!(told.read.allowed, seen.contains(&id), "{new}: {told}");
+            }
+        }
     })
     .await;
 }
