@@ -16,7 +16,7 @@ INSERT INTO diary VALUES (1, 2);
 fn policy(rule: &str) -> String {
     let verbs =
         |it| ["list", "view", "create", "update", "delete"].map(|verb| format!("{it}.{verb}"));
-    let features = ["users", "groups", "record_rules"].map(verbs).concat().join(", ");
+    let features = ["users", "access_groups", "record_rules"].map(verbs).concat().join(", ");
     format!(
         r#"
 - {{data_type: Tenant, identifier: acme, id: 1}}
@@ -72,7 +72,7 @@ async fn an_answer_that_opens_rows_is_not_given_by_one_who_lacks_it() {
         for (user, name, value) in
             [("al", "mfa", true), ("al", "guest", false), ("ada", "mfa", true)]
         {
-            denies(&world, edit(&admin, user, |it: User| it.attribute(name, value)), "").await;
+            denies(&world, edit(&admin, user, |it: User| it.attribute(name, value)), name).await;
         }
         denies(&world, remove::<RecordRule>(&admin, "desk"), "rows of `doc`").await;
         let implying = Group::new("more").tenant("acme").implied_groups(["desk"]);
