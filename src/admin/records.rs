@@ -238,6 +238,7 @@ fn adopt(record: &mut Record, tenant: Option<&str>) {
         Record::AccessGroupTemplate(record) => &mut record.tenant,
         Record::ModelAccess(record) => &mut record.tenant,
         Record::RecordRule(record) => &mut record.tenant,
+        Record::FieldRule(record) => &mut record.tenant,
         Record::FieldLock(record) => &mut record.tenant,
         Record::Tag(record) => &mut record.tenant,
         Record::User(record) => &mut record.tenant,

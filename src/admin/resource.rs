@@ -20,7 +20,7 @@ pub enum Resource {
     Templates,
     /// `model_access`.
     ModelAccess,
-    /// `record_rules`.
+    /// `record_rules`, which field rules are administered under too.
     RecordRules,
     /// `field_locks`.
     FieldLocks,
@@ -154,6 +154,7 @@ managed! {
     AccessGroupTemplate: Templates,
     ModelAccess: ModelAccess,
     RecordRule: RecordRules,
+    FieldRule: RecordRules,
     FieldLock: FieldLocks,
     Tag: Tags,
     User: Users,

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use sea_orm::DbErr;
+use sea_orm::{DbErr, SqlErr};
 
 use super::diagnostic::Diagnostics;
 
@@ -130,6 +130,14 @@ pub(crate) fn names_something_gone(error: &DbErr) -> bool {
     let text = cause.to_string();
     sql_state(error).is_some_and(|state| STATES.contains(&&*state))
         || text.contains("(code: 1)") && WORDS.iter().any(|words| text.contains(words))
+}
+
+/// Whether the database may be saying that a foreign key names no row. SQLite has the same words for
+/// a row that others still refer to, and a server may speak another language.
+pub(crate) fn names_no_row(error: &DbErr) -> bool {
+    const STILL_USED: [&str; 2] = ["update or delete on table", "Cannot delete or update a parent"];
+    matches!(error.sql_err(), Some(SqlErr::ForeignKeyConstraintViolation(text))
+        if !STILL_USED.iter().any(|words| text.starts_with(words)))
 }
 
 /// The five characters by which a server names the kind of an error.

@@ -21,7 +21,7 @@ pub(crate) struct Mask {
 
 /// When an update may change a column.
 #[derive(Debug)]
-pub(crate) struct FieldRule {
+pub(crate) struct Mutability {
     /// The rows in which the caller sees the column. Elsewhere even its own value cannot be set.
     pub visible: Condition,
     /// The rows in which it may change.
@@ -62,7 +62,7 @@ impl<'a> Decider<'a> {
 
     /// The models whose rules about a column hold, each with its own copy of it: the table's and,
     /// unless that is elevated, those of its ancestors.
-    fn governing(
+    pub(super) fn governing(
         &self,
         model: &'a Model,
         column: &Column,
@@ -73,10 +73,10 @@ impl<'a> Decider<'a> {
             .filter_map(|each| Some((each, each.table.column(&column.name)?)))
     }
 
-    pub fn field_rule(&self, table: &Table, column: &Arc<Column>) -> FieldRule {
+    pub fn mutability(&self, table: &Table, column: &Arc<Column>) -> Mutability {
         let visible = self.mask(table, column).visible;
         let Some(model) = self.model(table) else {
-            return FieldRule {
+            return Mutability {
                 visible,
                 changeable: Condition::FALSE,
                 destination: Condition::FALSE,
@@ -88,7 +88,7 @@ impl<'a> Decider<'a> {
         let (changeable, destination): (Vec<_>, Vec<_>) = rules.unzip();
         let changeable = Condition::all(read_only.into_iter().chain(changeable));
         let destination = Condition::all(destination);
-        FieldRule { visible, changeable, destination }
+        Mutability { visible, changeable, destination }
     }
 
     /// By one model: the rows in which the column may change, and what a changed value must meet.
@@ -138,11 +138,12 @@ impl<'a> Decider<'a> {
         if !is_key && !self.reaches(model, column, Op::Read) {
             return Condition::FALSE;
         }
-        let personal = self.governing(model, column).filter(|(each, column)| {
-            self.standing(each) == Standing::Ordinary && each.personal_info.contains(column)
-        });
-        Condition::all(personal.map(|(each, _)| {
-            self.settle(&self.member_with(each, &[Flag::ReadPersonalInfo]), &each.table)
+        Condition::all(self.governing(model, column).map(|(each, column)| {
+            let personal = (self.standing(each) == Standing::Ordinary
+                && each.personal_info.contains(column))
+            .then(|| self.member_with(each, &[Flag::ReadPersonalInfo]));
+            let parts = personal.into_iter().chain(self.field_rules_of(each, column));
+            self.settle(&Condition::all(parts), &each.table)
         }))
     }
 
@@ -159,21 +160,6 @@ impl<'a> Decider<'a> {
                     || (self.said_through(model, each))
                         .is_none_or(|said| groups::reaches_field(&said, column, op))
             })
-    }
-
-    fn locks(&self, model: &Model, column: &Arc<Column>) -> Vec<Condition> {
-        (self.policy().locks(model.table.id))
-            .filter(|lock| lock.fields.contains(column))
-            .map(|lock| {
-                let label = format!("lock `{}`", lock.identifier);
-                let message = format!("`{}` is held by {label}", column.name);
-                let mut unlocked = lock.when.clone().negated();
-                if lock.tenant.is_some() {
-                    unlocked = self.settle_within_wall(&unlocked, &model.table);
-                }
-                unlocked.labelled(label, Some(message))
-            })
-            .collect()
     }
 }
 

@@ -1,12 +1,14 @@
 //! From a policy and the shape of a caller's rights to what they may do: the gate, the rows and
 //! the fields. Each mechanism has a file, and all lower to the same [`Condition`].
 
+mod field_rules;
 mod fields;
 pub(crate) mod groups;
 mod levels;
 mod links;
 mod permissions;
 mod projects;
+mod references;
 mod remedy;
 mod settle;
 mod trial;
@@ -14,14 +16,15 @@ mod walls;
 
 use std::collections::BTreeSet;
 
-pub(crate) use fields::{FieldRule, Mask};
+pub(crate) use fields::{Mask, Mutability};
 pub(crate) use links::{Links, Tagging};
 pub use permissions::{MergedRights, Permissions};
+pub(crate) use references::{DANGLING, Reference};
 pub use trial::Trial;
 pub(crate) use walls::{Fill, TENANT_WALL};
 
 use crate::base::error::UNKNOWN_TABLE;
-use crate::policy::compiled::{ClosedTo, Compiled, GroupState, Model};
+use crate::policy::compiled::{ClosedTo, Compiled, GroupState, Model, Name};
 use crate::policy::{Level, Mechanism};
 use crate::principal::{Lifted, Shape};
 use crate::rule::Condition;
@@ -201,24 +204,31 @@ impl<'a> Decider<'a> {
         self.policy().lineage(model)
     }
 
-    /// Every global rule, and one of the rules of the caller's groups if they have any.
     fn record_rules(&self, model: &Model, op: Op, subject: Subject) -> Vec<Condition> {
-        let mut global = Vec::new();
-        let (mut of_groups, mut of_retired) = (Vec::new(), Vec::new());
-        for rule in self.policy().rules(model.table.id) {
-            if !rule.ops.contains(op) {
-                continue;
-            }
-            let exempt = subject == Subject::Updated && !rule.check_new_row;
-            let condition = || match rule.tenant {
-                _ if exempt => Condition::TRUE,
+        let rules = self.policy().rules(model.table.id).filter(|rule| rule.ops.contains(op));
+        self.binding(rules.map(|rule| {
+            let condition = move || match rule.tenant {
+                _ if subject == Subject::Updated && !rule.check_new_row => Condition::TRUE,
                 Some(_) => self.settle_within_wall(&rule.condition, &model.table),
                 None => rule.condition.clone(),
             };
+            (&rule.groups, condition)
+        }))
+    }
+
+    /// Every global rule, and one of the rules of the caller's groups if they have any. Each comes
+    /// as its groups and its condition.
+    fn binding<'r>(
+        &self,
+        rules: impl Iterator<Item = (&'r BTreeSet<Name>, impl FnOnce() -> Condition)>,
+    ) -> Vec<Condition> {
+        let mut global = Vec::new();
+        let (mut of_groups, mut of_retired) = (Vec::new(), Vec::new());
+        for (groups, condition) in rules {
             let is_sound =
                 |name| self.policy().named(name).is_some_and(|it| it.state == GroupState::Sound);
-            let mut held = rule.groups.intersection(&self.shape.groups).peekable();
-            if rule.groups.is_empty() {
+            let mut held = groups.intersection(&self.shape.groups).peekable();
+            if groups.is_empty() {
                 global.push(condition());
             } else if held.peek().is_some() {
                 if held.any(is_sound) { &mut of_groups } else { &mut of_retired }.push(condition());

@@ -1,9 +1,10 @@
 //! The change to the policy that would allow what it denies, in a line for its author.
 
-use super::Decider;
+use super::{DANGLING, Decider};
 use crate::Op;
 use crate::policy::compiled::{ClosedTo, Group, Model};
 use crate::policy::{Flag, Level, Mechanism};
+use crate::rule::Condition;
 use crate::schema::{Column, Table, TableKind};
 
 const VIEW: &str = "  # a view: it needs rules of its own, since those of its tables do not apply";
@@ -105,15 +106,29 @@ impl<'a> Decider<'a> {
                 group.name.identifier,
                 model.resource
             ),
-            None if model.personal_info.iter().any(|it| **it == *column) => {
-                format!("give the caller's memberships `{}`", Flag::ReadPersonalInfo)
+            None => {
+                let is_personal = model.personal_info.iter().any(|it| **it == *column);
+                let flag = is_personal
+                    .then(|| format!("give the caller's memberships `{}`", Flag::ReadPersonalInfo));
+                let all: Vec<_> = flag.into_iter().chain(self.widening(table, column)).collect();
+                if all.is_empty() { self.grant_for(table, Op::Read) } else { all.join(", and ") }
             }
-            None => self.grant_for(table, Op::Read),
         }
+    }
+
+    /// What would show a column in the rows where field rules hide it, if any do.
+    fn widening(&self, table: &Table, column: &Column) -> Option<String> {
+        let rules = self.field_rules(table, column);
+        let labels: Vec<_> =
+            rules.iter().flat_map(Condition::sources).map(|it| &*it.label).collect();
+        (!labels.is_empty()).then(|| format!("widen {}", labels.join(" and ")))
     }
 
     /// What would allow a write that is refused for this reason, though its gate is open.
     pub fn grant_for_write(&self, table: &Table, op: Op, reason: &str) -> String {
+        if reason == DANGLING {
+            return format!("let the caller read the rows that its keys name, or {ELEVATE}");
+        }
         let named =
             |column: &&std::sync::Arc<Column>| reason.contains(&format!("`{}`", column.name));
         let out_of_reach = |column: &Column| {
@@ -126,7 +141,11 @@ impl<'a> Decider<'a> {
             (None, Some(labels)) if !reason.starts_with('`') => {
                 format!("widen {labels}, or {ELEVATE}")
             }
-            (None, _) => ELEVATE.to_owned(),
+            (None, _) => {
+                let mut named = table.columns.iter().filter(named);
+                let widening = named.find_map(|column| self.widening(table, column));
+                widening.map_or(ELEVATE.to_owned(), |it| format!("{it}, or {ELEVATE}"))
+            }
         }
     }
 

@@ -6,6 +6,7 @@ use super::reply::{Asked, Reply, number, unexpected};
 use super::send::{Fetch, Order};
 use super::{Call, Guarded, staged};
 use crate::Error;
+use crate::base::error::names_no_row;
 use crate::sql::{Bindings, Outcome, Plan, Rows, Single, Steps, Want};
 
 /// A write, ready to be sent on one connection or another.
@@ -62,6 +63,9 @@ impl Write<'_> {
     pub fn explained(self, error: Error) -> Error {
         let Error::Database(cause) = error else { return error };
         if let Some(denial) = self.plan.raised(&cause.to_string()) {
+            return denial.clone().into();
+        }
+        if let Some(denial) = self.plan.dangling.as_ref().filter(|_| names_no_row(&cause)) {
             return denial.clone().into();
         }
         // Its variant tells how the statement was sent, and a bare connection saves a model by `execute`.

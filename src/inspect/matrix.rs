@@ -100,7 +100,7 @@ pub(super) fn permitted(
     op: Op,
 ) -> (Reach, Condition) {
     let applies = !subject.is_group() || model.mechanisms.contains(&Mechanism::Groups);
-    match decider.permitted(&model.table, op).ok().filter(|_| applies) {
+    match decider.admitted(&model.table, op).ok().filter(|_| applies) {
         None => (Reach::None, Condition::FALSE),
         // A group has no tenant or company for a condition to match, but its members do.
         Some(decision) if subject.is_group() => {
@@ -116,7 +116,7 @@ pub(super) fn fields(decider: Decider<'_>, table: &Table, op: Op) -> Vec<(String
         Op::Read => Some(decider.mask(table, column).visible),
         Op::Create => Some(Condition::Constant(decider.settable(table, column))),
         Op::Update => {
-            let rule = decider.field_rule(table, column);
+            let rule = decider.mutability(table, column);
             Some(Condition::all([rule.visible, rule.changeable]))
         }
         Op::Delete => None,

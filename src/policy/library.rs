@@ -13,12 +13,13 @@ use super::{Kind, Record, RecordKey};
 use crate::Id;
 
 /// The kinds of record that a tenant can own, users apart.
-pub(crate) const TENANT_KINDS: [Kind; 6] = [
+pub(crate) const TENANT_KINDS: [Kind; 7] = [
     Kind::Tag,
     Kind::AccessGroupTemplate,
     Kind::Group,
     Kind::ModelAccess,
     Kind::RecordRule,
+    Kind::FieldRule,
     Kind::FieldLock,
 ];
 

@@ -23,9 +23,9 @@ pub(crate) use compile::{
 pub use json_schema::json_schema;
 pub(crate) use load::{Contents, Document, files_at};
 pub use records::{
-    AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, Group, Kind, Method,
-    MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule, Relation, Role,
-    RowShare, RowTag, Tag, Tenant, User,
+    AccessGroupTemplate, AccessRights, DataAccess, Feature, FieldLock, FieldRule, Group, Kind,
+    Method, MinimumLevel, Model, ModelAccess, ProjectMember, Record, RecordKey, RecordRule,
+    Relation, Role, RowShare, RowTag, Tag, Tenant, User,
 };
 pub(crate) use report::Conflict;
 pub(crate) use snapshot::{Failure, Snapshot, Touched};

@@ -22,8 +22,8 @@ mod print;
 
 pub(crate) use dialect::Key;
 pub(crate) use plan::{
-    Finder, Insertion, KeyLists, Lock, Obstacles, Outcome, Plan, Read, Rows, Single, Skips, Staged,
-    Step, Steps, Usage, Use, Verify,
+    Concern, Finder, Insertion, KeyLists, Lock, Obstacles, Outcome, Plan, Read, Rows, Single,
+    Skips, Staged, Step, Steps, Usage, Use, Verify,
 };
 pub(crate) use print::{Probe, condition_sql, probe};
 pub(crate) use protect::{Extent, Finding, Judged, Returns};

@@ -65,16 +65,15 @@ pub(super) fn names(
                     .iter()
                     .all(|it| old.contains(it) || it.kind == Kind::Group && it.identifier != *group)
             };
+            let free: Vec<_> = record.bound_groups().iter().filter(|it| is_free(it)).collect();
             let rest = match record {
-                Record::RecordRule(rule) => {
-                    Some(rule.clone().groups(rule.groups.iter().filter(|it| is_free(it))))
-                }
+                _ if free.is_empty() => None,
+                Record::RecordRule(rule) => Some(Record::from(rule.clone().groups(free))),
+                Record::FieldRule(rule) => Some(rule.clone().groups(free).into()),
                 _ => None,
             };
-            if let Some((entry, rule)) =
-                stated.remove(&key).zip(rest.filter(|it| !it.groups.is_empty()))
-            {
-                let body = Some(body(&rule.into())?);
+            if let Some((entry, rule)) = stated.remove(&key).zip(rest) {
+                let body = Some(body(&rule)?);
                 stated.insert(key.clone(), Arc::new(Entry { body, ..Entry::clone(&entry) }));
             }
             let cause =

@@ -10,7 +10,7 @@ use super::version::Version;
 use crate::Error;
 use crate::policy::library::{Entries, Entry, Library, TENANT_KINDS};
 use crate::policy::place::Source;
-use crate::policy::{Group, Kind, Record, RecordKey, RecordRule, builtin};
+use crate::policy::{FieldRule, Group, Kind, Record, RecordKey, RecordRule, builtin};
 
 /// A tenant's records that were made or edited at run time, and that a later one must not inherit.
 pub(super) fn left_by<'l>(
@@ -63,17 +63,15 @@ pub(super) fn groups(before: &Version, changes: &mut Entries, revision: i64) -> 
         return Ok(());
     }
     let used = shared_groups_in_use(&before.records.with(changes.clone()));
-    let rules = records_of(&before.records, Kind::RecordRule);
+    let rules =
+        [Kind::RecordRule, Kind::FieldRule].map(|it| records_of(&before.records, it)).concat();
     for key in dropped.into_iter().filter(|key| used.contains(&key.identifier)) {
         let is_retired =
             |key: &RecordKey| before.entry(key).is_some_and(|it| it.source() == Source::Retired);
-        let rules = rules.iter().filter_map(|record| match record {
-            Record::RecordRule(rule) => Some((record.key(), rule)),
-            _ => None,
-        });
+        let rules = rules.iter().map(|rule| (rule.key(), rule));
         if is_retired(&key) {
-            let copies =
-                rules.filter(|(its, it)| is_retired(its) && it.groups == [&*key.identifier]);
+            let copies = rules
+                .filter(|(its, it)| is_retired(its) && it.bound_groups() == [&*key.identifier]);
             copies.for_each(|(its, _)| drop(changes.remove(&its)));
             changes.remove(&key);
             continue;
@@ -81,16 +79,19 @@ pub(super) fn groups(before: &Version, changes: &mut Entries, revision: i64) -> 
         let held = with_implied(&before.records, &key.identifier);
         let mut kept = vec![Record::from(shell(before.records.record(&key), &key))];
         for (its, rule) in rules {
-            let stays = !changes.contains_key(&its) && rule.groups.contains(&key.identifier);
+            let stays =
+                !changes.contains_key(&its) && rule.bound_groups().contains(&key.identifier);
             let is_own = |group: &String| {
-                let own = RecordKey::new(Kind::Group, rule.tenant.as_deref(), group);
+                let own = RecordKey::new(Kind::Group, rule.tenant(), group);
                 let by_files =
                     before.entry(&its).is_some_and(|it| it.source().author() == Origin::File);
-                let own = before.records.live(&own).filter(|_| rule.tenant.is_some());
+                let own = before.records.live(&own).filter(|_| rule.tenant().is_some());
                 own.is_some_and(|own| !by_files || own.origin == Origin::File)
             };
-            if !stays && rule.groups.iter().any(|group| held.contains(group) && !is_own(group)) {
-                kept.push(copy_for(rule, &key.identifier)?.into());
+            if !stays
+                && rule.bound_groups().iter().any(|group| held.contains(group) && !is_own(group))
+            {
+                kept.extend(copy_for(rule, &key.identifier)?);
             }
         }
         for record in kept {
@@ -109,7 +110,7 @@ fn records_of(library: &Library, kind: Kind) -> Vec<Record> {
 /// The identifiers that some record means a shared group by, or would if there were one.
 fn shared_groups_in_use(library: &Library) -> BTreeSet<String> {
     let mut used = BTreeSet::new();
-    let kinds = [Kind::User, Kind::Group, Kind::ModelAccess, Kind::RecordRule];
+    let kinds = [Kind::User, Kind::Group, Kind::ModelAccess, Kind::RecordRule, Kind::FieldRule];
     for (key, entry) in kinds.into_iter().flat_map(|kind| library.of_kind(kind)) {
         let Some(record) = entry.record(key) else { continue };
         for (kind, name) in record.references() {
@@ -140,11 +141,19 @@ fn shell(old: Option<Record>, key: &RecordKey) -> Group {
     Group { name, ..Group::new(&key.identifier).description(description) }
 }
 
-fn copy_for(rule: &RecordRule, group: &str) -> Result<RecordRule, Error> {
+fn copy_for(rule: &Record, group: &str) -> Result<Option<Record>, Error> {
     // At random, so that it can take the place of no other.
     let number =
         getrandom::u64().map_err(|error| Error::Invalid(format!("no random numbers: {error}")))?;
     let identifier = format!("retired {number:016x}");
-    let name = format!("`{}`, kept for the holders of `{group}`", rule.identifier);
-    Ok(RecordRule { identifier, ..rule.clone() }.name(name).groups([group]))
+    let name = format!("`{}`, kept for the holders of `{group}`", rule.key().identifier);
+    Ok(match rule.clone() {
+        Record::RecordRule(it) => {
+            Some(RecordRule { identifier, ..it }.name(name).groups([group]).into())
+        }
+        Record::FieldRule(it) => {
+            Some(FieldRule { identifier, ..it }.name(name).groups([group]).into())
+        }
+        _ => None,
+    })
 }

@@ -16,6 +16,7 @@ mod elevation;
 #[cfg(all(target_os = "linux", feature = "postgres", feature = "mysql"))]
 mod faults;
 mod field_access;
+mod field_rules;
 mod full_text;
 mod functions;
 mod group_merging;
@@ -33,6 +34,7 @@ mod privileges;
 mod projects;
 mod races;
 mod recipes;
+mod references;
 mod repository;
 mod rule_forms;
 mod rule_lookups;

@@ -8,7 +8,7 @@ use super::holder::Era;
 use super::users::revived;
 use crate::admin::edit::Edit;
 use crate::policy::compiled::{GroupState, Name};
-use crate::policy::{DataAccess, FieldLock, Group, Record, RecordRule, Touched, User};
+use crate::policy::{DataAccess, FieldLock, FieldRule, Group, Record, RecordRule, Touched, User};
 
 /// Such a record may be mended or lessened, and no more. The error is the reason for denying.
 pub(super) fn check(
@@ -56,6 +56,7 @@ pub(super) fn check(
         (old, new) => {
             let mut tables = old.into_iter().chain(new).filter_map(|record| match record {
                 Record::RecordRule(RecordRule { model, .. })
+                | Record::FieldRule(FieldRule { model, .. })
                 | Record::FieldLock(FieldLock { model, .. }) => {
                     policy.models.values().find(|it| it.table.label() == *model)
                 }

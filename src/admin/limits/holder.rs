@@ -10,7 +10,7 @@ use chrono::{DateTime, Utc};
 use super::formula::{Formula, Meaning};
 use super::{asks_can, mentions};
 use crate::base::digest::Digest;
-use crate::decide::Decider;
+use crate::decide::{Decider, Reference};
 use crate::policy::compiled::{Compiled, GroupState, Model, Name, Profile};
 use crate::policy::{Flag, Level, Mechanism, Snapshot, Tier};
 use crate::principal::{Caller, Lifted, Rights, Shape};
@@ -229,7 +229,7 @@ impl Holder {
         };
         let (walled, unwalled) = (shape(Tier::Tenant), shape(Tier::System));
         let (table, decider) = (&model.table, Decider { shape: &walled, ..self.decider() });
-        let mut all = Vec::new();
+        let (mut all, references) = (Vec::new(), decider.references(table));
         for op in Op::ALL {
             let Ok(alone) = decider.decide(table, op) else { continue };
             let fields = table
@@ -243,19 +243,22 @@ impl Holder {
                 continue;
             };
             for column in table.columns.iter().filter(|_| op != Op::Delete) {
+                let is_tenant = model.tenant_field.as_ref() == Some(column);
+                // Which tenants a key may name is a matter of the wall.
+                let keys =
+                    (op != Op::Read && !is_tenant).then(|| Reference::through(&references, column));
                 let cells = match op {
                     Op::Read => decider.mask(table, column).visible,
                     Op::Create => Condition::Constant(decider.settable(table, column)),
                     Op::Update | Op::Delete => {
                         // Only the `system` tier changes a row's tenant, if its groups let it.
-                        let is_tenant = model.tenant_field.as_ref() == Some(column);
                         let shape = if is_tenant { &unwalled } else { &walled };
-                        let rule = Decider { shape, ..decider }.field_rule(table, column);
+                        let rule = Decider { shape, ..decider }.mutability(table, column);
                         Condition::all([rule.visible, rule.changeable])
                     }
                 };
                 let field = Ability::Field(op, column.name.clone());
-                all.push((field, Condition::all([rows.clone(), cells])));
+                all.push((field, Condition::all([rows.clone(), cells].into_iter().chain(keys))));
             }
             if op == Op::Update {
                 all.extend(decider.updated_rows(table).map(|rows| (Ability::Outcome, rows)));

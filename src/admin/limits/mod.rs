@@ -131,17 +131,17 @@ fn models(era: &Era) -> Vec<&Model> {
     policy.schema.tables().iter().filter_map(|table| policy.models.get(&table.id)).collect()
 }
 
-/// Whether a table's rows or locks follow what the caller may do to another's.
+/// Whether a table's rows, fields or keys follow what the caller may do to another's.
 fn asks_can(policy: &Compiled, model: &Model) -> bool {
-    mentions(policy, model, |node| matches!(node, Condition::Can(_)))
+    policy.lineage(model).any(|it| it.check_references)
+        || mentions(policy, model, |node| matches!(node, Condition::Can(_)))
 }
 
 /// Whether any part of the rules or locks that bear on a table is `wanted`.
 fn mentions(policy: &Compiled, model: &Model, wanted: impl Fn(&Condition) -> bool) -> bool {
     let mut found = false;
     for table in policy.lineage(model).map(|it| it.table.id) {
-        let rules = policy.rules(table).map(|rule| &rule.condition);
-        for condition in rules.chain(policy.locks(table).map(|lock| &lock.when)) {
+        for condition in policy.conditions(table) {
             condition.walk(&mut |node| found |= wanted(node));
         }
     }

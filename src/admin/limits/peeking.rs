@@ -43,8 +43,7 @@ pub(super) fn check(
 fn conditions<'p>(policy: &'p Compiled, model: &Model) -> Vec<&'p Condition> {
     let table = model.table.id;
     let filters = policy.all_grants(table).filter_map(|grant| grant.filter.as_ref());
-    let rules = policy.rules(table).map(|rule| &rule.condition);
-    filters.chain(rules).chain(policy.locks(table).map(|lock| &lock.when)).collect()
+    filters.chain(policy.conditions(table)).collect()
 }
 
 /// A table or a field that a condition on `table` looks at, and the caller cannot in every row.

@@ -62,6 +62,7 @@ impl Extent {
             Record::Group(group) => (None, std::slice::from_ref(&group.identifier)),
             Record::ModelAccess(it) => (Some(&it.model), std::slice::from_ref(&it.group)),
             Record::RecordRule(rule) => (Some(&rule.model), &*rule.groups),
+            Record::FieldRule(rule) => (Some(&rule.model), &*rule.groups),
             Record::FieldLock(lock) => (Some(&lock.model), &[][..]),
             _ => return,
         };

@@ -29,7 +29,9 @@ pub(super) async fn check(
     edit: &Edit,
     change: &ValidChange<'_>,
 ) -> Result<Option<PassedOn>, Error> {
-    let Some(record @ (Record::RecordRule(_) | Record::FieldLock(_))) = edit.old() else {
+    let Some(record @ (Record::RecordRule(_) | Record::FieldRule(_) | Record::FieldLock(_))) =
+        edit.old()
+    else {
         return Ok(None);
     };
     let (key, current) = (record.key(), change.before()?);

@@ -33,10 +33,13 @@ pub(super) fn new_value(
     let (caller, user) = (&grantor.now.shape, grantor.era.user(new, grantor.time).shape);
     for model in models(grantor.era) {
         let (policy, table) = (&user.policy, model.table.id);
-        let rules = policy.rules(table).map(|it| (&it.tenant, Some(&it.groups), &it.condition));
-        for (owner, groups, condition) in
-            rules.chain(policy.locks(table).map(|it| (&it.tenant, None, &it.when)))
-        {
+        let rules =
+            policy.rules(table).map(|it| (&it.tenant, Some(&it.groups), &it.condition, None));
+        let locks = policy.locks(table).map(|it| (&it.tenant, None, &it.when, None));
+        let field_rules = policy
+            .field_rules(table)
+            .map(|it| (&it.tenant, Some(&it.groups), &it.condition, Some(&*it.fields)));
+        for (owner, groups, condition, fields) in rules.chain(locks).chain(field_rules) {
             let Some(variable) = variables(condition).into_iter().find(is_foreign) else {
                 continue;
             };
@@ -47,7 +50,7 @@ pub(super) fn new_value(
                     })
             };
             // Where it binds the user and opens rows to them, those are compared with the caller's.
-            let is_held = match sight(grantor, model) {
+            let is_held = match sight(grantor, model, fields.unwrap_or_default()) {
                 Sight::Nothing => false,
                 Sight::Some => binds(&user),
                 Sight::All => true,
@@ -64,18 +67,23 @@ pub(super) fn new_value(
     None
 }
 
-/// Which of a table's rows the caller reads, apart from what limits everyone.
+/// In which of a table's rows the caller reads some fields, apart from what limits everyone.
 enum Sight {
     Nothing,
     Some,
     All,
 }
 
-fn sight(grantor: &Grantor<'_>, model: &Model) -> Sight {
+fn sight(grantor: &Grantor<'_>, model: &Model, fields: &[String]) -> Sight {
     let decider = grantor.now.decider();
+    let is_hidden = |name: &String| {
+        model.table.column(name).is_none_or(|it| !decider.mask(&model.table, it).visible.is_true())
+    };
     match decider.decide(&model.table, Op::Read) {
         Ok(decision) if decision.rows.is_false() => Sight::Nothing,
-        Ok(_) if decider.is_narrowed_by_groups(model) => Sight::Some,
+        Ok(_) if decider.is_narrowed_by_groups(model) || fields.iter().any(is_hidden) => {
+            Sight::Some
+        }
         Ok(_) => Sight::All,
         Err(_) => Sight::Nothing,
     }

@@ -34,7 +34,7 @@ impl<E: EntityTrait> Repository<'_, E> {
             keys.into_iter().map(|key| self.key_values(key)).collect::<Result<_, _>>()?;
         let call = self.db.call()?;
         let table = Self::table(call.schema())?;
-        let conditions = Op::ALL.map(|op| call.decider().permitted_rows(table, op));
+        let conditions = Op::ALL.map(|op| call.decider().admitted_rows(table, op));
         let ops = |answer: Option<Answer>| {
             // Nothing is told of a hidden row, not even that one like it could be created.
             let holds = answer
@@ -52,7 +52,7 @@ impl<E: EntityTrait> Repository<'_, E> {
         let table = Self::table(call.schema())?;
         Ok(Op::ALL
             .into_iter()
-            .filter(|op| !call.decider().permitted_rows(table, *op).is_false())
+            .filter(|op| !call.decider().admitted_rows(table, *op).is_false())
             .collect())
     }
 

@@ -38,7 +38,8 @@ impl Run<'_> {
         if judged == Judged::All {
             judge(verdicts.values().copied().max().unwrap_or(0))?;
         }
-        let before = self.imprints(&Vec::from_iter(verdicts.keys().cloned())).await?;
+        let found = Vec::from_iter(verdicts.keys().cloned());
+        let (before, states) = (self.imprints(&found).await?, self.states(&found).await?);
         let (all, done) = self.inserted_rows(insertion).await?;
         let rows: Written = all.iter().filter(|(it, _)| *it != Outcome::Skipped).cloned().collect();
         // Only a row's last state is verified, and an earlier one could have opened other rows.
@@ -54,7 +55,7 @@ impl Run<'_> {
                 None => {}
             }
         }
-        let mut shown = self.settle(&rows, insertion, &before).await?;
+        let mut shown = self.settle(&rows, insertion, &before, &states).await?;
         if matches!((self.saves, all.len()), (Some(Fetch::One), 1) | (Some(Fetch::LastId), 1..)) {
             shown = vec![self.reported(&all, insertion).await?.ok_or(DbErr::RecordNotInserted)?];
         }
@@ -193,6 +194,7 @@ impl Run<'_> {
         rows: &Written,
         insertion: &Insertion,
         before: &Imprints,
+        states: &Imprints,
     ) -> Result<Vec<Key>, Error> {
         let all = self.followed(&keys(rows, |_| true)).await?;
         let new = self.followed(&keys(rows, may_be_new)).await?;
@@ -200,6 +202,11 @@ impl Run<'_> {
 
         self.link_new_rows(&new).await?;
         let written = &self.changed(&all, before).await?;
+        // Keys come first, so that a hidden row is refused just where a missing one would have been.
+        let referring =
+            self.verify(insertion.referring.as_ref(), KeyLists { subject: &new, written });
+        self.unless_observed(insertion, referring.await)?;
+        self.compare(states, KeyLists { subject: &old, written }).await?;
         for (verify, subject) in [(&insertion.inserted, &new), (&insertion.updated, &old)] {
             let checked = self.verify(verify.as_ref(), KeyLists { subject, written }).await;
             self.unless_observed(insertion, checked)?;

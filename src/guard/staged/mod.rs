@@ -21,6 +21,7 @@ use crate::sql::{
 };
 use crate::store::links;
 use crate::{Denial, Error, Op};
+use verify::Imprints;
 
 pub(super) struct Run<'a> {
     pub db: &'a DatabaseTransaction,
@@ -79,7 +80,7 @@ impl Run<'_> {
             return self.change_nothing(update).await;
         }
         self.must_find_no_others(&old).await?;
-        let mut before = self.imprints(&old).await?;
+        let (mut before, states) = (self.imprints(&old).await?, self.states(&old).await?);
         // A new key is only a forecast. It is believed if no other row had it before, and one has it after.
         let held: HashSet<_> = old.iter().collect();
         let taken = old != new && self.stored(&new).await?.iter().any(|key| !held.contains(key));
@@ -100,13 +101,16 @@ impl Run<'_> {
             }
         }
         let new = self.followed(&new).await?;
-        if self.write.finding == Finding::Place {
+        let by_new_key = |mut all: Imprints| -> Imprints {
             let moved = old.iter().zip(&new);
-            before =
-                moved.filter_map(|(old, new)| Some((new.clone(), before.remove(old)?))).collect();
+            moved.filter_map(|(old, new)| Some((new.clone(), all.remove(old)?))).collect()
+        };
+        if self.write.finding == Finding::Place {
+            before = by_new_key(before);
         }
-        let written = self.changed(&new, &before).await?;
-        self.verify(updated, KeyLists { subject: &new, written: &written }).await?;
+        let lists = KeyLists { subject: &new, written: &self.changed(&new, &before).await? };
+        self.compare(&by_new_key(states), lists).await?;
+        self.verify(updated, lists).await?;
         match (returns, done) {
             (Returns::Keys, Reply::Rows(rows)) => {
                 let mut changed = self.followed(&self.keys(rows)?).await?;

@@ -8,9 +8,9 @@ use super::Run;
 use crate::Error;
 use crate::base::error::sql_state;
 use crate::guard::reply::{number, texts, unexpected};
-use crate::sql::{Key, KeyLists, Sql, Verify};
+use crate::sql::{Concern, Key, KeyLists, Sql, Verify};
 
-/// For each row, what other rows' checks can read of it.
+/// For each row, some texts that change if what a check reads of it does.
 pub(super) type Imprints = HashMap<Key, Vec<String>>;
 
 const TRY: &str = "SAVEPOINT rowguard_trial";
@@ -73,8 +73,40 @@ impl Run<'_> {
         }
     }
 
+    /// What the checks of other rows can read of these.
     pub(super) async fn imprints(&self, keys: &[Key]) -> Result<Imprints, Error> {
-        let Some(select) = self.write.imprints.as_ref().filter(|_| !keys.is_empty()) else {
+        self.texts_by_key(self.write.imprints.as_ref(), keys).await
+    }
+
+    /// What [`compare`](Self::compare) needs to know of these rows.
+    pub(super) async fn states(&self, keys: &[Key]) -> Result<Imprints, Error> {
+        self.texts_by_key(self.write.comparisons.states.as_ref(), keys).await
+    }
+
+    /// Runs the checks that depend on what each updated row was. `before` has those states, by the
+    /// keys that the rows have now.
+    pub(super) async fn compare(
+        &self,
+        before: &Imprints,
+        lists: KeyLists<'_>,
+    ) -> Result<(), Error> {
+        let checks = &self.write.comparisons.checks;
+        let reads_both = checks.iter().any(|(it, _)| matches!(it, Concern::Changed(_)));
+        let after =
+            self.states(if reads_both && !before.is_empty() { lists.subject } else { &[] }).await?;
+        for (concern, verify) in checks {
+            let is_concerned = |key: &&Key| {
+                let [before, after] = [before, &after].map(|all| all.get(*key).map(Vec::as_slice));
+                concern.includes(before, after)
+            };
+            let subject: Vec<_> = lists.subject.iter().filter(is_concerned).cloned().collect();
+            self.verify(Some(verify), KeyLists { subject: &subject, ..lists }).await?;
+        }
+        Ok(())
+    }
+
+    async fn texts_by_key(&self, select: Option<&Sql>, keys: &[Key]) -> Result<Imprints, Error> {
+        let Some(select) = select.filter(|_| !keys.is_empty()) else {
             return Ok(Imprints::new());
         };
         let rows = self.db.query_all_raw(self.keyed(select, KeyLists::of(keys))?).await?;

@@ -58,6 +58,7 @@ fn askers<'a>(linter: &Linter<'a>) -> Vec<Asker<'a>> {
             let place = linter.place(kind, tenant, identifier)?;
             match linter.record(kind, tenant, identifier)? {
                 Record::RecordRule(rule) => Some((rule.rule.as_str(), place.at("rule"))),
+                Record::FieldRule(rule) => Some((rule.rule.as_str(), place.at("rule"))),
                 Record::FieldLock(lock) => Some((lock.when.as_str(), place.at("when"))),
                 _ => None,
             }
@@ -71,6 +72,16 @@ fn askers<'a>(linter: &Linter<'a>) -> Vec<Asker<'a>> {
                 groups: rule.groups.iter().collect(),
                 condition: &rule.condition,
                 written: written(Kind::RecordRule, &rule.identifier),
+            }));
+            let rules =
+                view.field_rules(model.table.id).filter(|it| it.tenant.as_deref() == tenant);
+            all.extend(rules.map(|rule| Asker {
+                model,
+                label: format!("field rule `{}`", rule.identifier),
+                tenant,
+                groups: rule.groups.iter().collect(),
+                condition: &rule.condition,
+                written: written(Kind::FieldRule, &rule.identifier),
             }));
             let locks = view.locks(model.table.id).filter(|it| it.tenant.as_deref() == tenant);
             all.extend(locks.map(|lock| Asker {

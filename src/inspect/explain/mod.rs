@@ -126,7 +126,7 @@ pub async fn who_can(
 }
 
 fn on_table(call: &Call<'_>, table: &Table, op: Op) -> Result<Verdict, Error> {
-    let decision = match call.decider().permitted(table, op) {
+    let decision = match call.decider().admitted(table, op) {
         Ok(decision) => decision,
         Err(denial) => return Ok(Verdict { reasons: vec![denial.reason], ..Verdict::default() }),
     };
@@ -135,31 +135,39 @@ fn on_table(call: &Call<'_>, table: &Table, op: Op) -> Result<Verdict, Error> {
     let withheld = fields(call.decider(), table, op)
         .into_iter()
         .filter(|(_, rows)| allowed && !rows.is_true());
+    let withheld_fields: Vec<_> = withheld.map(|(name, _)| name).collect();
+    let mut reasons = reasons::for_table(call, table, op, &decision);
+    if allowed {
+        reasons.extend(reasons::for_fields(call, table, op, &withheld_fields));
+    }
     Ok(Verdict {
         allowed,
-        reasons: reasons::for_table(call, table, op, &decision),
+        reasons,
         condition: varies
             .then(|| predicate(call, table, &decision.rows))
             .transpose()?
             .map(|sql| sql.to_string()),
-        withheld_fields: withheld.map(|(name, _)| name).collect(),
+        withheld_fields,
     })
 }
 
 async fn on_row(call: &Call<'_>, row: &Row, op: Op) -> Result<Verdict, Error> {
     let general = on_table(call, &row.table, op)?;
     let Some(decision) = decision(call, row, op).await? else { return Ok(general) };
-    let (allowed, reasons) = reasons::for_row(call, row, op, &decision).await?;
+    let (allowed, mut reasons) = reasons::for_row(call, row, op, &decision).await?;
     let (names, conditions): (Vec<_>, Vec<_>) =
         fields(call.decider(), &row.table, op).into_iter().filter(|_| allowed).unzip();
     let reached = names.into_iter().zip(row.meets(call, &conditions).await?);
-    let withheld_fields = reached.filter(|(_, reached)| !reached).map(|(name, _)| name).collect();
+    let withheld_fields: Vec<_> = reached.filter(|(_, it)| !it).map(|(name, _)| name).collect();
+    if allowed {
+        reasons.extend(reasons::for_fields(call, &row.table, op, &withheld_fields));
+    }
     Ok(Verdict { allowed, reasons, withheld_fields, ..general })
 }
 
 /// `None` where the operation is denied whatever the row.
 async fn decision(call: &Call<'_>, row: &Row, op: Op) -> Result<Option<Decision>, Error> {
-    let Ok(mut decision) = call.decider().permitted(&row.table, op) else { return Ok(None) };
+    let Ok(mut decision) = call.decider().admitted(&row.table, op) else { return Ok(None) };
     if op == Op::Create {
         decision.rows = filled::as_inserted(call, row, decision.rows).await?;
     }

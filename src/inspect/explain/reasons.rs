@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::row::Row;
-use crate::decide::Decision;
+use crate::decide::{Decision, Reference};
 use crate::guard::Call;
 use crate::inspect::grid::quoted;
 use crate::policy::compiled::{Grantee, RecordRule};
@@ -30,6 +30,31 @@ pub(super) fn for_table(
     reasons
 }
 
+/// What limits single fields of an allowed operation: the field rules of those that a read withholds,
+/// and the keys that an update may change.
+pub(super) fn for_fields(
+    call: &Call<'_>,
+    table: &Table,
+    op: Op,
+    withheld: &[String],
+) -> Vec<String> {
+    let decider = call.decider();
+    let ruled = |name: &String| {
+        let rules = decider.field_rules(table, table.column(name)?);
+        let rules: Vec<_> = rules.iter().filter(|it| !it.is_true()).map(named).collect();
+        let rules = Some(rules.join(", and ")).filter(|_| !rules.is_empty())?;
+        let rules =
+            if rules.is_empty() { "the field rules of the caller's groups" } else { &rules };
+        Some(format!("`{name}` is limited by {rules}"))
+    };
+    let checked = |it: &Reference| format!("a changed key is limited by {}", named(&it.holds));
+    match op {
+        Op::Read => withheld.iter().filter_map(ruled).collect(),
+        Op::Update => decider.references(table).iter().map(checked).collect(),
+        Op::Create | Op::Delete => Vec::new(),
+    }
+}
+
 /// Whether the row meets the decision, and the parts that settle that.
 pub(super) async fn for_row(
     call: &Call<'_>,
@@ -37,7 +62,7 @@ pub(super) async fn for_row(
     op: Op,
     decision: &Decision,
 ) -> Result<(bool, Vec<String>), Error> {
-    let general = call.decider().permitted_rows(&row.table, op);
+    let general = call.decider().admitted_rows(&row.table, op);
     if let Some(allowed) = general.constant() {
         return Ok((allowed, for_table(call, &row.table, op, decision)));
     }

@@ -7,8 +7,8 @@ use crate::base::limits::IDENTIFIER_BYTES;
 use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{
-    AccessGroupTemplate, Feature, FieldLock, Group, Model, ModelAccess, Record, RecordRule,
-    Relation, Role, Tag, Tenant, User,
+    AccessGroupTemplate, Feature, FieldLock, FieldRule, Group, Model, ModelAccess, Record,
+    RecordRule, Relation, Role, Tag, Tenant, User,
 };
 
 /// A record, which the compiler normalises in place, and where it was written.
@@ -26,6 +26,7 @@ pub(super) struct Catalog<'a> {
     pub groups: Vec<Entry<'a, Group>>,
     pub access: Vec<Entry<'a, ModelAccess>>,
     pub rules: Vec<Entry<'a, RecordRule>>,
+    pub field_rules: Vec<Entry<'a, FieldRule>>,
     pub locks: Vec<Entry<'a, FieldLock>>,
     pub users: Vec<Entry<'a, User>>,
     pub facts: Vec<Entry<'a, Record>>,
@@ -52,6 +53,7 @@ impl<'a> Catalog<'a> {
                 Record::Group(each) => catalog.groups.push((place, each)),
                 Record::ModelAccess(each) => catalog.access.push((place, each)),
                 Record::RecordRule(each) => catalog.rules.push((place, each)),
+                Record::FieldRule(each) => catalog.field_rules.push((place, each)),
                 Record::FieldLock(each) => catalog.locks.push((place, each)),
                 Record::User(each) => catalog.users.push((place, each)),
                 Record::ProjectMember(_) | Record::RowTag(_) | Record::RowShare(_) => {

@@ -63,9 +63,9 @@ pub(super) fn shared(all: &mut Catalog<'_>, schema: &Arc<Schema>, report: &mut R
 pub(super) fn tenant(shared: &Arc<Shared>, all: &mut Catalog<'_>, report: &mut Report) -> Compiled {
     let Context { resources, interner, known, .. } = &shared.context;
     let (own, _) = compile(all, Some((&shared.layer, known)), resources, interner, report);
-    let needs = match own.rules.len() + own.locks.len() {
-        0 => shared.needs.clone(),
-        _ => with_needs_of(&own, shared.needs.iter().cloned()),
+    let needs = match own.conditions().next() {
+        None => shared.needs.clone(),
+        Some(_) => with_needs_of(&own, shared.needs.iter().cloned()),
     };
     Compiled {
         own,
@@ -102,19 +102,20 @@ fn compile(
     let mut rules = Rules { tables: &resources.tables, groups: &names, digest, report };
     let access = rules.access(&mut all.access);
     let (record_rules, can) = rules.rules(&mut all.rules, known.map(|it| &it.can));
-    let locks = rules.locks(&mut all.locks);
+    let fields = rules.field_limits(&mut all.field_rules, &mut all.locks);
     let mentions = Mentions::of(all, &groups, resources);
     let twins = mentions.twins(known.map(|it| &it.mentions), &resources.tables);
     rules.digest.add(&twins);
     // One that has none of these gives the same plans as no layer at all.
     let has_any = !limited.is_empty()
         || !twins.is_empty()
-        || access.len() + record_rules.len() + locks.len() > 0;
+        || access.len() + record_rules.len() > 0
+        || fields.is_some();
     let digest = if has_any { rules.digest.digest() } else { Digest::default() };
     let mut tag_names: Box<[_]> = tags.names.own().cloned().collect();
     tag_names.sort();
     let layer =
-        Layer { groups, tags: tag_names, access, rules: record_rules, locks, twins, digest };
+        Layer { groups, tags: tag_names, access, rules: record_rules, fields, twins, digest };
     (
         layer,
         Known {
@@ -146,8 +147,7 @@ fn needs_of(model: &Model) -> Vec<Need> {
 
 fn with_needs_of(layer: &Layer, others: impl Iterator<Item = Need>) -> Arc<[Need]> {
     let mut needs: BTreeSet<_> = others.collect();
-    let rules = layer.rules.iter().map(|(_, rule)| &rule.condition);
-    for condition in rules.chain(layer.locks.iter().map(|(_, lock)| &lock.when)) {
+    for condition in layer.conditions() {
         condition.walk(&mut |node| needs.extend(Need::of(node)));
     }
     needs.into_iter().collect()

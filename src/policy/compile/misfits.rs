@@ -11,7 +11,7 @@ use super::resources::{EVERY, Resources};
 use super::tables::Tables;
 use crate::policy::compiled::{ClosedTo, Group};
 use crate::policy::report::Report;
-use crate::policy::{FieldLock, Record, RecordRule, Relation};
+use crate::policy::{FieldLock, FieldRule, Record, RecordRule, Relation};
 use crate::schema::TableId;
 
 pub(super) fn close(models: &mut Models, tables: &Tables, report: &Report) {
@@ -28,6 +28,7 @@ pub(super) fn close(models: &mut Models, tables: &Tables, report: &Report) {
             }
             Record::RecordRule(RecordRule { model, .. })
             | Record::Relation(Relation { model, .. })
+            | Record::FieldRule(FieldRule { model, .. })
             | Record::FieldLock(FieldLock { model, .. }) => (model, None, ClosedTo::Callers),
             _ => continue,
         };
@@ -58,6 +59,7 @@ impl Mentions {
         let ids = |name: &String| tables.matching(name).iter().map(|table| table.id);
         found.narrowed.extend(all.models.iter().flat_map(|(_, it)| ids(&it.model)));
         found.narrowed.extend(all.rules.iter().flat_map(|(_, it)| ids(&it.model)));
+        found.narrowed.extend(all.field_rules.iter().flat_map(|(_, it)| ids(&it.model)));
         found.narrowed.extend(all.locks.iter().flat_map(|(_, it)| ids(&it.model)));
         found.named.extend(all.access.iter().flat_map(|(_, it)| ids(&it.model)));
         let with_every_feature = groups.iter().filter(|it| it.features.0.contains(EVERY));

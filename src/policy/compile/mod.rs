@@ -9,6 +9,7 @@ mod can;
 mod catalog;
 mod extend;
 mod facts;
+mod fields;
 mod graph;
 mod groups;
 mod layer;

@@ -12,7 +12,9 @@ use crate::policy::compiled::Name;
 use crate::policy::library::Library;
 use crate::policy::place::{Place, Source};
 use crate::policy::report::Report;
-use crate::policy::{FieldLock, Kind, ModelAccess, Record, RecordKey, RecordRule, builtin};
+use crate::policy::{
+    FieldLock, FieldRule, Kind, ModelAccess, Record, RecordKey, RecordRule, builtin,
+};
 use crate::schema::Schema;
 
 /// Puts a record that is to join `library` in that form. Whatever else is wrong with it is found
@@ -36,6 +38,7 @@ pub(crate) fn normalise(
     match record {
         Record::ModelAccess(ModelAccess { model, .. })
         | Record::RecordRule(RecordRule { model, .. })
+        | Record::FieldRule(FieldRule { model, .. })
         | Record::FieldLock(FieldLock { model, .. }) => {
             if let [table] = Tables::new(schema).matching(model) {
                 *model = table.label();
@@ -62,7 +65,7 @@ pub(crate) fn normalise(
 fn unowned_references(record: &Record) -> &[String] {
     match record {
         Record::ModelAccess(it) if it.tenant.is_none() => std::slice::from_ref(&it.group),
-        Record::RecordRule(it) if it.tenant.is_none() => &it.groups,
+        other if other.tenant().is_none() => other.bound_groups(),
         _ => &[],
     }
 }
@@ -80,9 +83,10 @@ pub(super) fn adopt(
         Record::ModelAccess(access) => {
             groups.adopt(&mut access.tenant, &access.group, &place.at("group"), report)
         }
-        Record::RecordRule(rule) if rule.tenant.is_none() => {
+        Record::RecordRule(RecordRule { tenant: own @ None, groups: named, .. })
+        | Record::FieldRule(FieldRule { tenant: own @ None, groups: named, .. }) => {
             let mut tenants = BTreeSet::new();
-            for (place, group) in place.each("groups", &rule.groups) {
+            for (place, group) in place.each("groups", named) {
                 let mut tenant = None;
                 if !groups.adopt(&mut tenant, group, &place, report) {
                     return false;
@@ -96,7 +100,7 @@ pub(super) fn adopt(
                 report.hinted(&place.at("groups"), message, hint);
                 return false;
             }
-            rule.tenant = tenants.pop_first().flatten();
+            *own = tenants.pop_first().flatten();
             true
         }
         _ => true,
@@ -111,7 +115,7 @@ pub(super) fn keep_tenants(records: &mut [Record], stored: &Library) {
     let in_files: BTreeSet<_> = in_files.chain(builtin::groups().map(|it| it.identifier)).collect();
     // Also one that was deleted at run time, which the files still have.
     let synced = stored.entries().filter(|(key, entry)| {
-        matches!(key.kind, Kind::ModelAccess | Kind::RecordRule)
+        matches!(key.kind, Kind::ModelAccess | Kind::RecordRule | Kind::FieldRule)
             && key.tenant.is_some()
             && entry.file_digest.is_some()
     });
@@ -133,6 +137,7 @@ pub(super) fn keep_tenants(records: &mut [Record], stored: &Library) {
             match record {
                 Record::ModelAccess(it) => it.tenant.clone_from(tenant),
                 Record::RecordRule(it) => it.tenant.clone_from(tenant),
+                Record::FieldRule(it) => it.tenant.clone_from(tenant),
                 _ => {}
             }
         }

@@ -1,17 +1,17 @@
-//! `ModelAccess`, `RecordRule` and `FieldLock` records.
+//! `ModelAccess` and `RecordRule` records, and what all kinds of rule are compiled by.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::can::{CanGraph, Edge};
 use super::catalog::Entry;
-use super::tables::{self, Tables};
+use super::tables::Tables;
 use super::tenancy::Names;
 use crate::base::digest::Digester;
 use crate::policy::compiled::{self, Grant, Name};
 use crate::policy::place::{Fault, Place};
 use crate::policy::report::Report;
-use crate::policy::{FieldLock, ModelAccess, RecordRule};
+use crate::policy::{ModelAccess, RecordRule};
 use crate::rule::{self, Condition, RuleError};
 use crate::schema::{Table, TableId};
 
@@ -25,11 +25,11 @@ pub(super) struct Rules<'a> {
 }
 
 /// A group as any tenant would name it.
-fn relative(group: &Name) -> (bool, &str) {
+pub(super) fn relative(group: &Name) -> (bool, &str) {
     (group.tenant.is_some(), &group.identifier)
 }
 
-fn sorted<K: Ord, T>(mut list: Vec<(K, T)>) -> Box<[(K, T)]> {
+pub(super) fn sorted<K: Ord, T>(mut list: Vec<(K, T)>) -> Box<[(K, T)]> {
     list.sort_by(|(one, _), (other, _)| one.cmp(other));
     list.into()
 }
@@ -72,14 +72,7 @@ impl Rules<'_> {
     ) -> (Box<[(TableId, compiled::RecordRule)]>, CanGraph) {
         let mut all = Vec::new();
         for (place, record) in records {
-            let tenant = record.tenant.as_deref();
-            let groups: BTreeSet<_> = (place.each("groups", &record.groups))
-                .map(|(place, group)| {
-                    // Left out, it could leave the rule with none, and so make it global.
-                    let found = self.groups.resolve(tenant, group, &place, self.report);
-                    found.cloned().unwrap_or_else(|| Name::new(tenant, group))
-                })
-                .collect();
+            let groups = self.bound_groups(record.tenant.as_deref(), &record.groups, place);
             let name = record.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
             let label = format!("rule `{}`{name}", record.identifier);
             for (table, condition) in
@@ -150,36 +143,25 @@ impl Rules<'_> {
         }
     }
 
-    /// A lock with a fault holds on every row and, if it names an unknown field, on every field.
-    pub fn locks(
+    /// The groups that a rule applies to.
+    pub(super) fn bound_groups(
         &mut self,
-        records: &mut [Entry<'_, FieldLock>],
-    ) -> Box<[(TableId, compiled::FieldLock)]> {
-        let mut all = Vec::new();
-        for (place, lock) in records {
-            if lock.fields.is_empty() {
-                self.report.error(&place.at("fields"), "`fields` cannot be empty");
-            }
-            for (table, when) in self.on_tables(&mut lock.model, place, ("when", &lock.when)) {
-                let mut fields: Vec<_> = (place.each("fields", &lock.fields))
-                    .filter_map(|(place, name)| tables::column(&table, name, &place, self.report))
-                    .collect();
-                if fields.len() < lock.fields.len() {
-                    fields.clone_from(&table.columns);
-                }
-                self.digest.add(("lock", &lock.identifier, table.id, &lock.fields, &lock.when));
-                self.digest.add(when.is_none());
-                let (identifier, tenant) = (lock.identifier.clone(), lock.tenant.clone());
-                let when = when.unwrap_or(Condition::TRUE);
-                all.push((table.id, compiled::FieldLock { identifier, tenant, fields, when }));
-            }
-        }
-        sorted(all)
+        tenant: Option<&str>,
+        groups: &[String],
+        place: &Place<'_>,
+    ) -> BTreeSet<Name> {
+        (place.each("groups", groups))
+            .map(|(place, group)| {
+                // Left out, it could leave the rule with none, and so make it global.
+                let found = self.groups.resolve(tenant, group, &place, self.report);
+                found.cloned().unwrap_or_else(|| Name::new(tenant, group))
+            })
+            .collect()
     }
 
     /// The table that `model` names, with the condition under `key` unless that has a fault. Where
     /// the table is gone, each that it may have become, with none.
-    fn on_tables(
+    pub(super) fn on_tables(
         &mut self,
         model: &mut String,
         place: &Place<'_>,

@@ -7,12 +7,13 @@ use std::time::Instant;
 use rowguard_entity::Origin;
 
 use super::{
-    ClosedTo, FieldLock, Grant, Group, GroupState, Model, Name, Projects, RecordRule, Tenant,
+    ClosedTo, FieldLimits, FieldLock, FieldRule, Grant, Group, GroupState, Model, Name, Projects,
+    RecordRule, Tenant,
 };
 use crate::base::digest::Digest;
 use crate::policy::compile::Context;
 use crate::policy::{Conflict, Flags};
-use crate::rule::Need;
+use crate::rule::{Condition, Need};
 use crate::schema::{Schema, TableId};
 
 /// All that belongs to no tenant, users apart.
@@ -43,7 +44,8 @@ pub(crate) struct Layer {
     pub tags: Box<[Name]>,
     pub access: Box<[((TableId, Name), Grant)]>,
     pub rules: Box<[(TableId, RecordRule)]>,
-    pub locks: Box<[(TableId, FieldLock)]>,
+    /// Boxed, since few tenants have any.
+    pub fields: Option<Box<FieldLimits>>,
     /// The new tables that may be ones which it narrows, under other names.
     pub twins: BTreeSet<TableId>,
     /// Of all that a plan can depend on, besides the groups that its caller holds.
@@ -81,7 +83,22 @@ impl Layer {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.groups.len() + self.access.len() + self.rules.len() + self.locks.len() == 0
+        self.groups.len() + self.access.len() + self.rules.len() == 0 && self.fields.is_none()
+    }
+
+    fn field_rules(&self) -> &[(TableId, FieldRule)] {
+        self.fields.as_ref().map_or(&[], |it| &it.rules)
+    }
+
+    fn locks(&self) -> &[(TableId, FieldLock)] {
+        self.fields.as_ref().map_or(&[], |it| &it.locks)
+    }
+
+    /// Those of its rules, field rules and locks.
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        let rules = self.rules.iter().map(|(_, it)| &it.condition);
+        let field_rules = self.field_rules().iter().map(|(_, it)| &it.condition);
+        rules.chain(field_rules).chain(self.locks().iter().map(|(_, it)| &it.when))
     }
 }
 
@@ -179,8 +196,20 @@ impl Compiled {
     }
 
     pub fn locks(&self, table: TableId) -> impl Iterator<Item = &FieldLock> + Clone {
-        let all = self.layers().flat_map(move |layer| keyed(&layer.locks, |its| its.cmp(&table)));
+        let all = self.layers().flat_map(move |layer| keyed(layer.locks(), |its| its.cmp(&table)));
         all.map(|(_, lock)| lock)
+    }
+
+    pub fn field_rules(&self, table: TableId) -> impl Iterator<Item = &FieldRule> + Clone {
+        let all = self.layers().flat_map(move |it| keyed(it.field_rules(), |its| its.cmp(&table)));
+        all.map(|(_, rule)| rule)
+    }
+
+    /// Those of a table's rules, field rules and locks.
+    pub fn conditions(&self, table: TableId) -> impl Iterator<Item = &Condition> {
+        let rules = self.rules(table).map(|it| &it.condition);
+        let field_rules = self.field_rules(table).map(|it| &it.condition);
+        rules.chain(field_rules).chain(self.locks(table).map(|it| &it.when))
     }
 }
 

@@ -179,12 +179,33 @@ pub(crate) struct RecordRule {
     pub condition: Condition,
 }
 
+/// One layer's field rules and locks, each sorted by table.
+#[derive(Debug)]
+pub(crate) struct FieldLimits {
+    pub rules: Box<[(TableId, FieldRule)]>,
+    pub locks: Box<[(TableId, FieldLock)]>,
+}
+
+#[derive(Debug)]
+pub(crate) struct FieldRule {
+    pub identifier: String,
+    /// It holds for this tenant's callers only.
+    pub tenant: Option<String>,
+    /// Empty for a global rule.
+    pub groups: BTreeSet<Name>,
+    /// By name. One that is in the key is not hidden.
+    pub fields: Vec<String>,
+    /// The rows in which they show. Labelled with the rule.
+    pub condition: Condition,
+}
+
 #[derive(Debug)]
 pub(crate) struct FieldLock {
     pub identifier: String,
     /// It holds for this tenant's callers only.
     pub tenant: Option<String>,
-    pub fields: Vec<Arc<Column>>,
+    /// By name.
+    pub fields: Vec<String>,
     pub when: Condition,
 }
 

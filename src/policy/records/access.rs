@@ -205,6 +205,57 @@ impl FieldLock {
     }
 }
 
+/// Hides fields in the rows that do not meet a rule, from everyone or from some groups.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct FieldRule {
+    /// What explanations call it.
+    pub identifier: String,
+    /// Its name for people.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub name: Option<String>,
+    /// A table's name, or its PascalCase.
+    pub model: String,
+    /// The groups that it applies to. With none it is global.
+    #[serde(default, deserialize_with = "references", skip_serializing_if = "unset")]
+    #[schemars(with = "Vec<Reference>")]
+    pub groups: Vec<String>,
+    /// The tenant for whose callers it holds. The default is its groups'.
+    #[serde(default, deserialize_with = "stated", skip_serializing_if = "unset")]
+    pub tenant: Option<String>,
+    /// The columns that it hides. None can be in the key.
+    pub fields: Vec<String>,
+    /// What a row must meet for them to show, such as `Q(id=uid)`.
+    pub rule: String,
+}
+
+impl FieldRule {
+    /// A global rule.
+    pub fn new(
+        identifier: impl Into<String>,
+        model: impl Into<String>,
+        fields: impl IntoIterator<Item = impl Into<String>>,
+        rule: impl Into<String>,
+    ) -> Self {
+        FieldRule {
+            identifier: identifier.into(),
+            name: None,
+            model: model.into(),
+            groups: Vec::new(),
+            tenant: None,
+            fields: fields.into_iter().map(Into::into).collect(),
+            rule: rule.into(),
+        }
+    }
+
+    setters! {
+        from name: String,
+        list groups: String,
+        from tenant: String,
+    }
+}
+
 fn to_perms(ops: impl IntoIterator<Item = Op>) -> [bool; 4] {
     let ops = Ops::from_iter(ops);
     Op::ALL.map(|op| ops.contains(op))

@@ -13,7 +13,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub use access::{FieldLock, ModelAccess, RecordRule};
+pub use access::{FieldLock, FieldRule, ModelAccess, RecordRule};
 pub use group::{AccessGroupTemplate, AccessRights, Feature, Group, Method, Tag};
 pub use model::{MinimumLevel, Model};
 pub use project::{ProjectMember, Role};
@@ -87,7 +87,7 @@ macro_rules! records {
 
 records! {
     Tenant, Model, Feature, Tag, Role, AccessGroupTemplate, Group, ModelAccess, RecordRule,
-    FieldLock, User, ProjectMember, RowTag, RowShare, Relation,
+    FieldLock, User, ProjectMember, RowTag, RowShare, Relation, FieldRule,
 }
 
 /// What tells a record from every other in a policy.
@@ -129,6 +129,7 @@ impl Record {
             | Record::Group(Group { identifier, .. })
             | Record::ModelAccess(ModelAccess { identifier, .. })
             | Record::RecordRule(RecordRule { identifier, .. })
+            | Record::FieldRule(FieldRule { identifier, .. })
             | Record::FieldLock(FieldLock { identifier, .. })
             | Record::User(User { identifier, .. }) => identifier.clone(),
             Record::Relation(relation) => join(&[&relation.model, &relation.name]),
@@ -157,12 +158,20 @@ impl Record {
                 (group.implied_groups.iter().collect(), group.tag_scopes.iter().flatten().collect())
             }
             Record::ModelAccess(access) => (vec![&access.group], vec![]),
-            Record::RecordRule(rule) => (rule.groups.iter().collect(), vec![]),
             Record::Tag(tag) => (vec![], tag.parent.iter().collect()),
-            _ => (vec![], vec![]),
+            other => (other.bound_groups().iter().collect(), vec![]),
         };
         let tags = tags.into_iter().map(|it| (Kind::Tag, it.strip_suffix("/*").unwrap_or(it)));
         groups.into_iter().map(|it| (Kind::Group, it.as_str())).chain(tags).collect()
+    }
+
+    /// The groups that it applies to, if it is a record rule or a field rule.
+    pub(crate) fn bound_groups(&self) -> &[String] {
+        match self {
+            Record::RecordRule(RecordRule { groups, .. })
+            | Record::FieldRule(FieldRule { groups, .. }) => groups,
+            _ => &[],
+        }
     }
 
     /// The identifier of the tenant that it belongs to.
@@ -173,6 +182,7 @@ impl Record {
             | Record::Group(Group { tenant, .. })
             | Record::ModelAccess(ModelAccess { tenant, .. })
             | Record::RecordRule(RecordRule { tenant, .. })
+            | Record::FieldRule(FieldRule { tenant, .. })
             | Record::FieldLock(FieldLock { tenant, .. })
             | Record::User(User { tenant, .. })
             | Record::RowTag(RowTag { tenant, .. })

@@ -6,7 +6,8 @@ mod usage;
 
 pub(super) use numbering::{KeyCell, Numbering};
 pub(crate) use staged::{
-    Finder, Insertion, KeyLists, Lock, Obstacles, Outcome, Proposed, Skips, Staged, Step, Verify,
+    Comparisons, Concern, Finder, Insertion, KeyLists, Lock, Obstacles, Outcome, Proposed, Skips,
+    Staged, Step, Verify,
 };
 pub(crate) use usage::{Usage, Use};
 
@@ -24,6 +25,8 @@ pub(crate) struct Plan {
     pub steps: Steps,
     /// What each check refuses with. A verdict is a position here, counted from 1.
     pub refusals: Vec<Denial>,
+    /// What to say in place of the database, when it finds that a foreign key names no row.
+    pub dangling: Option<Denial>,
     pub numbering: Numbering,
     /// Present for a guard that has tables on trial.
     pub usage: Option<Box<Usage>>,
@@ -109,18 +112,23 @@ impl Plan {
             verify.as_ref().map(|verify| &verify.0)
         }
         let returning = staged.returning.as_ref();
-        let (first, rest) = match &staged.step {
+        let compared = staged.comparisons.checks.iter().map(|(_, verify)| Some(&verify.0));
+        let (first, written, rest) = match &staged.step {
             Step::Insert(it) => {
-                (&it.insert, [sql(&it.inserted), sql(&it.updated), returning, None])
+                let rest = [sql(&it.inserted), sql(&it.updated), returning];
+                (&it.insert, [sql(&it.referring), None], rest)
             }
-            Step::Update { lock, update, updated, .. } => {
-                (&lock.statement, [lock.again.as_ref(), Some(update), sql(updated), returning])
-            }
+            Step::Update { lock, update, updated, .. } => (
+                &lock.statement,
+                [lock.again.as_ref(), Some(update)],
+                [sql(updated), returning, None],
+            ),
             Step::Delete { lock, delete } => {
-                (&lock.statement, [lock.again.as_ref(), returning, Some(delete), None])
+                (&lock.statement, [lock.again.as_ref(), returning], [Some(delete), None, None])
             }
         };
-        let rest = rest.into_iter().flatten().map(|statement| staged.with_keys_elided(statement));
+        let rest = written.into_iter().chain(compared).chain(rest).flatten();
+        let rest = rest.map(|statement| staged.with_keys_elided(statement));
         std::iter::once(Ok(first.clone())).chain(rest).collect()
     }
 
@@ -130,8 +138,11 @@ impl Plan {
 
     /// About how many bytes it holds.
     pub fn weight(&self) -> usize {
-        let refusals =
-            self.refusals.iter().map(|each| 128 + each.resource.len() + each.reason.len());
+        let refusals = self
+            .refusals
+            .iter()
+            .chain(&self.dangling)
+            .map(|it| 128 + it.resource.len() + it.reason.len());
         let steps = match &self.steps {
             Steps::Read(Read { statement, dense }) => {
                 statement.weight()

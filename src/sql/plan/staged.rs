@@ -1,6 +1,7 @@
 //! A write that takes several statements. Its rows are found again by their keys, which make the
 //! round trip as text, whatever their type.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Op;
@@ -28,6 +29,7 @@ pub(crate) struct Staged {
     pub sorted_keys: Sql,
     /// Gives each row's key and then texts, which change if what it can vouch by does.
     pub imprints: Option<Sql>,
+    pub comparisons: Comparisons,
     /// Each runs triggers that would wait for the commit, the first the most.
     pub deferred: Vec<String>,
 }
@@ -58,6 +60,8 @@ pub(crate) struct Insertion {
     pub proposed: Option<Proposed>,
     pub skips: Option<Skips>,
     pub in_the_way: Option<Obstacles>,
+    /// Of the keys of the inserted rows.
+    pub referring: Option<Verify>,
     pub inserted: Option<Verify>,
     pub updated: Option<Verify>,
     /// Of a row that was skipped: whether the caller may read it. It is there only for a model.
@@ -133,6 +137,38 @@ pub(crate) struct Obstacles {
 /// Returns how many of the listed rows there are, and their worst verdict.
 #[derive(Debug)]
 pub(crate) struct Verify(pub Sql);
+
+/// The checks that depend on what an updated row was before.
+#[derive(Debug, Default)]
+pub(crate) struct Comparisons {
+    /// Gives each row's key, and then the texts that are its state.
+    pub states: Option<Sql>,
+    pub checks: Vec<(Concern, Verify)>,
+}
+
+/// The rows that a comparison is for, by positions in their states.
+#[derive(Debug)]
+pub(crate) enum Concern {
+    All,
+    /// Those in which these texts have changed.
+    Changed(Range<usize>),
+    /// Those in which this text was not `1`.
+    Unmet(usize),
+}
+
+impl Concern {
+    /// A row whose state is not known is checked.
+    pub fn includes(&self, before: Option<&[String]>, after: Option<&[String]>) -> bool {
+        match self {
+            Concern::All => true,
+            Concern::Changed(at) => {
+                let [before, after] = [before, after].map(|state| state?.get(at.clone()));
+                before.is_none() || before != after
+            }
+            Concern::Unmet(at) => before.and_then(|it| it.get(*at)).is_none_or(|it| it != "1"),
+        }
+    }
+}
 
 /// What an insert did with one of its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -250,7 +286,8 @@ impl Staged {
                     | Finder::ReturningOr(statement) => statement.weight(),
                 };
                 let in_the_way = in_the_way.as_ref().map_or(0, |it| it.statement.weight());
-                let checks = verify(inserted) + verify(updated) + verify(readable);
+                let checks = [&insertion.referring, inserted, updated, readable].map(verify);
+                let checks: usize = checks.iter().sum();
                 size_of::<Insertion>() + insert.weight() + finder + in_the_way + checks
             }
             Step::Update { lock, update, updated, .. } => {
@@ -258,7 +295,10 @@ impl Staged {
             }
             Step::Delete { lock, delete } => lock.weight() + delete.weight(),
         };
-        let selects: usize = self.returning.iter().chain(&self.imprints).map(Sql::weight).sum();
+        let Comparisons { states, checks } = &self.comparisons;
+        let selects = self.returning.iter().chain(&self.imprints).chain(states);
+        let selects: usize =
+            selects.chain(checks.iter().map(|(_, it)| &it.0)).map(Sql::weight).sum();
         size_of::<Staged>() + 512 + step + selects + self.sorted_keys.weight() + self.links.weight()
     }
 }

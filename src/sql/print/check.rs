@@ -24,6 +24,11 @@ impl Printer<'_> {
         for Check { holds, subject, denial } in checks {
             let holds = match *subject {
                 Subject::Row => self.conditions.predicate(holds, row)?,
+                // Not its negation, which a cell that cannot be compared does not meet either.
+                Subject::NotRow => {
+                    let holds = self.conditions.predicate(holds, row)?;
+                    sql!["CASE WHEN ", holds, " THEN 1 ELSE 0 END = 0"]
+                }
                 Subject::RowUnlessUnchanged(at) | Subject::ValueUnlessUnchanged(at) => {
                     let each = assigned.get(at).ok_or_else(unsettled)?;
                     let value = self.optional(each.value.filter(|_| each.repeatable))?;

@@ -64,7 +64,7 @@ impl Printer<'_> {
                 let (only, source) = self.target_source(target)?;
                 let filter = again.flatten().into_iter().chain([among_keys(&own_name)]);
                 let delete = sql!["DELETE FROM ", only, source, Sql::clause("WHERE", filter)];
-                self.staged(target, with, Step::Delete { lock, delete }, None, &[])
+                self.staged(target, with, Step::Delete { lock, delete }, None, (&[], &[]))
             }
         }
     }

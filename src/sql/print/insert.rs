@@ -14,7 +14,9 @@ use crate::sql::dialect::{Behaviour, Inserted};
 use crate::sql::plan::{
     Finder, Insertion, KeyCell, Numbering, Outcome, Proposed, Rows, Single, Skips, Step, Steps,
 };
-use crate::sql::protect::{Cell, InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes};
+use crate::sql::protect::{
+    Cell, InsertPlan, InsertStrategy, KeySource, OnConflict, Outcomes, Stages,
+};
 use crate::sql::resolve::Image;
 use crate::sql::syntax::{Form, Piece, Resolution, Verb};
 use crate::sql::text::{Sql, unsettled};
@@ -71,7 +73,17 @@ impl Printer<'_> {
                 let exact = Single { statement: dialect.finish(&sql![insert, end])?, rows };
                 Ok(Written::Several(Steps::PreChecked { quick, exact }))
             }
-            InsertStrategy::Staged { keys, inserted, updated, readable, in_the_way, observes } => {
+            InsertStrategy::Staged(stages) => {
+                let Stages {
+                    keys,
+                    referring,
+                    compared,
+                    inserted,
+                    updated,
+                    readable,
+                    in_the_way,
+                    observes,
+                } = &**stages;
                 let Ending { sql, finder, first, skips } = self.staged_ending(plan, *keys)?;
                 let update = plan.conflict.as_ref().and_then(OnConflict::update);
                 // A conflict clause can leave a row out.
@@ -91,13 +103,15 @@ impl Printer<'_> {
                         .as_ref()
                         .map(|it| self.obstacles(plan, it))
                         .transpose()?,
+                    referring: self.verify(target, referring.as_ref())?,
                     inserted: self.verify(target, inserted.as_ref())?,
                     updated: self.verify(target, updated.as_ref())?,
                     looks_around: !observes
                         && (update.is_some_and(|it| it.looks_around) || plan.judges_beforehand()),
                 };
-                let watched = if in_the_way.is_some() { &[inserted, updated][..] } else { &[] };
-                self.staged(target, with, Step::Insert(Box::new(step)), first, watched)
+                let watched =
+                    if in_the_way.is_some() { &[referring, inserted, updated][..] } else { &[] };
+                self.staged(target, with, Step::Insert(Box::new(step)), first, (watched, compared))
             }
         }
     }

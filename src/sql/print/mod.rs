@@ -3,6 +3,7 @@
 
 mod assign;
 mod check;
+mod compare;
 mod condition;
 mod delete;
 mod expr;
@@ -103,7 +104,8 @@ pub(super) fn print<'a>(
             }
         }
     };
-    Ok(Plan { steps, refusals: printer.refusals, numbering: printer.numbering, usage: None })
+    let Printer { refusals, numbering, .. } = printer;
+    Ok(Plan { steps, refusals, dangling: protected.dangling.clone(), numbering, usage: None })
 }
 
 fn has_two_rows(statement: &Statement) -> bool {

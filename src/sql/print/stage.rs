@@ -9,7 +9,7 @@ use crate::schema::TableKind;
 use crate::sql::common::Result;
 use crate::sql::dialect::{Dialect, Naming};
 use crate::sql::plan::{Lock, Staged, Step, Steps, Verify};
-use crate::sql::protect::{Finding, Returns, Target, Verification};
+use crate::sql::protect::{Comparison, Finding, Returns, Target, Verification};
 use crate::sql::resolve::Image;
 use crate::sql::syntax::{Factor, Named, Selection, Source};
 use crate::sql::text::{Sql, Template, unsettled};
@@ -171,7 +171,7 @@ impl<'a> Printer<'a> {
         with: &Sql,
         step: Step,
         first: Option<Sql>,
-        watched: &[&Option<Verification>],
+        (watched, compared): (&[&Option<Verification>], &[Comparison]),
     ) -> Result<Written> {
         let (dialect, (_, source)) = (self.dialect, self.target_source(target)?);
         let is_table = target.table.kind == TableKind::Table;
@@ -196,23 +196,11 @@ impl<'a> Printer<'a> {
             };
             sql![" LEFT JOIN ", &source, " AS ", row, " ON ", on]
         });
-        let watched = watched.iter().copied().flatten().flat_map(|it| &it.watched);
-        let imprints = Sql::list(
-            watched.map(|it| dialect.spell.imprint(Row::named(&name).column(it, dialect))),
-        );
-        let imprints = (!imprints.is_empty()).then(|| {
-            let keys = key_texts(&target.key, &name, dialect);
-            sql![
-                "SELECT ",
-                keys,
-                ", ",
-                imprints,
-                &from,
-                " WHERE ",
-                among_keys(&name),
-                dialect.spell.latest()
-            ]
-        });
+        let images = Sql::join(images, "");
+        let watched = watched.iter().copied().flatten();
+        let watched: Vec<_> = watched.chain(compared.iter().map(|it| &it.verification)).collect();
+        let imprints = self.imprints(target, &watched)?;
+        let comparisons = self.comparisons(target, compared)?;
         let deferred = target
             .table
             .traits
@@ -222,11 +210,11 @@ impl<'a> Printer<'a> {
         let deferred = deferred.filter(|names| !names.is_empty());
         Ok(Written::Several(Steps::Staged(Box::new(Staged {
             imprints,
+            comparisons,
             deferred: deferred.map(|names| format!("SET CONSTRAINTS {names} IMMEDIATE")).collect(),
             finding: target.finding,
             dialect,
-            returning: returning
-                .map(|list| sql![with, "SELECT ", list, &from, Sql::join(images, ""), &rows]),
+            returning: returning.map(|list| sql![with, "SELECT ", list, &from, images, &rows]),
             sorted_keys: sql!["SELECT ", key_texts(&target.key, &name, dialect), from, rows],
             table: target.table.clone(),
             key: target.key.clone(),

@@ -60,6 +60,7 @@ impl Printer<'_> {
                 checks_again,
                 returns,
                 may_be_absent,
+                ref compared,
                 ref after,
             } => {
                 let visible = self.conditions.filter(visible, Row::latest(name))?;
@@ -102,7 +103,7 @@ impl Printer<'_> {
                     with,
                     Step::Update { lock, update, updated, returns },
                     None,
-                    &[after],
+                    (&[after], compared),
                 )
             }
         }

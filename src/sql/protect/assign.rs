@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Protector;
 use super::check::{Check, Subject};
 use super::target::Target;
-use crate::decide::FieldRule;
+use crate::decide::Mutability;
 use crate::rule::Condition;
 use crate::schema::{Column, Table};
 use crate::sql::common::{Result, refuse};
@@ -141,7 +141,7 @@ impl<'a> Protector<'_, 'a> {
             reads: permitted.tables().into_iter().cloned().collect(),
         };
         for (position, each) in assigned.iter_mut().enumerate() {
-            let mut rule = self.decider.field_rule(table, each.column);
+            let mut rule = self.decider.mutability(table, each.column);
             if pinned.contains(each.column) {
                 let message = format!("this upsert cannot change the key `{}`", each.column.name);
                 rule.changeable = Condition::FALSE.labelled("the key", Some(message));
@@ -155,7 +155,7 @@ impl<'a> Protector<'_, 'a> {
         &self,
         target: &Target<'_>,
         (position, assigned): (usize, &mut Assigned<'_>),
-        FieldRule { visible, changeable, destination }: FieldRule,
+        Mutability { visible, changeable, destination }: Mutability,
         demands: &mut Demands,
     ) -> Result<()> {
         let (checked, column) = (target.old_row(Op::Update), assigned.column);

@@ -16,6 +16,8 @@ pub(in crate::sql) struct Check {
 #[derive(Clone, Copy)]
 pub(in crate::sql) enum Subject {
     Row,
+    /// The row, which must not meet the condition.
+    NotRow,
     /// The row, unless this assignment leaves its cell as it is.
     RowUnlessUnchanged(usize),
     /// The same, with the assignment's value in the cell.
@@ -30,6 +32,13 @@ pub(in crate::sql) struct Verification {
     pub without_written: Vec<Check>,
     /// The columns that those read of other rows. A row in which they have not changed still counts.
     pub watched: Vec<Arc<Column>>,
+}
+
+impl Verification {
+    /// For checks that no row could pass by its own word.
+    pub(super) fn of(checks: Vec<Check>) -> Verification {
+        Verification { checks, without_written: Vec::new(), watched: Vec::new() }
+    }
 }
 
 /// A row to be checked, as a refusal speaks of it.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Protector;
+use super::change::{Comparison, all_of, led_by};
 use super::check::{Check, Verification};
 use super::key::Finding;
 use super::new_rows::{InTheWay, Judged, KeySource, in_the_way};
@@ -30,13 +31,13 @@ pub(in crate::sql) struct InsertPlan<'a> {
 
 impl InsertPlan<'_> {
     pub fn observes(&self) -> bool {
-        matches!(self.strategy, InsertStrategy::Staged { observes: true, .. })
+        matches!(&self.strategy, InsertStrategy::Staged(stages) if stages.observes)
     }
 
     /// Whether the rows that it updates are checked only by an earlier statement.
     pub fn judges_beforehand(&self) -> bool {
-        self.observes()
-            || matches!(&self.strategy, InsertStrategy::Staged { in_the_way: Some(rows), .. } if rows.judged == Judged::Solely)
+        let InsertStrategy::Staged(stages) = &self.strategy else { return false };
+        stages.observes || stages.in_the_way.as_ref().is_some_and(|it| it.judged == Judged::Solely)
     }
 }
 
@@ -44,21 +45,35 @@ pub(in crate::sql) enum InsertStrategy {
     /// One statement, whose `RETURNING` checks each row.
     Inline(Vec<Check>),
     /// The same for an upsert, whose `RETURNING` tells its rows apart by their `old`.
-    InlineUpsert { inserted: Vec<Check>, updated: Vec<Check> },
+    InlineUpsert {
+        inserted: Vec<Check>,
+        updated: Vec<Check>,
+    },
     /// A check in `RETURNING` hands SQLite's driver a row for each one inserted, which costs nearly
     /// as much as the insert. So the rows are first checked on their way in, which is right if
     /// these columns' values are of these storage classes. If one fails, the inline form decides.
-    PreChecked { demanded: Condition, classes: Vec<(Arc<Column>, &'static str)>, exact: Vec<Check> },
-    Staged {
-        keys: KeySource,
-        inserted: Option<Verification>,
-        updated: Option<Verification>,
-        /// What a row that was skipped must meet to come back as the model that was to be saved.
-        readable: Option<Verification>,
-        in_the_way: Option<InTheWay>,
-        /// The table is on trial, so a row that fails is only noted.
-        observes: bool,
+    PreChecked {
+        demanded: Condition,
+        classes: Vec<(Arc<Column>, &'static str)>,
+        exact: Vec<Check>,
     },
+    Staged(Box<Stages>),
+}
+
+/// What a staged insert does.
+pub(in crate::sql) struct Stages {
+    pub keys: KeySource,
+    /// What the keys of the inserted rows must meet.
+    pub referring: Option<Verification>,
+    /// Of the updated rows. One that was not found in the way beforehand counts as changed.
+    pub compared: Vec<Comparison>,
+    pub inserted: Option<Verification>,
+    pub updated: Option<Verification>,
+    /// What a row that was skipped must meet to come back as the model that was to be saved.
+    pub readable: Option<Verification>,
+    pub in_the_way: Option<InTheWay>,
+    /// The table is on trial, so a row that fails is only noted.
+    pub observes: bool,
 }
 
 /// What the choice of a strategy goes by.
@@ -70,6 +85,8 @@ pub(super) struct Facts<'f, 'a> {
     pub conflict: Option<&'f OnConflict<'a>>,
     /// What every inserted row must meet.
     pub demanded: &'f Condition,
+    /// What its keys must.
+    pub referred: &'f Condition,
     pub returns_too_soon: bool,
     pub observes: bool,
 }
@@ -82,6 +99,15 @@ impl<'a> Protector<'_, 'a> {
     ) -> Result<InsertPlan<'a>> {
         let target = self.target(write);
         let demanded = self.decider.decide(target.table, Op::Create)?.rows;
+        let references = self.decider.references(target.table);
+        self.note_references(&target, &references);
+        // It would skip a row whose parent is missing, and a hidden parent could be told from that.
+        refuse(
+            insert.verb == Verb::InsertIgnore
+                && !target.table.foreign_keys.is_empty()
+                && references.iter().any(|it| it.may_be_hidden),
+            "`INSERT IGNORE` under `check_references`: use `ON DUPLICATE KEY UPDATE`",
+        )?;
         let verb = match insert.verb {
             Verb::Insert(or) => Verb::Insert(self.resolution(&target, or)?),
             Verb::InsertIgnore => Verb::InsertIgnore,
@@ -106,6 +132,7 @@ impl<'a> Protector<'_, 'a> {
             source: &source,
             conflict: None,
             demanded: &demanded,
+            referred: &all_of(&references),
             returns_too_soon,
             observes: false,
         };
@@ -113,16 +140,18 @@ impl<'a> Protector<'_, 'a> {
             Some(strategy) => strategy,
             None => self.insert_strategy(Facts { conflict: conflict.as_ref(), ..facts })?,
         };
-        let hides_last_id = !matches!(strategy, InsertStrategy::Staged { .. })
+        let hides_last_id = !matches!(strategy, InsertStrategy::Staged(_))
             && self.may_report_hidden_key(Facts { conflict: conflict.as_ref(), ..facts });
         Ok(InsertPlan { target, insert, verb, source, conflict, strategy, hides_last_id })
     }
 
     pub(super) fn insert_strategy(&self, facts: Facts<'_, 'a>) -> Result<InsertStrategy> {
-        let Facts { target, verb, conflict, demanded, .. } = facts;
+        let Facts { target, verb, conflict, referred, .. } = facts;
+        let demanded = &led_by([referred], facts.demanded);
         let has = |behaviour| self.dialect.has(behaviour);
         let update = conflict.and_then(OnConflict::update);
         let after = update.map_or(&Condition::Constant(true), |update| &update.after);
+        let changes = update.map(|it| &it.changes).filter(|it| !it.is_empty());
         let checked = !demanded.is_true() || !after.is_true();
         if checked || update.is_some_and(|it| !it.row.is_empty() || !it.fields.is_empty()) {
             target.must_be_checkable()?;
@@ -133,6 +162,7 @@ impl<'a> Protector<'_, 'a> {
         let by_image = mixed
             && target.returns(Image::Old)
             && after.tables().is_empty()
+            && changes.is_none()
             && !target.is_shown_stale(after, &[])
             && !changed_later(Op::Update);
 
@@ -192,25 +222,24 @@ impl<'a> Protector<'_, 'a> {
                 && target.returning.is_some_and(|it| it.for_models);
             let readable =
                 shows_skipped.then(|| self.decider.permitted_rows(target.table, Op::Read));
-            InsertStrategy::Staged {
+            InsertStrategy::Staged(Box::new(Stages {
                 keys: self.key_source(target, verb, facts.source, conflict)?,
                 observes: facts.observes,
-                readable: readable.map(|rows| Verification {
-                    checks: target.old_row(Op::Read).checks(&rows),
-                    without_written: Vec::new(),
-                    watched: Vec::new(),
-                }),
-                inserted: inserted.verification(demanded),
+                readable: readable
+                    .map(|rows| Verification::of(target.old_row(Op::Read).checks(&rows))),
+                referring: target.referring().verification(referred),
+                inserted: inserted.verification(facts.demanded),
                 updated,
                 in_the_way: in_the_way(target, facts.source, thwarts, judged)
-                    .filter(|it| vouches || it.judged != Judged::None),
-            }
+                    .filter(|it| vouches || changes.is_some() || it.judged != Judged::None),
+                compared: update.map(|it| it.comparisons(target)).unwrap_or_default(),
+            }))
         } else if by_image {
             InsertStrategy::InlineUpsert {
                 inserted: inserted.checks(demanded),
                 updated: updated.checks(after),
             }
-        } else if let Some(classes) = self.storage_classes(facts) {
+        } else if let Some(classes) = self.storage_classes(Facts { demanded, ..facts }) {
             InsertStrategy::PreChecked {
                 demanded: demanded.clone(),
                 classes,

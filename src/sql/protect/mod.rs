@@ -3,6 +3,7 @@
 
 mod apart;
 mod assign;
+mod change;
 mod check;
 mod delete;
 mod insert;
@@ -22,9 +23,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(super) use assign::{Assigned, Stored};
+pub(super) use change::{Compared, Comparison};
 pub(super) use check::{Check, Subject, Verification, shares_rows};
 pub(super) use delete::{DeletePlan, DeleteStrategy};
-pub(super) use insert::{InsertPlan, InsertStrategy};
+pub(super) use insert::{InsertPlan, InsertStrategy, Stages};
 pub(crate) use key::Finding;
 pub(crate) use new_rows::Judged;
 pub(super) use new_rows::{InTheWay, KeySource, Outcomes};
@@ -41,10 +43,10 @@ use super::common::{Result, refuse};
 use super::dialect::{Behaviour, Dialect, Hazards};
 use super::resolve::{Resolved, Role, SelectUse, WriteUse};
 use super::syntax::{Action, Distinct, Item, NameId, Piece, RelationId, Statement, Within};
-use crate::Op;
 use crate::decide::{Decider, Mask};
 use crate::rule::{Condition, Predicate};
 use crate::schema::Table;
+use crate::{Denial, Op};
 use apart::Apart;
 
 pub(super) struct Protected<'a> {
@@ -54,6 +56,8 @@ pub(super) struct Protected<'a> {
     /// The searches of a whole full-text table, by their first name, and the columns that each must
     /// leave out.
     pub narrowed_searches: HashMap<NameId, Vec<String>>,
+    /// Present where a write checks its keys.
+    pub dangling: Option<Denial>,
     pub hazards: Hazards,
     /// A `*` over a table of `USING` or of a natural join must be written out.
     pub spreads_joined: bool,
@@ -90,6 +94,7 @@ pub(super) fn protect<'a>(
         access: std::iter::repeat_with(Access::default).take(resolved.relations.len()).collect(),
         writes: Vec::new(),
         narrowed_searches: HashMap::new(),
+        dangling: None,
         hazards: Hazards::default(),
         spreads_joined: false,
     };
@@ -206,7 +211,9 @@ impl<'a> Protector<'_, 'a> {
 
     fn folds_case(&self, write: &WriteUse<'_>) -> bool {
         let mut found = false;
-        self.decider.permitted_rows(write.table, write.write.op()).walk(&mut |node| {
+        let masks = self.decider.masks(write.table).into_iter().map(|mask| mask.visible);
+        let rows = self.decider.admitted_rows(write.table, write.write.op());
+        Condition::All(masks.chain([rows]).collect()).walk(&mut |node| {
             let Condition::Test(_, predicate) = node else { return };
             found |= matches!(predicate.proper(), Predicate::Matches(how, _) if how.ignores_case());
         });

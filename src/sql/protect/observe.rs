@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Protector;
+use super::change::all_of;
 use super::insert::{Facts, InsertStrategy};
 use super::upsert::OnConflict;
 use crate::Op;
@@ -37,6 +38,9 @@ impl<'a> Protector<'_, 'a> {
                 && !matches!(part.tables()[..], [only] if *only == Link::Tag.table())
         };
         let demanded = &Condition::all(created.conjuncts().iter().filter(is_own).cloned());
+        let mut references = enforcing.references(table);
+        references.retain(|it| is_own(&&it.holds));
+        let referred = &all_of(&references);
 
         let (mut row, mut after) = (Vec::new(), Condition::TRUE);
         if let Some(update) = conflict.as_ref().and_then(OnConflict::update) {
@@ -53,7 +57,7 @@ impl<'a> Protector<'_, 'a> {
             );
             after = enforcing.updated_rows(table).ok()?;
         }
-        if demanded.is_true() && row.is_empty() && after.is_true() {
+        if demanded.is_true() && referred.is_true() && row.is_empty() && after.is_true() {
             return None;
         }
         let mut swap = |conflict: &mut Option<OnConflict<'a>>| {
@@ -63,7 +67,8 @@ impl<'a> Protector<'_, 'a> {
             }
         };
         swap(conflict);
-        let facts = Facts { demanded, conflict: conflict.as_ref(), observes: true, ..facts };
+        let facts =
+            Facts { demanded, referred, conflict: conflict.as_ref(), observes: true, ..facts };
         let strategy = self.insert_strategy(facts).ok();
         if strategy.is_none() {
             swap(conflict);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Protector;
 use super::assign::{Assigned, Demands, disturbs, sets};
+use super::change::{Comparison, led_by};
 use super::check::{Check, Verification};
 use super::key::Finding;
 use super::target::{Target, may_be_absent};
@@ -65,6 +66,7 @@ pub(in crate::sql) enum UpdateStrategy<'a> {
         returns: Returns,
         /// A join can give rows that the target is not in.
         may_be_absent: bool,
+        compared: Vec<Comparison>,
         after: Option<Verification>,
     },
 }
@@ -103,7 +105,16 @@ impl<'a> Protector<'_, 'a> {
         let or = self.resolution(&target, update.or)?;
         self.protect_selection(write, selection)?;
         let mut assigned = self.assignments(&target, &update.assignments)?;
-        let demands = self.demands(&target, &mut assigned, &visible, &[])?;
+        let mut demands = self.demands(&target, &mut assigned, &visible, &[])?;
+        let mut changes = self.changes(&target, &assigned);
+        // Rows are compared with what they were by their keys.
+        let compared = if self.can_stage(&target) && foresees_key(&target, &assigned) {
+            changes.comparisons(&target)
+        } else {
+            changes.demand_visible(&target, &assigned, &mut demands);
+            demands.after = led_by([&changes.referred()], &demands.after);
+            Vec::new()
+        };
         let order = self.order(&target, selection, &assigned);
         let facts = Facts {
             order,
@@ -114,7 +125,7 @@ impl<'a> Protector<'_, 'a> {
             assigned: &assigned,
             demands: &demands,
         };
-        let strategy = self.update_strategy(&facts)?;
+        let strategy = self.update_strategy(&facts, compared)?;
         let sorting = self.sorting(&facts, &strategy);
         let before = demands.row.into_iter().chain(demands.fields).collect();
         Ok(UpdatePlan {
@@ -163,13 +174,17 @@ impl<'a> Protector<'_, 'a> {
         }
     }
 
-    fn update_strategy(&self, facts: &Facts<'_, 'a>) -> Result<UpdateStrategy<'a>> {
+    fn update_strategy(
+        &self,
+        facts: &Facts<'_, 'a>,
+        compared: Vec<Comparison>,
+    ) -> Result<UpdateStrategy<'a>> {
         let Facts { target, selection, visible, assigned, order, demands, .. } = *facts;
         let has = |behaviour| self.dialect.has(behaviour);
         let (joined, returns) = (selection.has_other_tables(), target.returning.is_some());
         let before = !demands.row.is_empty() || !demands.fields.is_empty();
         let after = !demands.after.is_true();
-        if before || after {
+        if before || after || !compared.is_empty() {
             target.must_be_checkable()?;
         }
         let reads_other_rows = !demands.reads.is_empty() || !visible.tables().is_empty();
@@ -180,11 +195,7 @@ impl<'a> Protector<'_, 'a> {
         let carried =
             has(Behaviour::DefaultIsAValue) || assigned.iter().any(|it| it.value.is_some());
 
-        let foreseen = |key: &Arc<Column>| match assigned.iter().find(|each| each.column == key) {
-            Some(each) => each.repeatable,
-            None => !key.computed || target.finding == Finding::Loose,
-        };
-        let foreseen = target.key.iter().all(foreseen);
+        let foreseen = foresees_key(target, assigned);
         let traits = &target.table.traits;
         let for_triggers = target.triggers_reach(&demands.after)
             || after && target.may_defer()
@@ -194,6 +205,7 @@ impl<'a> Protector<'_, 'a> {
                 && (reads_other_rows || self.adds_reads());
 
         let staged = rechecked
+            || !compared.is_empty()
             || for_triggers && self.can_stage(target)
             || (before || after) && target.is_replaced()
             || after && traits.module.is_some()
@@ -221,6 +233,8 @@ impl<'a> Protector<'_, 'a> {
         }
 
         self.must_be_stageable(target)?;
+        let mut checks = compared.iter().flat_map(|it| &it.verification.without_written);
+        checks.try_for_each(|check| target.must_be_told_apart(&check.holds))?;
         target.must_be_told_apart(&demands.after)?;
         let own_rows =
             returns && has(Behaviour::StatementSnapshot) && (joined || target.returns(Image::Old));
@@ -249,6 +263,7 @@ impl<'a> Protector<'_, 'a> {
                 _ => Returns::Count,
             },
             may_be_absent: may_be_absent(selection, target.id),
+            compared,
             after: new_row.verification(&demands.after),
         })
     }
@@ -369,4 +384,12 @@ impl<'a> Protector<'_, 'a> {
             named.len() == target.key.len() && target.key.iter().all(|part| named.contains(&part))
         })
     }
+}
+
+/// Whether the key that each row will have can be worked out beforehand.
+fn foresees_key(target: &Target<'_>, assigned: &[Assigned<'_>]) -> bool {
+    target.key.iter().all(|key| match assigned.iter().find(|each| each.column == key) {
+        Some(each) => each.repeatable,
+        None => !key.computed || target.finding == Finding::Loose,
+    })
 }

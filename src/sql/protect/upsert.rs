@@ -7,7 +7,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Protector;
-use super::assign::{Assigned, disturbs};
+use super::assign::{Assigned, disturbs, sets};
+use super::change::{Changes, Compared, Comparison};
 use super::check::Check;
 use super::target::Target;
 use crate::Op;
@@ -34,10 +35,23 @@ pub(in crate::sql) struct UpsertPlan<'a> {
     pub(super) after: Condition,
     /// The part of that which the update can make true, and so must hold without the written rows.
     pub(super) disturbed: Condition,
+    /// The keys that it may change.
+    pub(super) changes: Changes,
     /// It reads other rows, in a subquery or in a check.
     pub looks_around: bool,
+    /// It may change the key by which its rows are found.
+    moves: bool,
     /// It has a `WHERE`.
     pub(super) spares: bool,
+}
+
+impl UpsertPlan<'_> {
+    pub(super) fn comparisons(&self, target: &Target<'_>) -> Vec<Comparison> {
+        let mut all = self.changes.comparisons(target);
+        // A row that takes another's key would be compared with that one.
+        all.iter_mut().filter(|_| self.moves).for_each(|it| it.rows = Compared::All);
+        all
+    }
 }
 
 impl<'a> OnConflict<'a> {
@@ -72,12 +86,15 @@ impl<'a> Protector<'_, 'a> {
         self.hide_in_place(target.id, self.decider.masks(target.table))?;
         let mut assigned = self.assignments(target, &conflict.assignments)?;
         // Written rows are told apart, and found again, by their keys.
-        let checked = !permitted.is_true()
-            || !self.decider.permitted_rows(target.table, Op::Create).is_true();
+        let checked =
+            !permitted.is_true() || !self.decider.admitted_rows(target.table, Op::Create).is_true();
         let by_key = !target.links.held.is_empty()
             || checked && !self.dialect.has(Behaviour::OneWritePerRow);
         let pinned = if by_key { &target.key } else { &[][..] };
-        let demands = self.demands(target, &mut assigned, &Condition::TRUE, pinned)?;
+        let mut demands = self.demands(target, &mut assigned, &Condition::TRUE, pinned)?;
+        let mut changes = self.changes(target, &assigned);
+        changes.demand_visible(target, &assigned, &mut demands);
+        let moves = pinned.is_empty() && target.key.iter().any(|key| sets(&assigned, key));
         // The row was not locked beforehand, so what it still has to meet is asked again afterwards.
         let again = permitted.conjuncts().iter().filter(|part| {
             self.rechecks(target, !part.tables().is_empty()) && !disturbs(target, &assigned, part)
@@ -95,6 +112,8 @@ impl<'a> Protector<'_, 'a> {
             fields: demands.fields,
             after,
             disturbed: demands.after,
+            changes,
+            moves,
             looks_around,
             spares: conflict.only_if.is_some(),
         })))

@@ -3,6 +3,7 @@
 mod cooperation;
 mod deployments;
 mod escalation;
+mod fields;
 mod forms;
 mod freshness;
 mod indirect;

@@ -392,3 +392,58 @@ async fn a_tenant_whose_access_no_longer_fits_gets_no_plan_of_another() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_renamed_locked_column_stays_locked() {
+    const LOCK: &str =
+        "- {data_type: FieldLock, identifier: first, model: staff, fields: [pay], when: Q(id=1)}\n";
+    on_each_database(async |scratch| {
+        let world = world(scratch, LOCK, |it| it).await;
+        alter(&world, "staff RENAME COLUMN pay TO old_pay; staff ADD pay INTEGER").await;
+        world.guard.reload_schema().await.unwrap();
+        let ann = world.user("ann");
+        for (column, rows) in [("old_pay", &[2][..]), ("pay", &[2]), ("size", &[1, 2])] {
+            assert_eq!(writable(&ann, &format!("UPDATE staff SET {column} = 7"), 2).await, rows);
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_column_under_a_field_rule_never_shows_under_another_name() {
+    const RULE: &str =
+        "- {data_type: FieldRule, identifier: own, model: staff, fields: [pay], rule: Q(id=uid)}\n";
+    on_each_database(async |scratch| {
+        for steps in MIGRATIONS {
+            reset(scratch).await;
+            let world = world(scratch, RULE, |it| it).await;
+            for step in steps {
+                alter(&world, step).await;
+                world.guard.reload_schema().await.unwrap();
+                let table = if step.ends_with("people") { "people" } else { "staff" };
+                let seen = try_rows(&world.user("ann"), &format!("SELECT * FROM {table}")).await;
+                // The table is denied while the rule names a column that is gone.
+                let fits = try_rows(&world.raw, "SELECT pay FROM staff").await.is_ok();
+                let seen = seen.unwrap_or_default().concat();
+                assert_eq!((seen.contains("900"), seen.contains("800")), (fits, false), "{step}");
+            }
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_field_rule_of_an_old_name_widens_no_other() {
+    const RULES: &str = "
+- {data_type: FieldRule, identifier: any, model: staff, groups: [all], fields: [pay], rule: Q()}
+- {data_type: FieldRule, identifier: own, model: staff, groups: [all], fields: [size], rule: Q(id=uid)}
+";
+    on_each_database(async |scratch| {
+        let world = world(scratch, RULES, |it| it).await;
+        alter(&world, MIGRATIONS[7][0]).await;
+        world.guard.reload_schema().await.unwrap();
+        let seen = rows(&world.user("ann"), "SELECT id, size, pay FROM staff").await;
+        assert_eq!(seen, ["1|900|5", "2|NULL|NULL"]);
+    })
+    .await;
+}

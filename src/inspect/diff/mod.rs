@@ -1,5 +1,7 @@
 //! Who gains or loses what if some files are synced.
 
+mod terms;
+
 use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 
@@ -7,16 +9,16 @@ use sea_orm::{ConnectionTrait, Statement};
 use serde::Serialize;
 
 use super::grid::grid;
-use super::matrix::{Reach, fields, models, permitted};
+use super::matrix::{Reach, models};
 use super::rows;
 use super::subject::{Cast, Subject};
 use crate::guard::Call;
-use crate::policy::compiled::Model;
 use crate::policy::{ADMINISTRATION, Policy};
-use crate::rule::{Condition, Operand, Predicate, Way};
+use crate::rule::Condition;
 use crate::schema::{RESERVED_PREFIX, Table};
 use crate::store::{Facts, Writer};
 use crate::{Error, Guard, Op, SyncReport};
+use terms::{FieldTerms, Terms};
 
 /// What a sync would change for each group, each user who has a record, and the anonymous visitor.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -142,66 +144,6 @@ pub async fn diff(guard: &Guard, policy: &Policy) -> Result<Diff, Error> {
     Ok(diff)
 }
 
-/// All that decides one operation for one subject, in a form that two policies can compare.
-struct Terms {
-    reach: Reach,
-    rows: Condition,
-    /// What else matters, though it does not choose among today's rows.
-    rest: Vec<Condition>,
-    fields: Vec<(String, Condition)>,
-}
-
-impl Terms {
-    fn of(call: &Call<'_>, subject: &Subject, model: &Model, op: Op) -> Terms {
-        let decider = call.decider();
-        let (reach, rows) = permitted(decider, subject, model, op);
-        let mut terms =
-            Terms { reach, rows: pinned(&rows, call), rest: Vec::new(), fields: Vec::new() };
-        if reach == Reach::None {
-            return terms;
-        }
-        if op == Op::Update {
-            terms.rest.extend(decider.updated_rows(&model.table).map(|rows| pinned(&rows, call)));
-        }
-        // For want of a member's values a group's rules may fold away, so they count as written.
-        let rules = call.caller.policy().rules(model.table.id).filter(|rule| {
-            let held = rule.groups.is_empty() || !rule.groups.is_disjoint(&decider.shape.groups);
-            subject.is_group() && reach == Reach::Some && held && rule.ops.contains(op)
-        });
-        terms.rest.extend(rules.map(|rule| pinned(&rule.condition, call)));
-        let fields = fields(decider, &model.table, op).into_iter();
-        terms.fields = fields.map(|(name, rows)| (name, pinned(&rows, call))).collect();
-        terms
-    }
-}
-
-/// The same condition with the caller's values in it and no labels, so that it stands alone.
-fn pinned(condition: &Condition, call: &Call<'_>) -> Condition {
-    let pin = |part| pinned(part, call);
-    match condition {
-        Condition::All(parts) => Condition::all(parts.iter().map(pin)),
-        Condition::Any(parts) => Condition::any(parts.iter().map(pin)),
-        Condition::Not(inner) => pin(inner).negated(),
-        Condition::From(_, inner) => pin(inner),
-        Condition::Related(related) => Way { when: pin(&related.way.when), ..related.way.clone() }
-            .reaches(pin(&related.condition)),
-        Condition::Back(steps, inner) => pin(inner).back(*steps),
-        Condition::Test(column, predicate) => {
-            let mut predicate = match predicate.operand() {
-                Some(Operand::Slot(slot, _)) => {
-                    predicate.against(Operand::Fixed(call.caller.slot(*slot).into()))
-                }
-                _ => predicate.clone(),
-            };
-            if let Predicate::Within(tree, _) = &mut predicate {
-                *tree.among = pinned(&tree.among, call);
-            }
-            Condition::test(column, predicate)
-        }
-        Condition::Constant(_) | Condition::Can(_) | Condition::Caller(_) => condition.clone(),
-    }
-}
-
 fn uses_links(condition: &Condition) -> bool {
     condition.tables().iter().any(|table| table.name.starts_with(RESERVED_PREFIX))
 }
@@ -215,13 +157,13 @@ fn field_changes(
     is: &Terms,
 ) -> Vec<FieldChange> {
     let changed = was.fields.iter().zip(&is.fields).filter(|(before, after)| before != after);
-    let change = |((field, before), (_, after)): (&(String, _), &(String, _))| FieldChange {
+    let change = |(before, after): (&FieldTerms, &FieldTerms)| FieldChange {
         subject: subject.clone(),
         table: table.label(),
-        field: field.clone(),
+        field: after.name.clone(),
         op,
-        before: Reach::of(before),
-        after: Reach::of(after),
+        before: before.reach,
+        after: after.reach,
     };
     changed.map(change).collect()
 }

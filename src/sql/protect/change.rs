@@ -1,0 +1,145 @@
+//! Checks that depend on how an update changes a row: it must not reveal a field, and a key that it
+//! changes must name a row that the caller may read.
+
+use std::slice::from_ref;
+use std::sync::Arc;
+
+use super::Protector;
+use super::assign::{Assigned, Demands, disturbs, sets};
+use super::check::{Check, Checked, Subject, Verification};
+use super::target::Target;
+use crate::Op;
+use crate::decide::{DANGLING, Mask, Reference};
+use crate::rule::Condition;
+use crate::schema::Column;
+
+/// A check of the updated rows, which only some of them need to pass.
+pub(in crate::sql) struct Comparison {
+    pub rows: Compared,
+    pub verification: Verification,
+}
+
+/// The rows that a [`Comparison`] is for.
+pub(in crate::sql) enum Compared {
+    All,
+    /// Those in which one of these columns has changed.
+    Changed(Vec<Arc<Column>>),
+    /// Those that did not meet this before.
+    Unmet(Condition),
+}
+
+/// What some assignments can change, of all that is compared.
+pub(super) struct Changes {
+    references: Vec<Reference>,
+    /// Of fields that are under a field rule, one for each condition.
+    masks: Vec<Mask>,
+}
+
+impl Protector<'_, '_> {
+    pub(super) fn changes(&mut self, target: &Target<'_>, assigned: &[Assigned<'_>]) -> Changes {
+        let table = target.table;
+        let may_change =
+            |it: &Arc<Column>| table.traits.triggered || it.computed || sets(assigned, it);
+        let mut references = self.decider.references(table);
+        references.retain(|it| it.columns.iter().any(may_change));
+        self.note_references(target, &references);
+
+        let mut masks: Vec<Mask> = Vec::new();
+        let ruled =
+            table.columns.iter().filter(|it| !self.decider.field_rules(table, it).is_empty());
+        for mask in ruled.map(|column| self.decider.mask(table, column)) {
+            if mask.visible.constant().is_none()
+                && disturbs(target, assigned, &mask.visible)
+                && masks.iter().all(|it| it.visible != mask.visible)
+            {
+                masks.push(mask);
+            }
+        }
+        Changes { references, masks }
+    }
+
+    /// The database may find a row missing before a check does, and must then give the same denial.
+    pub(super) fn note_references(&mut self, target: &Target<'_>, references: &[Reference]) {
+        if !references.is_empty() {
+            self.out.dangling.get_or_insert_with(|| target.referring().denial(DANGLING));
+        }
+    }
+}
+
+impl Target<'_> {
+    /// An upsert's is always about creating: the database does not say which row it refused.
+    pub(super) fn referring(&self) -> Checked<'_> {
+        self.new_row(self.op)
+    }
+}
+
+impl Changes {
+    pub fn is_empty(&self) -> bool {
+        self.references.is_empty() && self.masks.is_empty()
+    }
+
+    /// What each key must meet.
+    pub fn referred(&self) -> Condition {
+        all_of(&self.references)
+    }
+
+    /// The keys come first, since a missing row is refused before anything else is checked.
+    pub fn comparisons(&self, target: &Target<'_>) -> Vec<Comparison> {
+        let keys = self.references.iter().filter_map(|it| {
+            let verification = target.referring().verification(&it.holds)?;
+            Some(Comparison { rows: Compared::Changed(it.columns.clone()), verification })
+        });
+        let fields = self.masks.iter().map(|Mask { column, visible, .. }| {
+            let reason = format!("`{}` would be revealed to the caller", column.name);
+            let denial = target.new_row(Op::Update).denial(reason);
+            let hidden = Check { holds: visible.clone(), subject: Subject::NotRow, denial };
+            let verification = Verification::of(vec![hidden]);
+            Comparison { rows: Compared::Unmet(visible.clone()), verification }
+        });
+        keys.chain(fields).collect()
+    }
+
+    /// For rows that cannot be compared: what hides a field may change only while the field shows.
+    pub fn demand_visible(
+        &mut self,
+        target: &Target<'_>,
+        assigned: &[Assigned<'_>],
+        demands: &mut Demands,
+    ) {
+        for Mask { column, visible, .. } in self.masks.drain(..) {
+            let reason = format!("`{}` could be revealed to the caller", column.name);
+            let check = |subject| Check {
+                holds: visible.clone(),
+                subject,
+                denial: target.old_row(Op::Update).denial(&reason),
+            };
+            if disturbs(target, &[], &visible) {
+                demands.fields.push(check(Subject::Row));
+            } else {
+                let all = assigned.iter().enumerate();
+                let disturbing = all.filter(|(_, it)| disturbs(target, from_ref(it), &visible));
+                demands
+                    .fields
+                    .extend(disturbing.map(|(at, _)| check(Subject::RowUnlessUnchanged(at))));
+            }
+            demands.reads.extend(visible.tables().into_iter().cloned());
+        }
+    }
+}
+
+pub(super) fn all_of(references: &[Reference]) -> Condition {
+    led_by(references.iter().map(|it| &it.holds), &Condition::TRUE)
+}
+
+/// True where all are. Nothing is folded away, so the first is checked first even if no row meets
+/// the rest.
+pub(super) fn led_by<'c>(
+    first: impl IntoIterator<Item = &'c Condition>,
+    rest: &'c Condition,
+) -> Condition {
+    let parts = first.into_iter().chain([rest]).flat_map(Condition::conjuncts);
+    match Vec::from_iter(parts.cloned()) {
+        parts if parts.len() < 2 => Condition::all(parts),
+        parts => Condition::All(parts),
+    }
+}
