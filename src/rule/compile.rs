@@ -14,8 +14,11 @@ use crate::schema::{Column, Table};
 
 /// The most errors that are reported for one rule.
 const ERRORS: usize = 20;
-/// The most steps to ancestors in one keyword. Each doubles what follows it.
-const ANCESTRIES: usize = 3;
+/// The most steps in one keyword that lead to ancestors, or to a parent that may not be the only one.
+/// Each doubles what follows it.
+const DOUBLINGS: usize = 4;
+/// The most levels of `Exists`, which with a path inside keeps to what every database can nest.
+const SEARCHES: usize = 8;
 
 /// The condition that the rule `text` puts on a row of `table`.
 pub(crate) fn compile(
@@ -69,17 +72,10 @@ impl Compiler<'_> {
             Expr::And(parts) => Condition::all(self.each(parts, scope)),
             Expr::Or(parts) => Condition::any(self.each(parts, scope)),
             Expr::Not(inner) => self.expr(inner, scope).negated(),
-            Expr::Exists(name, inner) => match self.world.table(&name.text) {
-                Ok(table) => {
-                    let inner = self.expr(inner, Scope { table, steps: scope.steps + 1 });
-                    Way::new(WayKind::Unrelated, table.clone(), Vec::new()).reaches(inner)
-                }
-                Err((message, hint)) => {
-                    let error = RuleError { hint, ..RuleError::new(message, &name.span) };
-                    self.errors.extend((self.errors.len() <= ERRORS).then_some(error));
-                    Condition::FALSE
-                }
-            },
+            Expr::Exists(name, inner) => self.exists(name, inner, scope).unwrap_or_else(|error| {
+                self.errors.extend((self.errors.len() <= ERRORS).then_some(error));
+                Condition::FALSE
+            }),
             Expr::Q(keywords) => {
                 let mut tests = Vec::new();
                 for keyword in keywords {
@@ -94,6 +90,22 @@ impl Compiler<'_> {
                 together(tests).condition
             }
         }
+    }
+
+    fn exists(
+        &mut self,
+        name: &Name,
+        inner: &Expr,
+        scope: Scope<'_>,
+    ) -> Result<Condition, RuleError> {
+        if scope.steps >= SEARCHES {
+            let message = format!("`Exists` is nested more than {SEARCHES} levels deep");
+            return Err(RuleError::new(message, &name.span));
+        }
+        let table = (self.world.table(&name.text))
+            .map_err(|(message, hint)| RuleError { hint, ..RuleError::new(message, &name.span) })?;
+        let inner = self.expr(inner, Scope { table, steps: scope.steps + 1 });
+        Ok(Way::new(WayKind::Unrelated, table.clone(), Vec::new()).reaches(inner))
     }
 
     /// Collected, so that the parts after one that settles the answer are checked too.
@@ -137,9 +149,11 @@ impl Compiler<'_> {
         }
         let wanted = lookup::wanted(lookup, &keyword.value);
         let path = self.resolver.resolve(names, scope.table, wanted)?;
-        let ancestries = path.steps.iter().filter(|step| step.way.kind == WayKind::Ancestors);
-        if ancestries.count() > ANCESTRIES {
-            let message = format!("the path goes up a tree more than {ANCESTRIES} times");
+        let doubles = |step: &&Rc<Step>| step.way.kind == WayKind::Ancestors || step.way.may_fork();
+        if path.steps.iter().filter(doubles).count() > DOUBLINGS {
+            let message = format!(
+                "the path has more than {DOUBLINGS} steps up a tree, or to columns that are not unique"
+            );
             return Err(RuleError::new(message, &keyword.span));
         }
         let steps = scope.steps + path.steps.len();
@@ -179,7 +193,12 @@ fn across(step: &Step, test: Test) -> Test {
     match step.way.kind {
         // A missing row passes, so the question is whether there is a row that fails.
         WayKind::Parent if test.if_missing => {
-            Test { condition: step.reaches(test.condition.negated()).negated(), if_missing: true }
+            let one_passes = step.way.may_fork().then(|| step.reaches(test.condition.clone()));
+            let none_fails = step.reaches(test.condition.negated()).negated();
+            Test {
+                condition: Condition::any([none_fails].into_iter().chain(one_passes)),
+                if_missing: true,
+            }
         }
         // A row of NULLs is itself, and has no ancestors.
         WayKind::Ancestors => Test { condition: step.reaches(test.condition), ..test },

@@ -108,10 +108,14 @@ impl<'a> Resolver<'a> {
         if found.steps.iter().any(|step| step.way.kind != WayKind::Parent) {
             return Err(error("can lead to several rows").hint("follow foreign keys forwards only"));
         }
-        let End::Column(column, _) = found.end else {
-            return Err(error("does not end at a column"));
-        };
-        Ok((found.steps.iter().map(|step| step.way.clone()).collect(), column))
+        match found.end {
+            End::Column(column, _) => {
+                Ok((found.steps.iter().map(|step| step.way.clone()).collect(), column))
+            }
+            End::Keys(..) => Err(error("does not end at a column")
+                .hint("in a rule, a key in JSON goes to the left of `=`")),
+            End::Rows(_) => Err(error("does not end at a column")),
+        }
     }
 
     fn at_column(&mut self, table: &Table, column: &Arc<Column>) -> End {
@@ -201,7 +205,8 @@ fn own_key<'s>(step: &'s Step, rest: &[Name], wanted: Wanted) -> Option<&'s Arc<
     let is_enough = match rest {
         _ if wanted == Wanted::Rows => false,
         [] if way.declared => {
-            wanted == Wanted::Column && way.when.is_true() && !way.converts(own, key)
+            let is_exact = !key.loose_collation && !way.converts(own, key);
+            wanted == Wanted::Column && way.when.is_true() && is_exact
         }
         [] => true,
         // The row holds its parent's key, unless it may spell it otherwise or have no parent.

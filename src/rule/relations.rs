@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Way, WayKind};
-use crate::schema::{Schema, Table, TableId};
+use crate::schema::{ForeignKey, Schema, Table, TableId};
 
 /// What the names in a rule are looked up in.
 pub(crate) trait World {
@@ -73,8 +73,8 @@ impl Relations {
         children.into_iter().flat_map(move |child| self.keys(child, Some(parent)))
     }
 
-    /// Those of `child`, or only those that lead to `parent`. A record that repeats a key of the schema
-    /// is that key, so a policy means the same with and without the entities.
+    /// Those of `child`, or only those that lead to `parent`. A record that repeats a foreign key only
+    /// names it. One that repeats an entity's relation takes its place, so a policy means the same with and without the entities.
     pub(super) fn keys(&self, child: TableId, parent: Option<TableId>) -> Vec<Key<'_>> {
         let Some(child) = self.schema.table(child) else { return Vec::new() };
         let is_wanted = |id| parent.is_none_or(|parent| parent == id);
@@ -89,7 +89,10 @@ impl Relations {
         for record in declared.filter(|it| it.child == *child && is_wanted(it.way.table.id)) {
             match keys.iter_mut().find(|key| key.way.is_like(&record.way)) {
                 Some(key) => {
-                    key.way.declared = true;
+                    let mut in_database = child.foreign_keys.iter().filter(|it| it.in_database);
+                    let is_it =
+                        |it: &ForeignKey| it.parent == key.way.table.id && it.columns == key.way.on;
+                    key.way.declared = !key.way.when.is_true() || !in_database.any(is_it);
                     key.records.push(record);
                 }
                 None => {

@@ -67,6 +67,18 @@ impl Way {
     /// Whether one of these two of its columns must be converted to be compared with the other.
     pub fn converts(&self, one: &Column, other: &Column) -> bool {
         let has_one_form = matches!(one.ty, ColumnType::Integer | ColumnType::Text);
-        self.declared && (one.ty != other.ty || one.native != other.native && !has_one_form)
+        let differs = (&one.ty, &one.charset) != (&other.ty, &other.charset);
+        self.declared && (differs || one.native != other.native && !has_one_form)
+    }
+
+    /// Whether one row can have several parents at its end.
+    pub fn may_fork(&self) -> bool {
+        let is_matched = |name: &String| self.on.iter().any(|(_, theirs)| theirs.name == *name);
+        let Table { key, traits, .. } = &*self.table;
+        let by_key = !key.is_empty() && key.iter().all(|it| is_matched(&it.name));
+        let by_index = traits.unique_keys.iter().any(|names| names.iter().all(is_matched));
+        self.declared
+            && self.leads_to_parent()
+            && !(by_key && !traits.key_unenforced || by_index && !traits.partly_unique)
     }
 }

@@ -17,6 +17,11 @@ pub(super) fn wall<'a>(policy: &'a Compiled, model: &'a Model) -> Option<&'a Col
     policy.lineage(model).find_map(|each| each.tenant_field.as_deref())
 }
 
+/// Whether all tenants read some of its rows, and so would read what follows those.
+pub(super) fn shares(policy: &Compiled, model: &Model) -> bool {
+    policy.lineage(model).any(|each| each.shared_rows)
+}
+
 pub(super) struct Reach<'a> {
     policy: &'a Compiled,
     known: HashMap<TableId, bool>,
@@ -93,10 +98,13 @@ impl<'a> Reach<'a> {
             }
             Condition::Related(related) if related.way.kind != WayKind::Unrelated => {
                 policy.models.get(&related.way.table.id).is_some_and(|other| {
-                    sight == Sight::Tenant && wall(policy, other).is_some()
+                    sight == Sight::Tenant
+                        && wall(policy, other).is_some()
+                        && !shares(policy, other)
                         || self.confines(&related.condition, other, sight)
                 })
             }
+            Condition::Can(Op::Read) if shares(policy, model) => false,
             Condition::Can(op) => *op != Op::Create && self.is_confined(model),
             _ => false,
         }

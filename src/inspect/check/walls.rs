@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet, VecDeque};
 
-use super::reach::{Reach, wall};
+use super::reach::{Reach, shares, wall};
 use super::{Finding, Lint, Linter};
 use crate::Op;
 use crate::inspect::grid::quoted;
@@ -127,7 +127,11 @@ fn unwalled_child<'a>(linter: &mut Linter<'a>, child: &'a Model, owned: &HashMap
     );
     let subject = format!("`{table}`, a child of `{parent}`");
     let mut finding = Finding::new(Lint::UnwalledChild, subject, message);
-    if let Some(rule) = rule_along(linter, child, &key) {
+    if shares(policy, key.parent) {
+        finding = finding.hint(
+            "give it a `tenant_field`: every tenant reads its parent's shared rows".to_owned(),
+        );
+    } else if let Some(rule) = rule_along(linter, child, &key) {
         let also = if is_confined(key.parent) { "" } else { ", once its parent has a wall" };
         finding =
             finding.hint(format!("give it a `tenant_field`, or the global rule `{rule}`{also}"));

@@ -32,6 +32,9 @@ pub(super) fn parent<'s>(
     }
     let tables = schema.tables().iter().filter(|table| !table.holds_anothers_rows());
     let ranked = tables.filter_map(|table| Some((distance(child, stem, table)?, keyed(table)?)));
+    // A text `stripe_customer_id` is another system's key, and not that of `customer`.
+    let ranked =
+        ranked.filter(|(_, (table, key))| key.ty == column.ty || is_called(&table.name, stem));
     let mut ranked: Vec<_> = ranked.collect();
     ranked.sort_by_key(|(distance, _)| *distance);
     match ranked.as_slice() {

@@ -12,7 +12,7 @@ use crate::policy::place::Place;
 use crate::policy::report::Report;
 use crate::policy::{Mechanism, MinimumLevel, Model};
 use crate::rule::Relations;
-use crate::schema::{Column, ColumnType, Scalar, Schema, Table, TableId, links};
+use crate::schema::{Column, ColumnType, OnChange, Scalar, Schema, Table, TableId, links};
 
 pub(super) type Models = HashMap<TableId, compiled::Model>;
 
@@ -155,6 +155,18 @@ impl Options<'_> {
         if record.shared_rows && record.tenant_field.is_none() {
             let message = "`shared_rows` has no effect without a `tenant_field`";
             self.report.error(&self.place.key("shared_rows"), message);
+        }
+        let is_tenant =
+            |(own, _): &(Arc<Column>, _)| record.tenant_field.as_ref() == Some(&own.name);
+        let mut keys =
+            self.table.foreign_keys.iter().filter(|key| key.columns.iter().any(is_tenant));
+        if record.shared_rows
+            && keys.any(|key| [key.on_delete, key.on_update].contains(&OnChange::Reset))
+        {
+            let message =
+                "a foreign key resets the tenant's column, which would share the tenant's rows";
+            let hint = "give the key `CASCADE` or `RESTRICT`";
+            self.report.hinted(&self.place.key("shared_rows"), message, hint);
         }
         if mechanisms.contains(&Mechanism::Projects) && record.project_field.is_none() {
             let message = "the `projects` mechanism needs a `project_field`";

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use super::Cell;
 use super::mysql::MySql;
 use super::postgres::Postgres;
 use super::spelling::Among;
@@ -12,12 +13,10 @@ use crate::sql::text::{Param, Sql};
 
 /// A part is what lies under some keys of a cell, still as JSON. It is NULL if it is not there.
 pub(in crate::sql) trait Documents {
-    fn part(&self, cell: &Sql, keys: &[String]) -> Sql;
+    fn part(&self, cell: Cell<'_>, keys: &[String]) -> Sql;
 
     /// The test that `part` can be trusted. It is true for NULL.
-    fn is_legible(&self, _cell: &Sql, _keys: &[String]) -> Option<Sql> {
-        None
-    }
+    fn is_legible(&self, cell: Cell<'_>, keys: &[String]) -> Option<Sql>;
 
     /// The name of a part's type, in lower case.
     fn type_of(&self, part: &Sql) -> Sql;
@@ -43,14 +42,24 @@ fn case(subject: Sql, types: &str, value: Sql) -> Sql {
 }
 
 impl Documents for Sqlite {
-    fn part(&self, cell: &Sql, keys: &[String]) -> Sql {
+    /// It is valid as text, or in its own binary form.
+    fn part(&self, (cell, _): Cell<'_>, keys: &[String]) -> Sql {
         let part = sql![cell, " -> ", Param::fixed(path(keys))];
-        sql!["CASE WHEN ", self.is_legible(cell, keys), " THEN ", part, " END"]
+        sql!["CASE WHEN json_valid(", cell, ", 9) THEN ", part, " END"]
     }
 
-    /// As text, or in its own binary form.
-    fn is_legible(&self, cell: &Sql, _: &[String]) -> Option<Sql> {
-        Some(sql!["COALESCE(json_valid(", cell, ", 9), 1)"])
+    /// Its functions stop reading a key or a text at a NUL.
+    fn is_legible(&self, (cell, _): Cell<'_>, _: &[String]) -> Option<Sql> {
+        let whole = sql!["instr(json(", cell, r"), '\u0000') = 0"];
+        Some(sql![
+            "CASE WHEN json_valid(",
+            cell,
+            ", 9) THEN ",
+            whole,
+            " ELSE ",
+            cell,
+            " IS NULL END"
+        ])
     }
 
     fn type_of(&self, part: &Sql) -> Sql {
@@ -76,10 +85,24 @@ impl Documents for Sqlite {
     }
 }
 
+/// The escapes that `json` stores and cannot read: a NUL, and half of a surrogate pair.
+const UNREADABLE: &str = r"(?i)\\u0000|\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]";
+
 impl Documents for Postgres {
-    fn part(&self, cell: &Sql, keys: &[String]) -> Sql {
+    fn part(&self, (cell, column): Cell<'_>, keys: &[String]) -> Sql {
         let steps = keys.iter().map(|key| sql![" -> CAST(", Param::fixed(key), " AS text)"]);
-        sql!["(CAST(", cell, " AS jsonb)", Sql::join(steps, ""), ")"]
+        let document = match self.is_legible((cell, column), keys) {
+            Some(legible) => sql!["CASE WHEN ", legible, " THEN ", cell, " END"],
+            None => cell.clone(),
+        };
+        sql!["(CAST(", document, " AS jsonb)", Sql::join(steps, ""), ")"]
+    }
+
+    fn is_legible(&self, (cell, column): Cell<'_>, _: &[String]) -> Option<Sql> {
+        let text = |value| sql!["CAST(", Param::fixed(value), " AS text)"];
+        let escapes = sql!["pg_catalog.replace(CAST(", cell, " AS text), ", text(r"\\"), ", '-')"];
+        (column.native == "json")
+            .then(|| sql!["COALESCE(", escapes, " !~ ", text(UNREADABLE), ", TRUE)"])
     }
 
     fn type_of(&self, part: &Sql) -> Sql {
@@ -118,12 +141,13 @@ impl Documents for Postgres {
             Among::Selected(select) => select.clone(),
         };
         let value = "rowguard_values.value";
+        let value = range.map_or(value.to_owned(), |most| {
+            format!("CASE WHEN {value} BETWEEN {} AND {most} THEN {value} END", -most - 1)
+        });
         Some(sql![
             sql!["CAST(", array, " AS ", &column.native, ") OPERATOR(pg_catalog.&&) "],
             format!("ARRAY(SELECT CAST({value} AS {}) FROM (", element.native),
-            sql![rows, ") AS rowguard_values (value)"],
-            range.map(|most| format!(" WHERE {value} BETWEEN {} AND {most}", -most - 1)),
-            ")"
+            sql![rows, ") AS rowguard_values (value))"],
         ])
     }
 }
@@ -140,12 +164,22 @@ fn escaped(path: &str) -> String {
     })
 }
 
+/// A number that no `DECIMAL` holds would fail a write, or pass for zero. It becomes one on the same side
+/// of every value that a rule can have.
+fn decimal(number: &Sql) -> Sql {
+    let float = sql!["CAST(", number, " AS DOUBLE)"];
+    let bounded = sql!["SIGN(", &float, ") * LEAST(GREATEST(ABS(", &float, "), 1e-30), 1e34)"];
+    let cast = |value: &Sql| sql!["CAST(", value, " AS DECIMAL(65, 30))"];
+    let fits = sql!["ABS(", float, ") BETWEEN 1e-29 AND 1e34"];
+    sql!["CASE WHEN ", fits, " THEN ", cast(number), " ELSE ", cast(&bounded), " END"]
+}
+
 impl Documents for MySql {
     /// MariaDB's `JSON_EXTRACT` finds a key only as it is spelt.
-    fn part(&self, cell: &Sql, keys: &[String]) -> Sql {
+    fn part(&self, (cell, _): Cell<'_>, keys: &[String]) -> Sql {
         let (cell, path) = (sql!["CONVERT(", cell, " USING utf8mb4)"], path(keys));
         let at = |path| sql!["JSON_EXTRACT(", &cell, ", ", Param::fixed(path), ")"];
-        let part = match self.json_is_text && !path.is_ascii() {
+        let part = match *self == MySql::MariaDb && !path.is_ascii() {
             true => sql!["COALESCE(", at(escaped(&path)), ", ", at(path), ")"],
             false => at(path),
         };
@@ -153,14 +187,14 @@ impl Documents for MySql {
     }
 
     /// Its `JSON_EXISTS` finds a key in any spelling.
-    fn is_legible(&self, cell: &Sql, keys: &[String]) -> Option<Sql> {
+    fn is_legible(&self, (cell, column): Cell<'_>, keys: &[String]) -> Option<Sql> {
         let unicode = sql!["CONVERT(", cell, " USING utf8mb4)"];
         let valid = sql!["JSON_VALID(", &unicode, ")"];
-        if !self.json_is_text || keys.is_empty() {
+        if *self != MySql::MariaDb || keys.is_empty() {
             return Some(sql!["COALESCE(", valid, ", 1)"]);
         }
         let exists = sql!["JSON_EXISTS(", unicode, ", ", Param::fixed(path(keys)), ")"];
-        let found = sql![exists, " = 0 OR ", self.part(cell, keys), " IS NOT NULL"];
+        let found = sql![exists, " = 0 OR ", self.part((cell, column), keys), " IS NOT NULL"];
         Some(sql!["CASE WHEN ", &valid, " THEN ", found, " ELSE ", cell, " IS NULL END"])
     }
 
@@ -171,10 +205,9 @@ impl Documents for MySql {
     fn scalar(&self, part: &Sql, kind: JsonKind) -> Sql {
         let text = sql!["JSON_UNQUOTE(", part, ")"];
         let (types, value) = match kind {
-            JsonKind::Integer | JsonKind::Decimal => (
-                "'integer', 'unsigned integer', 'double', 'decimal'",
-                sql!["CAST(", text, " AS DECIMAL(65, 30))"],
-            ),
+            JsonKind::Integer | JsonKind::Decimal => {
+                ("'integer', 'unsigned integer', 'double', 'decimal'", decimal(&text))
+            }
             JsonKind::Text => ("'string'", text),
             JsonKind::Boolean => ("'boolean'", sql![text, " = 'true'"]),
         };

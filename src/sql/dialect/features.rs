@@ -159,6 +159,8 @@ pub(in crate::sql) enum Behaviour {
     KeyArrays,
     /// One statement cannot insert a row and then update it.
     OneWritePerRow,
+    /// A recursive query in `SET` can crash a prepared update, unless it is a derived table.
+    RecursionInValuesIsFragile,
     /// A CTE that nothing reads takes its listed names too soon, and can then misread its `ORDER BY`.
     RenamesUnreadCteEarly,
     /// An OR is searched through an index for each branch.

@@ -34,6 +34,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         Behaviour::LimitsWrites,
         Behaviour::ListHidesOuterColumns,
         Behaviour::LocksEachQueryAlone,
+        Behaviour::RecursionInValuesIsFragile,
         Behaviour::RenamesUnreadCteEarly,
         Behaviour::ReturningHidesCount,
         Behaviour::ReturningShowsSkippedRows,
@@ -50,7 +51,7 @@ pub(super) static MARIADB: Dialect = Dialect {
         values_columns: None,
         ..FAMILY.words
     },
-    spell: &MySql { any_depth: Some(Setting::AnyDepth), json_is_text: true },
+    spell: &MySql::MariaDb,
     precautions,
     fence: |has| (has.merges_wrongly() && has.extreme_of_null).then_some(" HAVING 1"),
     ..FAMILY

@@ -73,7 +73,7 @@ pub(super) const FAMILY: Dialect = Dialect {
         catalogs: super::Catalogs::MYSQL,
         settings: super::Settings::MYSQL,
     },
-    spell: &MySql { any_depth: None, json_is_text: false },
+    spell: &MySql::Itself,
     precautions: |_| Sql::default(),
     fence: |_| None,
 };
@@ -87,10 +87,10 @@ const LONGEST_ITEM_NAME: usize = 255;
 
 const SHAPES: [&str; 4] = ["geom", "point", "linestring", "polygon"];
 
-pub(super) struct MySql {
-    pub any_depth: Option<Setting>,
-    /// A document is kept as it was written, escapes and all.
-    pub json_is_text: bool,
+#[derive(PartialEq, Eq)]
+pub(super) enum MySql {
+    Itself,
+    MariaDb,
 }
 
 /// The usual collations ignore case, accents and trailing spaces: `ann` would own `Ann`'s rows.
@@ -350,7 +350,12 @@ impl Spelling for MySql {
     }
 
     fn any_depth(&self) -> Option<Param> {
-        self.any_depth.map(Param::Setting)
+        (*self == MySql::MariaDb).then_some(Param::Setting(Setting::AnyDepth))
+    }
+
+    /// MariaDB would reuse one row's answer for the next.
+    fn uncached(&self) -> Option<Param> {
+        (*self == MySql::MariaDb).then_some(Param::Setting(Setting::Without("subquery_cache")))
     }
 
     /// A name holds only characters of up to three bytes.

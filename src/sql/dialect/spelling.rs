@@ -207,6 +207,12 @@ pub(in crate::sql) trait Spelling: Cells + Documents + Sync {
         None
     }
 
+    /// What a subquery needs if it tells apart texts of an outer row that their collation takes for one.
+    /// It adds no text.
+    fn uncached(&self) -> Option<Param> {
+        None
+    }
+
     /// The name that the database gives an item with this text.
     fn item_name(&self, text: String) -> String {
         text

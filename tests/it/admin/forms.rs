@@ -72,7 +72,12 @@ async fn an_answer_that_opens_rows_is_not_given_by_one_who_lacks_it() {
         for (user, name, value) in
             [("al", "mfa", true), ("al", "guest", false), ("ada", "mfa", true)]
         {
-            denies(&world, edit(&admin, user, |it: User| it.attribute(name, value)), name).await;
+            denies(
+                &world,
+                edit(&admin, user, |it: User| it.attribute(name, value)),
+                "rows of `doc`",
+            )
+            .await;
         }
         denies(&world, remove::<RecordRule>(&admin, "desk"), "rows of `doc`").await;
         let implying = Group::new("more").tenant("acme").implied_groups(["desk"]);

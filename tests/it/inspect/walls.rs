@@ -48,6 +48,7 @@ async fn a_granted_child_with_no_wall() {
         ruled("", "~Q(author_id=uid)"),
         ruled("", "Q(shop=user.shop)"),
         ruled("read_perm: false,", follows),
+        ruled("", follows).replace("issue, tenant_field", "issue, shared_rows: true, tenant_field"),
         ruled("groups: [staff],", follows) + guests,
         ruled("groups: [staff],", follows) + &rule("reply", "groups: [staff],", "Q()"),
     ];

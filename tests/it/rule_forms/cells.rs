@@ -164,3 +164,30 @@ INSERT INTO invite (id, email) VALUES (1, 'a_N@É.TEST'), (2, 'abn@É.test'), (3
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_cell_that_sqlite_cannot_read_denies_under_a_negated_step() {
+    on_each_database(async |scratch| {
+        let raw = &scratch.connect().await;
+        if raw.get_database_backend() != sea_orm::DbBackend::Sqlite {
+            return;
+        }
+        let schema = "
+CREATE TABLE t (id INTEGER PRIMARY KEY, n INTEGER NOT NULL DEFAULT 0, due DATE DEFAULT '2030-01-01');
+CREATE TABLE hold (t_id INTEGER REFERENCES t (id), why TEXT, until DATE);
+INSERT INTO t (id) VALUES (1), (2), (3), (4);
+INSERT INTO hold VALUES (1, 'law', '2040-01-01'), (2, 'tea', '2020-01-01'), (3, 'a' || char(0) || 'law', 'soon'), (4, NULL, NULL);
+";
+        run_script(raw, schema).await;
+        Tried { raw, table: "t", columns: &[], relations: NO_RELATIONS }
+            .give(&[
+                ("Q(hold__why__contains='law')", &[1]),
+                ("~Q(hold__why__contains='law')", &[2, 4]),
+                ("~Q(hold__until__gt=now)", &[2, 4]),
+                ("~Q(hold__until__neq='2020-01-01')", &[2]),
+                ("~Q(hold__until__gt=F('due'))", &[2, 4]),
+            ])
+            .await;
+    })
+    .await;
+}

@@ -144,13 +144,17 @@ async fn a_json_list_holds_its_own_items_only() {
 async fn what_cannot_be_read_as_json_meets_neither_a_test_nor_its_negation() {
     on_each_database(async |scratch| {
         let raw = &scratch.connect().await;
-        // PostgreSQL stores none, and MariaDB finds a key only as it is usually spelt.
-        let illegible = match raw.get_database_backend() {
-            DbBackend::Sqlite => r#"{"by": 11"#,
-            DbBackend::MySql => r#"{"b\u0079": 11}"#,
-            _ => return,
-        };
-        documents(raw, "JSON", &[Some(r#"{"by": 11}"#), Some("{}"), Some(illegible)]).await;
+        let illegible: &[_] = per_database(
+            raw.get_database_backend(),
+            [
+                &[r#"{"by": 11"#, r#"{"by\u0000x": 11}"#][..],
+                &[r#"{"by": 11, "a": "\u0000"}"#, r#"{"a": "\uD83D"}"#, r#"{"a": "\\\ude00"}"#],
+                &[r#"{"b\u0079": 11}"#],
+            ],
+        );
+        let legible = [r#"{"by": 11, "a": "\ud83d\ude00"}"#, "{}"];
+        documents(raw, "JSON", &Vec::from_iter(legible.iter().chain(illegible).copied().map(Some)))
+            .await;
         docs(raw)
             .give(&[
                 ("Q(meta__by=11)", &[1]),
@@ -160,6 +164,25 @@ async fn what_cannot_be_read_as_json_meets_neither_a_test_nor_its_negation() {
                 ("~Q(meta__by__has=11)", &[1, 2]),
             ])
             .await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn numbers_of_any_size_keep_their_order() {
+    on_each_database(async |scratch| {
+        let raw = &scratch.connect().await;
+        let all = [
+            r#"{"a": 1e100}"#,
+            r#"{"a": 1e-40}"#,
+            r#"{"a": 0}"#,
+            r#"{"a": -1e100}"#,
+            r#"{"a": [1e100, 0]}"#,
+        ];
+        documents(raw, "JSON", &all.map(Some)).await;
+        let cases: Cases<'_> =
+            &[("Q(meta__a=0)", &[3]), ("Q(meta__a__gt=0)", &[1, 2]), ("Q(meta__a__has=0)", &[5])];
+        docs(raw).split(cases).await;
     })
     .await;
 }
@@ -187,6 +210,7 @@ INSERT INTO board (id, owner_id, readers, teams, moods, codes, days) VALUES
                 ("Q(readers__has=uid)", &[1]),
                 ("Q(readers__has=F('owner_id'))", &[1]),
                 ("Q(readers__has_any=[12, 99999999999])", &[2]),
+                ("Q(readers__has=99999999999)", &[]),
                 ("Q(readers__has_any=user.many)", &[2]),
                 ("Q(teams__has_any=user.teams)", &[1]),
                 ("Q(moods__has='cross')", &[2]),

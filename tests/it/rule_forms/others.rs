@@ -103,7 +103,8 @@ async fn a_rule_asks_about_a_table_with_no_relation() {
                 ("Exists('rowguard_record')", "unknown table"),
                 ("Exists('ban', Q(by_id=1))", "`ban` has no column or relation `by_id`"),
                 ("Exists('asset', Q(can='read'))", "`can` leads back to itself"),
-                (&"Exists('ban', ".repeat(200), "nested more than"),
+                (&"Exists('ban', ".repeat(200), "nested more than 128"),
+                (&format!("{}Q(){}", "Exists('ban', ".repeat(9), ")".repeat(9)), "nested more than 8"),
             ])
             .await;
     })

@@ -76,6 +76,74 @@ async fn a_relation_is_a_step_whose_parent_may_be_missing() {
 }
 
 #[tokio::test]
+async fn one_of_several_parents_is_enough() {
+    on_each_database(async |scratch| {
+        let raw = &scratch.connect().await;
+        run_script(raw, SCHEMA).await;
+        let relations = "- {data_type: Relation, model: remark, name: near, fields: [shelf], to: doc, to_fields: [shelf]}";
+        let remarks = Tried { raw, table: "remark", columns: &["shelf"], relations };
+        remarks
+            .split(&[
+                ("Q(near__above=None)", &[1, 2, 4]),
+                ("Q(near__above__neq=1)", &[1, 2, 3, 4, 5]),
+                ("Q(near__above=None, near__owner_id__neq=uid)", &[4]),
+            ])
+            .await;
+        remarks.unknown(&["Q(near__above__neq=user.absent)"]).await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn each_row_is_judged_by_its_own_text_where_a_collation_takes_two_for_one() {
+    on_each_database(async |scratch| {
+        let raw = &scratch.connect().await;
+        let [loose, narrow] = per_database(
+            raw.get_database_backend(),
+            [["COLLATE NOCASE", ""], ["", ""], ["", "CHARACTER SET latin1"]],
+        );
+        let schema = format!("
+CREATE TABLE tag (id INTEGER PRIMARY KEY, name VARCHAR(9) {loose} UNIQUE, code VARCHAR(9) {narrow} UNIQUE);
+CREATE TABLE item (id INTEGER PRIMARY KEY, n INTEGER NOT NULL DEFAULT 0, word VARCHAR(9) {loose});
+INSERT INTO tag VALUES (3, 'abc', '??');
+INSERT INTO item (id, word) VALUES (1, 'ABC'), (2, 'abc'), (3, 'abc '), (4, '3 '), (5, '3'), (6, '日本'), (7, '??');
+");
+        run_script(raw, &schema).await;
+        let relations = "
+- {data_type: Relation, model: item, name: numbered, fields: [word], to: tag}
+- {data_type: Relation, model: item, name: named, fields: [word], to: tag, to_fields: [name]}
+- {data_type: Relation, model: item, name: coded, fields: [word], to: tag, to_fields: [code]}";
+        let spellings = per_database(raw.get_database_backend(), [&[1, 2][..], &[2], &[1, 2, 3]]);
+        Tried { raw, table: "item", columns: &["word"], relations }
+            .split(&[
+                ("Exists('tag', Q(name=F('word'))) | Q(n=9)", &[2]),
+                ("Q(word=F('named__name')) | Q(n=9)", &[2]),
+                ("Q(numbered__name='abc') | Q(n=9)", &[5]),
+                ("Q(coded__id=3)", &[7]),
+                ("Q(named='abc')", spellings),
+            ])
+            .await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn rows_are_not_shared_by_losing_their_tenant() {
+    on_each_database(async |scratch| {
+        let raw = &scratch.connect().await;
+        let child = |name, action| format!(
+            "CREATE TABLE {name} (org_id INTEGER, FOREIGN KEY (org_id) REFERENCES org (id) ON DELETE {action});\n"
+        );
+        let (kept, lost) = (child("kept", "CASCADE"), child("lost", "SET NULL"));
+        run_script(raw, &format!("CREATE TABLE org (id INTEGER PRIMARY KEY);\n{kept}{lost}")).await;
+        let sharing = |name| format!("- {{data_type: Model, model: {name}, tenant_field: org_id, shared_rows: true}}");
+        assert!(load_error(raw, &sharing("lost")).await.contains("resets the tenant's column"));
+        World::with(raw.clone(), "", &sharing("kept"), |builder| builder).await;
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_view_follows_the_rows_that_it_is_related_to() {
     on_each_database(async |scratch| {
         let policy = r#"
@@ -147,7 +215,7 @@ CREATE TABLE users (id INTEGER PRIMARY KEY);
 CREATE TABLE category (category_id INTEGER PRIMARY KEY, parent_id INTEGER);
 CREATE TABLE shop_item (id INTEGER PRIMARY KEY, user_id INTEGER, FOREIGN KEY (user_id) REFERENCES users (id));
 CREATE TABLE menu_item (id INTEGER PRIMARY KEY);
-CREATE TABLE shop_order (id INTEGER PRIMARY KEY, item_id INTEGER, last_user_id INTEGER, category VARCHAR(9), category_id INTEGER, stripe_id VARCHAR(9), user_id INTEGER, user_type VARCHAR(9));
+CREATE TABLE shop_order (id INTEGER PRIMARY KEY, item_id INTEGER, last_user_id INTEGER, category VARCHAR(9), category_id INTEGER, stripe_user_id VARCHAR(9), user_id INTEGER, user_type VARCHAR(9));
 ";
         run_script(&raw, schema).await;
         let builder = Guard::builder(raw).discover();
@@ -161,7 +229,7 @@ CREATE TABLE shop_order (id INTEGER PRIMARY KEY, item_id INTEGER, last_user_id I
                 "- {shop_order, name: item, fields: [item_id], to: shop_item}",
                 "- {shop_order, name: last_user, fields: [last_user_id], to: users}",
                 "- {shop_order, name: category_id, fields: [category_id], to: category}",
-                "# - {shop_order, name: stripe, fields: [stripe_id], to: TABLE}",
+                "# - {shop_order, name: stripe_user, fields: [stripe_user_id], to: TABLE}",
                 "# - {shop_order, name: user, fields: [user_id], to: TABLE, when: {user_type: VALUE}}",
             ]
         );

@@ -1,10 +1,13 @@
 //! Conditions on other rows.
 
+use std::sync::Arc;
+
 use super::{Conditions, Reading, Row};
-use crate::rule::{Condition, Operand, Related, Tree, Way, WayKind};
+use crate::rule::{Condition, Operand, Related, Tree, Way, WayKind, Whose};
 use crate::schema::links::EXACT_TEXT;
 use crate::schema::{Column, Table};
 use crate::sql::common::Result;
+use crate::sql::dialect::Behaviour;
 use crate::sql::protect::shares_rows;
 use crate::sql::text::{KeyList, Param, Sql, unsettled};
 
@@ -52,7 +55,20 @@ impl Conditions {
         tests.extend(self.filter(condition, inner)?);
         tests.extend(unwritten(&way.table, inner).filter(|_| way.kind != WayKind::Reference));
         let (tests, lock) = (Sql::clause("WHERE", tests), self.share_lock(row.related));
-        Ok(self.exists(sql![dialect.table_name(&way.table), " AS ", &alias, tests, lock], wanted))
+        let table = sql![self.uncached(way, condition), dialect.table_name(&way.table)];
+        Ok(self.exists(sql![table, " AS ", &alias, tests, lock], wanted))
+    }
+
+    /// The setting for a step that compares an earlier row's text otherwise than by its collation.
+    fn uncached(&self, way: &Way, inner: &Condition) -> Option<Param> {
+        let setting = self.dialect.spell.uncached()?;
+        let is_stricter = |(own, other): &(Arc<Column>, Arc<Column>)| {
+            own.loose_collation && (own.collation != other.collation || way.converts(own, other))
+        };
+        let is_earlier = |(whose, column): &(Whose<'_>, &Arc<Column>)| {
+            *whose == Whose::Earlier && column.loose_collation
+        };
+        (way.on.iter().any(is_stricter) || inner.reads().iter().any(is_earlier)).then_some(setting)
     }
 
     /// The test that a cell refers to a key's, as a foreign key would have it.
@@ -72,7 +88,7 @@ impl Conditions {
         let row = Row { related: reading, ..Row::named(&node) };
         let roots = Some(self.among(&row.column(&tree.key, self.dialect), &tree.key, roots)?);
         let all = Vec::from_iter(self.filter(&tree.among, row)?);
-        let keys = self.descend(&found, Descent { tree, node: &node, reading, roots, all }, false);
+        let keys = self.keys(&found, Descent { tree, node: &node, reading, roots, all });
         Ok(sql![self.as_key_of(tree, cell, column), " IN (", keys, ")"])
     }
 
@@ -95,7 +111,7 @@ impl Conditions {
         let mut descent = Descent { tree, node: &node, reading: row.related, roots: None, all };
         if !sought.looks_back() {
             descent.roots = self.filter(sought, each)?;
-            let keys = self.descend(&found, descent, false);
+            let keys = self.keys(&found, descent);
             let test = sql![self.as_key_of(tree, &cell, parent), " IN (", keys, ")"];
             return Ok(if wanted { test } else { sql![cell, " IS NULL OR NOT (", test, ")"] });
         }
@@ -103,7 +119,13 @@ impl Conditions {
         let (pairs, top) = (self.alias(), self.alias());
         let above = row.step(&top);
         let from = sql![
-            sql!["(", self.descend(&found, descent, true), ") AS ", &pairs],
+            sql![
+                self.uncached(way, sought),
+                "(",
+                self.descend(&found, descent, true),
+                ") AS ",
+                &pairs
+            ],
             sql![" JOIN ", dialect.table_name(&way.table), " AS ", &top],
             sql![" ON ", above.column(key, dialect), " = ", &pairs, ".root"]
         ];
@@ -116,6 +138,14 @@ impl Conditions {
         match column.collation == tree.key.collation || !tree.key.is_text() {
             true => cell.clone(),
             false => self.dialect.spell.as_key(cell, &tree.key),
+        }
+    }
+
+    fn keys(&mut self, found: &str, descent: Descent<'_>) -> Sql {
+        let keys = self.descend(found, descent, false);
+        match self.dialect.has(Behaviour::RecursionInValuesIsFragile) {
+            true => sql!["SELECT * FROM (", keys, ") AS ", self.alias()],
+            false => keys,
         }
     }
 

@@ -16,6 +16,11 @@ fn strictly(test: Sql, comparable: Option<Sql>, denies: bool) -> Sql {
     }
 }
 
+/// The same for a test that is NULL where it cannot tell.
+fn settled(test: Sql, denies: bool) -> Sql {
+    sql!["COALESCE(", test, if denies { ", 1)" } else { ", 0)" }]
+}
+
 impl Conditions {
     /// True where the test's answer is `wanted`.
     pub(super) fn test(
@@ -27,7 +32,11 @@ impl Conditions {
     ) -> Result<Sql> {
         let cell = row.column(column, self.dialect);
         let denies = row.denies(wanted);
-        let test = self.passes((&cell, column), predicate, row, denies)?;
+        let mut test = self.passes((&cell, column), predicate, row, denies)?;
+        // Here a row that is not found counts for the caller, so what is in doubt must be found.
+        if row.related.negated && self.may_be_in_doubt(column, predicate) {
+            test = sql![&cell, " IS NOT NULL AND ", settled(test, denies)];
+        }
         Ok(match (predicate, predicate.operand()) {
             _ if wanted => test,
             (Predicate::IsNull, _) => sql![cell, " IS NOT NULL"],
@@ -52,8 +61,8 @@ impl Conditions {
         let is_comparable = |value: &Sql| spell.is_comparable(cell, column, value);
         Ok(match (predicate, predicate.operand()) {
             (Predicate::Inside(part, inner), operand) => {
-                let test = sql!["(", self.inside(cell, part, inner, row, denies)?, ")"];
-                let test = strictly(test, spell.is_legible(cell, &part.keys), denies);
+                let test = sql!["(", self.inside((cell, column), part, inner, row, denies)?, ")"];
+                let test = strictly(test, spell.is_legible((cell, column), &part.keys), denies);
                 match operand {
                     Some(Operand::Cell(steps, its)) => {
                         let other = row.back(*steps)?.column(its, self.dialect);
@@ -94,6 +103,14 @@ impl Conditions {
         })
     }
 
+    /// Whether a test against values is NULL for some cells that are not: a moment that cannot be read,
+    /// or a text with a NUL in it.
+    fn may_be_in_doubt(&self, column: &Column, predicate: &Predicate) -> bool {
+        self.dialect.has(Behaviour::TextMoments)
+            && predicate.operand().is_some_and(|it| !matches!(it, Operand::Cell(..)))
+            && (column.is_moment() || matches!(predicate, Predicate::Matches(..)))
+    }
+
     fn is_numeric_flag(&self, column: &Column) -> bool {
         column.ty == ColumnType::Boolean && self.dialect.has(Behaviour::IntegerBooleans)
     }
@@ -118,6 +135,9 @@ impl Conditions {
             _ => return Err(unsettled()),
         };
         let mut test = spell.relates(own, operator, other);
+        if own.1.is_moment() && self.dialect.has(Behaviour::TextMoments) {
+            test = settled(test, denies);
+        }
         for ((cell, column), (value, its)) in [(own, other), (other, own)] {
             let comparable = match column.ty {
                 _ if self.is_numeric_flag(column) => Some(sql![cell, " IN (0, 1)"]),
@@ -144,7 +164,7 @@ impl Conditions {
 
     fn inside(
         &mut self,
-        cell: &Sql,
+        cell: Cell<'_>,
         JsonPart { keys, kind }: &JsonPart,
         predicate: &Predicate,
         row: Row<'_>,
@@ -164,7 +184,7 @@ impl Conditions {
         // This also tells MariaDB that the subquery depends on the row.
         let is_list = sql![spell.type_of(&part), " = 'array'"];
         let tests = [is_list, self.passes((&item, &column), &predicate, row, denies)?];
-        Ok(self.exists(sql![from, Sql::clause("WHERE", tests)], true))
+        Ok(self.exists(sql![spell.uncached(), from, Sql::clause("WHERE", tests)], true))
     }
 
     /// Only PostgreSQL has arrays.
