@@ -85,8 +85,11 @@ impl Decider<'_> {
 
         let columns = key.iter().chain(way.when.own_columns()).cloned().collect();
         // Elevating the parent, or trying it, must not open its rows to another table's keys.
-        let readable = Decider { lifted: &Lifted::Nothing, ..self.enforcing() }
-            .permitted_rows(&way.table, Op::Read);
+        let reader = Decider { lifted: &Lifted::Nothing, ..self.enforcing() };
+        // A key that matches a hidden cell would confirm a guess at it.
+        let cells = way.on.iter().map(|(_, theirs)| reader.mask(&way.table, theirs).visible);
+        let rows = reader.permitted_rows(&way.table, Op::Read);
+        let readable = Condition::all([rows].into_iter().chain(cells));
         let may_be_hidden = !readable.is_true();
         let named =
             Way { kind: WayKind::Reference, when: Condition::TRUE, ..way }.reaches(readable);

@@ -16,6 +16,7 @@ mod elevation;
 #[cfg(all(target_os = "linux", feature = "postgres", feature = "mysql"))]
 mod faults;
 mod field_access;
+mod field_reveals;
 mod field_rules;
 mod full_text;
 mod functions;

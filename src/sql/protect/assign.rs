@@ -7,7 +7,7 @@ use super::check::{Check, Subject};
 use super::target::Target;
 use crate::decide::Mutability;
 use crate::rule::Condition;
-use crate::schema::{Column, Table};
+use crate::schema::{Column, Table, TableKind};
 use crate::sql::common::{Result, refuse};
 use crate::sql::dialect::Behaviour;
 use crate::sql::resolve::{Binding, Kind};
@@ -97,8 +97,9 @@ impl<'a> Protector<'_, 'a> {
         earlier: &[Assigned<'_>],
     ) -> Result<()> {
         let masks = self.out.access(target.id).masks.iter();
-        let mut shifted = masks
-            .filter(|mask| mask.visible.own_columns().into_iter().any(|own| sets(earlier, own)));
+        let mut shifted = masks.filter(|mask| {
+            mask.visible.own_columns().into_iter().any(|own| shifts(target, earlier, own))
+        });
         let read = shifted.any(|mask| {
             value.names().any(|name| self.own_column(target, name) == Some(&mask.column))
         });
@@ -110,7 +111,7 @@ impl<'a> Protector<'_, 'a> {
         let steady = |name: NameId| match self.resolved.binding(name) {
             _ if self.dialect.has(Behaviour::StatementSnapshot) => true,
             Binding::Column(column) => match self.own_column(target, name) {
-                Some(own) => !sets(earlier, own),
+                Some(own) => !shifts(target, earlier, own),
                 None => matches!(
                     self.resolved.relation(column.relation).kind,
                     Kind::Proposed(_) | Kind::Mentioned(_)
@@ -198,6 +199,12 @@ impl<'a> Protector<'_, 'a> {
 /// By name, because a condition may hold an ancestor's copy of the column.
 pub(super) fn sets(assigned: &[Assigned<'_>], column: &Column) -> bool {
     assigned.iter().any(|each| each.column.name == column.name)
+}
+
+/// Whether a value that comes after the `earlier` assignments may find the column changed. In a view,
+/// any column may be another's second name, or be worked out from it.
+fn shifts(target: &Target<'_>, earlier: &[Assigned<'_>], column: &Column) -> bool {
+    sets(earlier, column) || target.table.kind == TableKind::View && !earlier.is_empty()
 }
 
 /// Whether the assignments, or what the database does because of them, can change the answer.

@@ -10,8 +10,8 @@ use super::check::{Check, Checked, Subject, Verification};
 use super::target::Target;
 use crate::Op;
 use crate::decide::{DANGLING, Mask, Reference};
-use crate::rule::Condition;
-use crate::schema::Column;
+use crate::rule::{Condition, Operand};
+use crate::schema::{Column, OnChange};
 
 /// A check of the updated rows, which only some of them need to pass.
 pub(in crate::sql) struct Comparison {
@@ -33,6 +33,8 @@ pub(super) struct Changes {
     references: Vec<Reference>,
     /// Of fields that are under a field rule, one for each condition.
     masks: Vec<Mask>,
+    /// The same, where comparing a row before and after would not keep the field hidden.
+    incomparable: Vec<Mask>,
 }
 
 impl Protector<'_, '_> {
@@ -49,13 +51,25 @@ impl Protector<'_, '_> {
             table.columns.iter().filter(|it| !self.decider.field_rules(table, it).is_empty());
         for mask in ruled.map(|column| self.decider.mask(table, column)) {
             if mask.visible.constant().is_none()
-                && disturbs(target, assigned, &mask.visible)
+                && moves(target, assigned, &mask.visible)
                 && masks.iter().all(|it| it.visible != mask.visible)
             {
                 masks.push(mask);
             }
         }
-        Changes { references, masks }
+        let (incomparable, masks) = masks.into_iter().partition(|it| self.eludes(target, it));
+        Changes { references, masks, incomparable }
+    }
+
+    /// A field that stays hidden now may show in a minute, and a denial that depends on a hidden cell
+    /// tells of that cell.
+    fn eludes(&self, target: &Target<'_>, Mask { visible, .. }: &Mask) -> bool {
+        let mut reads_clock = false;
+        visible.walk(&mut |node| {
+            reads_clock |= matches!(node, Condition::Test(_, it) if matches!(it.operand(), Some(Operand::Clock(_))));
+        });
+        let is_hidden = |column| !self.decider.mask(target.table, column).visible.is_true();
+        reads_clock || visible.own_columns().into_iter().any(is_hidden)
     }
 
     /// The database may find a row missing before a check does, and must then give the same denial.
@@ -75,7 +89,7 @@ impl Target<'_> {
 
 impl Changes {
     pub fn is_empty(&self) -> bool {
-        self.references.is_empty() && self.masks.is_empty()
+        self.references.is_empty() && self.masks.is_empty() && self.incomparable.is_empty()
     }
 
     /// What each key must meet.
@@ -106,7 +120,18 @@ impl Changes {
         assigned: &[Assigned<'_>],
         demands: &mut Demands,
     ) {
-        for Mask { column, visible, .. } in self.masks.drain(..) {
+        self.incomparable.append(&mut self.masks);
+        self.demand_incomparable(target, assigned, demands);
+    }
+
+    /// The same for the fields that no comparison protects.
+    pub fn demand_incomparable(
+        &mut self,
+        target: &Target<'_>,
+        assigned: &[Assigned<'_>],
+        demands: &mut Demands,
+    ) {
+        for Mask { column, visible, .. } in self.incomparable.drain(..) {
             let reason = format!("`{}` could be revealed to the caller", column.name);
             let check = |subject| Check {
                 holds: visible.clone(),
@@ -117,7 +142,7 @@ impl Changes {
                 demands.fields.push(check(Subject::Row));
             } else {
                 let all = assigned.iter().enumerate();
-                let disturbing = all.filter(|(_, it)| disturbs(target, from_ref(it), &visible));
+                let disturbing = all.filter(|(_, it)| moves(target, from_ref(it), &visible));
                 demands
                     .fields
                     .extend(disturbing.map(|(at, _)| check(Subject::RowUnlessUnchanged(at))));
@@ -125,6 +150,17 @@ impl Changes {
             demands.reads.extend(visible.tables().into_iter().cloned());
         }
     }
+}
+
+/// Whether the assignments can change the answer, also by a key that cascades within the table.
+fn moves(target: &Target<'_>, assigned: &[Assigned<'_>], condition: &Condition) -> bool {
+    let table = target.table;
+    let keys = table.foreign_keys.iter();
+    let keys = keys.filter(|key| key.parent == table.id && key.on_update != OnChange::Nothing);
+    let mut follow = keys.filter(|key| key.columns.iter().any(|(_, its)| sets(assigned, its)));
+    let is_read = |column: &Column| condition.reads().iter().any(|(_, it)| it.name == column.name);
+    disturbs(target, assigned, condition)
+        || follow.any(|key| key.columns.iter().any(|(own, _)| is_read(own)))
 }
 
 pub(super) fn all_of(references: &[Reference]) -> Condition {

@@ -109,6 +109,7 @@ impl<'a> Protector<'_, 'a> {
         let mut changes = self.changes(&target, &assigned);
         // Rows are compared with what they were by their keys.
         let compared = if self.can_stage(&target) && foresees_key(&target, &assigned) {
+            changes.demand_incomparable(&target, &assigned, &mut demands);
             changes.comparisons(&target)
         } else {
             changes.demand_visible(&target, &assigned, &mut demands);
