@@ -5,7 +5,6 @@ use std::fmt::Debug;
 use rowguard::{GuardedConnection, elevate, with_tags};
 use sea_orm::{ConnectionTrait, DbBackend, TransactionTrait};
 
-use crate::expect;
 use crate::model::access::Access;
 use crate::model::twin::Twin;
 use crate::model::write::{Cause, Facts, Verdict};
@@ -15,9 +14,11 @@ use crate::statement::text::{constructs, tables_read};
 use crate::statement::{Action, Insert, Kind, Statement, Write};
 use crate::tally::{Count, Tally};
 use crate::world::policy::Op;
+use crate::{expect, form};
 
 /// Valid statements that rowguard refuses on purpose. They are reported, and not counted as statements.
-const REFUSED_ON_PURPOSE: [&str; 3] = [
+const REFUSED_ON_PURPOSE: [&str; 4] = [
+    "`INSERT IGNORE` under `check_references`",
     "whose meaning depends on where its CTE is used",
     "reading a hidden field after setting what it is hidden by",
     "`(a, b) IN (SELECT ...)` beside a field that is hidden row by row",
@@ -66,6 +67,10 @@ impl Checker<'_> {
             constructs(&statement.text),
             passed.as_ref().map(|passed| passed.outcome.succeeded()),
         );
+        if let Ok(Passed { write, .. }) = &passed {
+            let verdict = write.as_ref().map(|(_, verdict)| verdict);
+            self.tally.note_statement_under(form::binding(self.access, statement, verdict));
+        }
         Ok(passed.ok())
     }
 
@@ -355,8 +360,8 @@ impl Passed {
 
     /// Whether it is a write that was denied only once its rows were known.
     pub fn denied_late(&self) -> bool {
-        self.write
-            .as_ref()
-            .is_some_and(|(_, verdict)| verdict.must_deny.first() == Some(&Cause::NewRow))
+        self.write.as_ref().is_some_and(|(_, verdict)| {
+            matches!(verdict.must_deny[..], [Cause::NewRow | Cause::Reveals | Cause::Reference, ..])
+        })
     }
 }

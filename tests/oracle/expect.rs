@@ -9,7 +9,8 @@ use crate::stage::{Site, Stage};
 use crate::statement::text::{Numbering, tables_read};
 use crate::statement::{Action, Change, Conflict, Input, Returned, Statement, Write};
 use crate::world::policy::Op;
-use crate::world::schema::{Data, Value};
+use crate::world::schema::Data;
+use crate::world::value::Value;
 
 pub fn reads_unreadable(access: &Access, statement: &Statement) -> bool {
     tables_read(&statement.text).into_iter().any(|table| !access.may(Op::Read, table))

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use chrono::{NaiveDate, NaiveDateTime};
 use rowguard::Error;
 use sea_orm::prelude::Decimal;
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, QueryResult, TryGetable};
 
-use crate::world::schema::{FIRST_SERIAL, Row, Table, Value, quote};
+use crate::world::schema::{FIRST_SERIAL, Row, Table, quote};
+use crate::world::value::Value;
 
 pub type Cells = Vec<Vec<Value>>;
 
@@ -77,6 +79,9 @@ fn decode(row: &QueryResult, at: usize) -> (Value, &'static str) {
         .or_else(|| get(row, at, Value::Text))
         .or_else(|| get(row, at, Value::Int))
         .or_else(|| get(row, at, |value: bool| Value::Int(value.into())))
+        .or_else(|| get(row, at, |value: NaiveDateTime| Value::Text(value.to_string())))
+        .or_else(|| get(row, at, |value: NaiveDate| Value::Text(value.to_string())))
+        .or_else(|| of_postgres(row, at))
         .or_else(|| {
             Some((
                 number(row.try_get_by_index::<Decimal>(at).ok()?.normalize().to_string()),
@@ -86,6 +91,25 @@ fn decode(row: &QueryResult, at: usize) -> (Value, &'static str) {
         .or_else(|| Some((number(row.try_get_by_index::<f64>(at).ok()?.to_string()), "f64")))
         .or_else(|| get(row, at, |bytes: Vec<u8>| Value::Text(String::from_utf8(bytes).unwrap())))
         .unwrap_or_else(|| panic!("column {at} is of a type that the oracle does not read"))
+}
+
+/// JSON and arrays. The other databases give JSON as text.
+#[cfg(feature = "postgres")]
+fn of_postgres(row: &QueryResult, at: usize) -> Option<(Value, &'static str)> {
+    use sea_orm::sqlx::Row;
+    use serde_json::Value as Json;
+
+    let row = row.try_as_pg_row()?;
+    let (value, ty) = (row.try_get(at).map(|value: Json| (value, "JSON")))
+        .or_else(|_| row.try_get(at).map(|items: Vec<Option<i32>>| (items.into(), "integers")))
+        .or_else(|_| row.try_get(at).map(|items: Vec<Option<String>>| (items.into(), "texts")))
+        .ok()?;
+    Some((Value::Text(value.to_string()), ty))
+}
+
+#[cfg(not(feature = "postgres"))]
+fn of_postgres(_: &QueryResult, _: usize) -> Option<(Value, &'static str)> {
+    None
 }
 
 pub async fn query(

@@ -8,13 +8,13 @@ use futures_util::FutureExt;
 
 use crate::check::{Checker, Difference};
 use crate::dice::{Dice, Muted};
-use crate::lived;
 use crate::model::access::Access;
 use crate::model::twin;
 use crate::stage::{Stage, Venue, script};
 use crate::statement::{Action, Insert, Kind, Statement, Write};
 use crate::tally::{Count, Tally};
 use crate::world::{CALLERS, World, join};
+use crate::{lived, probe};
 
 /// How many statements each caller of a world sends.
 const BATCH: usize = 50;
@@ -130,6 +130,8 @@ struct Finding {
     case: Case,
     sort: String,
     report: String,
+    /// It is that of a statement in a plain world.
+    shrinks: bool,
 }
 
 async fn check_world(
@@ -138,15 +140,19 @@ async fn check_world(
     tally: &mut Tally,
     findings: &mut Vec<Finding>,
 ) {
+    let unshrunk = |(sort, report): (String, String)| Finding {
+        case,
+        sort,
+        report: report + &case.variables(),
+        shrinks: false,
+    };
     if case.is_lived_in() {
         let found = lived::check(venue.real, &case.world_dice(&Muted::new()), tally).await;
-        return findings.extend(found.into_iter().map(|(sort, report)| Finding {
-            case,
-            sort,
-            report: report + &case.variables(),
-        }));
+        return findings.extend(found.into_iter().map(unshrunk));
     }
-    let stage = Stage::set(venue, World::generate(&case.world_dice(&Muted::new()))).await;
+    let dice = case.world_dice(&Muted::new());
+    let stage = Stage::set(venue, World::generate(&dice, venue.backend())).await;
+    findings.extend(probe::check(&stage, &dice.fork(), tally).await.into_iter().map(unshrunk));
     for caller in 0..CALLERS {
         let at = |index| Case { caller, index, ..case };
         let access = Access::new(&stage.world, caller);
@@ -157,7 +163,12 @@ async fn check_world(
         let ending = if caller == CALLERS - 1 { Ending::Commit } else { Ending::Unchanged };
         let differs = |index, difference: Difference| {
             let report = report(&stage, at(index), &statements[index], &difference);
-            findings.push(Finding { case: at(index), sort: difference.sort, report });
+            findings.push(Finding {
+                case: at(index),
+                sort: difference.sort,
+                report,
+                shrinks: true,
+            });
         };
         batch(&stage, at(0), &statements, ending, tally, differs).await;
     }
@@ -187,10 +198,10 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
             println!("the server crashed in world {}", case.world);
             tally.add(Count::WorldsLost);
         }
-        for Finding { case, sort, mut report } in findings {
+        for Finding { case, sort, mut report, shrinks } in findings {
             if !found.contains_key(&sort) && (found.len() as u64) < settings.reports {
                 println!("{name}: {sort}, in world {}", case.world);
-                if !lost && !case.is_lived_in() {
+                if shrinks && !lost {
                     report = shrink(venue, case, &sort, settings.shrinks).await.unwrap_or(report);
                 }
                 println!("\n=== {name}: {sort}\n{report}\n");
@@ -208,7 +219,7 @@ pub async fn run(name: &str, venue: &Venue<'_>) {
     assert!(found.is_empty(), "{name} differs from an oracle, in these worlds: {found:?}");
     // A few worlds can all be unusual.
     if tally.get(Count::Worlds) >= 16 && settings.step == 1 {
-        tally.assert_substance(venue.role.is_some());
+        tally.assert_substance(venue.backend());
     }
 }
 
@@ -225,7 +236,7 @@ struct Shrinker<'a> {
 impl Shrinker<'_> {
     /// Tries the case with these choices muted, and keeps them so if it still differs.
     async fn attempt(&mut self, muted: Muted) {
-        let world = World::generate(&self.case.world_dice(&muted));
+        let world = World::generate(&self.case.world_dice(&muted), self.venue.backend());
         let committed = self.sort.starts_with("committed");
         if let Some(stage) = self.stage.take_if(|stage| committed || stage.world != world) {
             stage.strike().await;
@@ -278,13 +289,13 @@ async fn shrink(venue: &Venue<'_>, case: Case, sort: &str, worlds: u64) -> Optio
     let mut shrinker =
         Shrinker { venue, case, sort, muted: Muted::new(), stage: None, report: None };
     shrinker.attempt(Muted::new()).await;
-    let backend = shrinker.stage.as_ref().unwrap().backend;
+    let backend = venue.backend();
     for worlds in [worlds, 0] {
-        let world = World::generate(&case.world_dice(&shrinker.muted));
+        let world = World::generate(&case.world_dice(&shrinker.muted), backend);
         let access = Access::new(&world, case.caller);
         let text = |dice: &Dice| Statement::generate(dice, &access, backend).text;
         shrinker.reduce(Case::statement_dice, text, 300).await;
-        shrinker.reduce(Case::world_dice, World::generate, worlds).await;
+        shrinker.reduce(Case::world_dice, |dice| World::generate(dice, backend), worlds).await;
     }
     shrinker.stage.unwrap().strike().await;
     shrinker.report
@@ -312,8 +323,8 @@ fn report(stage: &Stage, case: Case, statement: &Statement, difference: &Differe
     );
     format!(
         "{}{}caller: {caller}\nstatement: {}\nvalues: {:?}\n{sent}expected: {}\ngot: {}\n{}",
-        script(&stage.world, stage.backend),
-        stage.world.policy_file(stage.backend),
+        script(&stage.world),
+        stage.world.policy_file(),
         sql.sql,
         sql.values.map(|values| values.0).unwrap_or_default(),
         difference.expected,

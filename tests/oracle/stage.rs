@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use rowguard::policy::Policy;
-use rowguard::{Guard, GuardedConnection, Principal};
+use rowguard::{Guard, GuardBuilder, GuardedConnection, Principal};
 use sea_orm::{ConnectionTrait, Database, DatabaseConnection, DbBackend};
 
 use crate::model::access::Access;
@@ -11,6 +11,7 @@ use crate::scratch::Scratch;
 use crate::statement::text::{Numbering, render};
 use crate::world::policy::Caller;
 use crate::world::schema::{SECOND_SCHEMA, Table, quote};
+use crate::world::value::moment;
 use crate::world::{World, join};
 use crate::{native, outcome};
 
@@ -39,9 +40,14 @@ pub struct Stage {
 }
 
 impl Venue<'_> {
+    pub fn backend(&self) -> DbBackend {
+        let backends = [DbBackend::Sqlite, DbBackend::Postgres, DbBackend::MySql];
+        backends.into_iter().find(|backend| backend.is_prefix_of(&self.real.url)).unwrap()
+    }
+
     /// Whether the server is a MariaDB that has crashed since then and come back. If so, empties it.
     pub async fn recover(&self, since: Instant) -> bool {
-        if !self.real.url.starts_with("mysql") {
+        if self.backend() != DbBackend::MySql {
             return false;
         }
         let uptime = "SELECT CAST(variable_value AS SIGNED) FROM information_schema.global_status \
@@ -94,13 +100,19 @@ impl Site {
         }
     }
 
+    /// A guard of this database, whose clock stands still.
+    pub fn guard(&self) -> GuardBuilder {
+        Guard::builder(self.db.clone()).discover().clock(|| moment(0).and_utc())
+    }
+
     pub fn render(&self, text: &str, numbering: Numbering) -> sea_orm::Statement {
         render(text, numbering, self.db.get_database_backend(), &self.schema)
     }
 }
 
 /// The SQL that makes the world's tables and rows.
-pub fn script(world: &World, backend: DbBackend) -> String {
+pub fn script(world: &World) -> String {
+    let backend = world.backend;
     let table = |(table, rows): (&Table, &Vec<_>)| {
         table.create(backend, &world.tables) + &table.insert(backend, rows)
     };
@@ -111,15 +123,15 @@ impl Stage {
     pub async fn set(venue: &Venue<'_>, world: World) -> Stage {
         let (real, pruned) = (Site::open(venue.real).await, Site::open(venue.pruned).await);
         let backend = real.db.get_database_backend();
-        real.run(&script(&world, backend)).await;
+        real.run(&script(&world)).await;
         pruned.run(&join(world.tables.iter().map(|table| table.create(backend, &[])), "")).await;
-        let file = world.policy_file(backend);
+        let file = world.policy_file();
         let policy = Policy::from_yaml(&file).unwrap_or_else(|error| panic!("{error}"));
-        let builder = Guard::builder(real.db.clone()).discover().migrate().policy(policy);
+        let builder = real.guard().migrate().policy(policy);
         let guard = builder
             .build()
             .await
-            .unwrap_or_else(|error| panic!("{error}\n{}", script(&world, backend)));
+            .unwrap_or_else(|error| panic!("{error}\n{}{file}", script(&world)));
         let mut native = None;
         if let Some(role) = venue.role {
             real.run(&native::policies(&world, role)).await;

@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use sea_orm::DbBackend;
+
+use crate::form::Form;
 use crate::world::join;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,6 +29,8 @@ pub enum Count {
     NativeWrites,
     TwinReads,
     TwinWrites,
+    /// Reads of a whole table under one rule. They do not count as statements.
+    Probes,
     /// In the worlds that have triggers and views.
     LivedReads,
     LivedWrites,
@@ -45,6 +50,8 @@ pub struct Tally {
     /// For each construct, the statements with it that were generated and that succeeded.
     constructs: BTreeMap<String, (u64, u64)>,
     skipped: BTreeMap<String, u64>,
+    /// For each form, the statements that it bound, and the probed rules with it that both held and failed.
+    forms: BTreeMap<Form, (u64, u64)>,
 }
 
 impl Tally {
@@ -84,11 +91,19 @@ impl Tally {
         }
     }
 
+    pub fn note_statement_under(&mut self, forms: impl IntoIterator<Item = Form>) {
+        forms.into_iter().for_each(|form| self.forms.entry(form).or_default().0 += 1);
+    }
+
+    pub fn note_telling_probe(&mut self, forms: impl IntoIterator<Item = Form>) {
+        forms.into_iter().for_each(|form| self.forms.entry(form).or_default().1 += 1);
+    }
+
     /// The share, in percent, of the reads, the writes or all statements, as fits the count.
     fn share(&self, count: Count) -> Option<f64> {
         use Count::*;
         let whole = match count {
-            Worlds | Reads | Writes | LivedReads | LivedWrites => return None,
+            Worlds | Reads | Writes | Probes | LivedReads | LivedWrites => return None,
             LivedChanging | LivedDenied | LivedOpen => self.get(LivedWrites),
             WorldsLost => self.get(Worlds),
             ReadsWithRows | ReadsNarrowed | ReadsDenied | NativeReads | TwinReads => {
@@ -101,7 +116,7 @@ impl Tally {
     }
 
     /// Fails if the run had too little of something to show anything about it.
-    pub fn assert_substance(&self, native: bool) {
+    pub fn assert_substance(&self, backend: DbBackend) {
         use Count::*;
         let floors = [
             (ReadsWithRows, 40.0),
@@ -113,7 +128,9 @@ impl Tally {
             (LivedChanging, 25.0),
             (LivedDenied, 10.0),
         ];
-        let native = [(NativeReads, 15.0), (NativeWrites, 10.0)].into_iter().filter(|_| native);
+        let native = [(NativeReads, 15.0), (NativeWrites, 10.0)]
+            .into_iter()
+            .filter(|_| backend == DbBackend::Postgres);
         for (count, floor) in floors.into_iter().chain(native) {
             assert!(self.share(count).unwrap() >= floor, "{count:?} is under {floor}%");
         }
@@ -126,6 +143,16 @@ impl Tally {
             self.share(RefusedOnPurpose).unwrap() <= 4.0,
             "over 4% of the statements were refused"
         );
+        for form in Form::all(backend) {
+            let (statements, probes) = self.forms.get(&form).copied().unwrap_or_default();
+            // A few policies cannot have every form, and a few writes need not try to reveal a field.
+            let met = if self.get(Worlds) >= 150 {
+                statements > 0
+            } else {
+                statements + probes > 0 || form == Form::Reveal
+            };
+            assert!(met, "nothing was tried with {form:?}");
+        }
         for (construct, (generated, succeeded)) in &self.constructs {
             assert!(*generated < 20 || *succeeded > 0, "no statement with {construct} succeeded");
         }
@@ -143,6 +170,11 @@ impl fmt::Display for Tally {
         let constructs =
             self.constructs.iter().map(|(name, (_, succeeded))| format!("{name} {succeeded}"));
         writeln!(f, "succeeded with: {}", join(constructs, ", "))?;
+        let forms = self
+            .forms
+            .iter()
+            .map(|(form, (statements, probes))| format!("{form:?} {statements}/{probes}"));
+        writeln!(f, "statements/probes under: {}", join(forms, ", "))?;
         let mut skipped = Vec::from_iter(&self.skipped);
         skipped.sort_by_key(|(_, number)| std::cmp::Reverse(**number));
         let skipped = skipped

@@ -2,7 +2,9 @@
 
 use rowguard::Error;
 use rowguard::admin::{Admin, Managed};
-use rowguard::policy::{DataAccess, FieldLock, Group, ModelAccess, RecordRule, Tag, User};
+use rowguard::policy::{
+    DataAccess, FieldLock, FieldRule, Group, ModelAccess, RecordRule, Tag, User,
+};
 use serde_json::{Value as Json, json};
 
 use super::world::{self, ADMINISTRATORS, BYSTANDER, FREE_IDS, GROUPS, NEIGHBOURS, TABLES, TAGS};
@@ -104,7 +106,7 @@ async fn about_a_user(dice: &Dice, admin: &Admin<'_>, id: i64) -> Result<String,
 async fn about_the_policy(dice: &Dice, admin: &Admin<'_>) -> Result<String, Error> {
     let own_group = *dice.pick(&["t1", "t2", "weak", "weak", "g1", "g2"]);
     let (table, numbered) = (*dice.pick(&TABLES), |letter| format!("{letter}{}", dice.below(2)));
-    match dice.weighted(&[4, 5, 4, 3, 6, 4, 1, 1, 1, 1, 1]) {
+    match dice.weighted(&[4, 5, 4, 3, 6, 4, 1, 1, 1, 1, 3, 2, 1]) {
         0 => put::<Group>(admin, world::group(dice, own_group, 25)).await,
         1 => {
             let likely = if dice.chance(60) { &GROUPS[..4] } else { &GROUPS[..] };
@@ -141,6 +143,8 @@ async fn about_the_policy(dice: &Dice, admin: &Admin<'_>) -> Result<String, Erro
             .await
         }
         9 => delete::<ModelAccess>(admin, &numbered("a")).await,
+        10 => put::<FieldRule>(admin, world::field_rule(dice, &numbered("h"), &GROUPS, true)).await,
+        11 => delete::<FieldRule>(admin, &numbered("h")).await,
         _ => delete::<Group>(admin, own_group).await,
     }
 }

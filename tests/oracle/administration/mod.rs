@@ -187,7 +187,9 @@ impl<'a> Sequence<'a> {
     async fn vary_the_neighbours(&self, end: &BTreeMap<i64, Reach>) -> Result<(), String> {
         let mut texts = self.log.iter().cloned().chain(self.files.iter().map(|it| it.to_string()));
         if !texts.any(|it| {
-            ["ticket__note", "ticket__status", "reply__"].iter().any(|path| it.contains(path))
+            ["ticket__note", "ticket__status", "reply__", "Exists"]
+                .iter()
+                .any(|path| it.contains(path))
         }) {
             return Ok(());
         }

@@ -82,11 +82,21 @@ pub fn condition(dice: &Dice, table: &str, paths: bool) -> String {
         "Q(status='open')",
         "Q(status='opne')",
         "Q()",
+        "Q(user.desk='open')",
+        "~Q(user.desk__iexact='OPEN')",
+        "Q(company__gt=F('owner_id'))",
+        "~Q(id=F('owner_id'))",
     ];
     let related = ["Q(ticket__note='a')", "~Q(ticket__status='open')", "Q(reply__note='a')"];
-    let one = || match table == "article" && paths && dice.chance(60) {
-        true => *dice.pick(&related),
-        false => *dice.pick(&own),
+    let unrelated = [
+        "Exists('ticket', Q(note='z'))",
+        "~Exists('reply', Q(status='done', company=F('company')))",
+        "Exists('ticket', Q(company=F('company'), status=user.desk))",
+    ];
+    let one = || match paths {
+        true if table == "article" && dice.chance(60) => *dice.pick(&related),
+        true if dice.chance(12) => *dice.pick(&unrelated),
+        _ => *dice.pick(&own),
     };
     match dice.below(8) {
         0 => format!("{} | {}", one(), one()),
@@ -108,6 +118,13 @@ pub fn rule(dice: &Dice, identifier: &str, groups: &[&str], paths: bool) -> Json
         rule[perm] = false.into();
     }
     rule
+}
+
+pub fn field_rule(dice: &Dice, identifier: &str, groups: &[&str], paths: bool) -> Json {
+    let table = *dice.pick(&["ticket", "ticket", "article"]);
+    let (groups, rule) =
+        (dice.among(groups).filter(|_| dice.chance(70)), condition(dice, table, paths));
+    json!({"identifier": identifier, "model": table, "fields": ["note"], "groups": Vec::from_iter(groups), "rule": rule})
 }
 
 /// Sets one of the things besides groups that decide what a user reaches.
@@ -189,6 +206,14 @@ pub fn files(dice: &Dice) -> Vec<Json> {
     }
     all.extend(dice.maybe(if by_value { 0 } else { 50 }, |dice| {
         typed("RecordRule", Some("acme"), rule(dice, "r0", &["t1", "t2"], true))
+    }));
+    all.extend(
+        dice.maybe(30, |dice| {
+            typed("FieldRule", None, field_rule(dice, "hf", &["s1", "s2"], false))
+        }),
+    );
+    all.extend(dice.maybe(30, |dice| {
+        typed("FieldRule", Some("acme"), field_rule(dice, "h0", &["t1", "t2"], true))
     }));
     let lock = json!({"identifier": "l0", "model": "ticket", "fields": ["note"], "when": "Q(status='done')"});
     all.extend(dice.chance(30).then(|| typed("FieldLock", Some("acme"), lock)));

@@ -19,7 +19,7 @@ use crate::scratch::Scratch;
 use crate::tally::{Count, Tally};
 use crate::world::join;
 use crate::world::policy::Op;
-use crate::world::schema::Value;
+use crate::world::value::Value;
 use policy::Policy;
 use schema::{Schema, Storage};
 use state::State;

@@ -6,7 +6,8 @@ use crate::world::World;
 use crate::world::policy::{
     Caller, Level, Membership, Op, PARTNER_TENANTS, RecordRule, Rights, Tier,
 };
-use crate::world::schema::{Data, Role, Row, Type, Value};
+use crate::world::schema::{Data, Role, Row};
+use crate::world::value::{Type, Value};
 
 pub struct Access<'a> {
     pub world: &'a World,
@@ -55,6 +56,11 @@ impl<'a> Access<'a> {
         let shape = &self.world.tables[table];
         let in_tenant = |at: usize| match (self.caller.tier, &row.cells[at]) {
             (Tier::System, _) => true,
+            (_, Value::Null) => {
+                op == Op::Read
+                    && self.world.policy.models[table].shared_rows
+                    && self.caller.tenant.is_some()
+            }
             (Tier::Partner, Value::Int(id)) => PARTNER_TENANTS.contains(id),
             (Tier::Tenant, Value::Int(id)) => self.caller.tenant == Some(*id),
             _ => false,
@@ -97,16 +103,22 @@ impl<'a> Access<'a> {
         })
     }
 
+    /// The global rules and those of the caller's groups.
+    pub fn rules(&self, op: Op, table: usize) -> impl Iterator<Item = &RecordRule> {
+        let rules = self.world.policy.models[table].rules.iter();
+        rules.filter(move |rule| rule.ops.contains(&op) && self.is_in(rule.group))
+    }
+
+    /// Everyone is in `None`.
+    pub fn is_in(&self, group: Option<usize>) -> bool {
+        group.is_none_or(|at| self.groups.contains(&at))
+    }
+
     /// All global rules, and one of the rules of the caller's groups if there are any.
     pub fn passes_rules(&self, op: Op, table: usize, holds: impl Fn(&RecordRule) -> bool) -> bool {
-        let rules = self.world.policy.models[table].rules.iter();
-        let rules = rules.filter(|rule| rule.ops.contains(&op));
-        let own: Vec<_> = rules
-            .clone()
-            .filter(|rule| rule.group.is_some_and(|at| self.groups.contains(&at)))
-            .collect();
-        rules.filter(|rule| rule.group.is_none()).all(&holds)
-            && (own.is_empty() || own.into_iter().any(&holds))
+        let (global, own): (Vec<_>, Vec<_>) =
+            self.rules(op, table).partition(|rule| rule.group.is_none());
+        global.into_iter().all(&holds) && (own.is_empty() || own.into_iter().any(&holds))
     }
 
     /// Whether the groups let the caller read, create or update a field.
@@ -127,14 +139,17 @@ impl<'a> Access<'a> {
             && !self.membership(table, row).is_some_and(|member| member.personal_info)
     }
 
-    pub fn is_hidden(&self, table: usize, row: &Row, column: usize) -> bool {
-        !self.has_field(Op::Read, table, column) || self.is_private(table, row, column)
+    pub fn is_hidden(&self, data: &Data, table: usize, row: &Row, column: usize) -> bool {
+        !self.has_field(Op::Read, table, column)
+            || self.is_private(table, row, column)
+            || !self.passes_field_rules(data, table, row, column)
     }
 
     /// Whether any field of the table could be hidden from the caller.
     pub fn hides_fields(&self, table: usize) -> bool {
         let mut columns = 0..self.world.tables[table].columns.len();
         !self.world.policy.models[table].personal.is_empty()
+            || columns.clone().any(|at| self.field_rules(table, at).next().is_some())
             || self.may(Op::Read, table) && columns.any(|at| !self.has_field(Op::Read, table, at))
     }
 
@@ -156,14 +171,14 @@ impl<'a> Access<'a> {
         Row { cells: row.cells.iter().enumerate().map(cell).collect(), tags: Vec::new() }
     }
 
-    pub fn masked(&self, table: usize, row: &Row) -> Row {
-        self.replace(table, row, |at| self.is_hidden(table, row, at))
+    pub fn masked(&self, data: &Data, table: usize, row: &Row) -> Row {
+        self.replace(table, row, |at| self.is_hidden(data, table, row, at))
     }
 
     /// The table with hidden rows deleted and hidden cells replaced.
     pub fn visible(&self, data: &Data, table: usize) -> Vec<Row> {
         let rows = data[table].iter().filter(|row| self.allows(Op::Read, data, table, row));
-        rows.map(|row| self.masked(table, row)).collect()
+        rows.map(|row| self.masked(data, table, row)).collect()
     }
 
     pub fn view(&self, data: &Data) -> Data {

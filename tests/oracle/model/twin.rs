@@ -50,8 +50,8 @@ pub fn generate(dice: &Dice, access: &Access, backend: DbBackend) -> Twin {
                 let (old, row) = (&twin.data[at][row], &mut data[at][row]);
                 let visible = access.allows(Op::Read, &twin.data, at, old);
                 let columns = table.with(|column| column.role != Role::Key).into_iter();
-                let hidden =
-                    columns.filter(|column| !visible || access.is_hidden(at, old, *column));
+                let hidden = columns
+                    .filter(|column| !visible || access.is_hidden(&twin.data, at, old, *column));
                 let columns = dice.subset(70, hidden);
                 columns.iter().for_each(|column| row.cells[*column] = sample(*column));
                 let set = join(columns.iter().map(|column| equal(row, *column)), ", ");

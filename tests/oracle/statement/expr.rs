@@ -7,7 +7,7 @@ use super::text::{bound, note};
 use super::{Author, Field, Scope};
 use crate::dice::Dice;
 use crate::world::join;
-use crate::world::schema::{Type, Value};
+use crate::world::value::{Type, Value};
 
 const COMPARISONS: [&str; 7] = ["=", "<>", "<=", ">=", "<", ">", "!="];
 
@@ -58,6 +58,7 @@ impl Author<'_> {
             Type::Bool => format!("{constant}::boolean"),
             Type::Int if *value == Value::Null => format!("CAST({constant} AS INTEGER)"),
             Type::Int => constant,
+            _ => format!("{constant}::{}", ty.sql(Postgres)),
         }
     }
 

@@ -17,7 +17,8 @@ use sea_orm::DbBackend;
 use crate::dice::Dice;
 use crate::model::access::Access;
 use crate::world::policy::Op;
-use crate::world::schema::{Data, Table, Type, Value, quote};
+use crate::world::schema::{Data, Table, quote};
+use crate::world::value::{Type, Value};
 use query::Place;
 use text::{Numbering, note};
 

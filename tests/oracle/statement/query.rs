@@ -7,7 +7,8 @@ use super::text::note;
 use super::{Author, Field, Heading, Scope};
 use crate::dice::Dice;
 use crate::world::join;
-use crate::world::schema::{Role, Type, Value};
+use crate::world::schema::Role;
+use crate::world::value::{Type, Value};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {

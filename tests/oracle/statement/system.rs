@@ -7,7 +7,7 @@ use super::from::Source;
 use super::text::{note, reading};
 use super::{Author, Field, Scope};
 use crate::dice::Dice;
-use crate::world::schema::Type;
+use crate::world::value::Type;
 
 impl Author<'_> {
     /// The key of a table that can be named here, under the name of a system column.

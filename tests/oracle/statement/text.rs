@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use sea_orm::DbBackend;
 
-use crate::world::schema::{Type, Value};
+use crate::world::value::{Type, Value, array};
 
 pub const SCHEMA: &str = "⟦@⟧";
 
@@ -19,10 +19,18 @@ pub enum Numbering {
 }
 
 pub fn bound(value: &Value, ty: Type) -> String {
+    if ty.item().is_some() {
+        let text =
+            if let Value::Text(list) = value { Value::Text(array(list)) } else { Value::Null };
+        return format!("{}::{}", bound(&text, Type::Text), ty.sql(DbBackend::Postgres));
+    }
     let mark = match (value, ty) {
         (Value::Null, _) => format!("0{ty:?}"),
         (Value::Int(number), Type::Bool) => format!("b{number}"),
         (Value::Int(number), _) => format!("i{number}"),
+        (Value::Text(text), Type::Date) => format!("d{text}"),
+        (Value::Text(text), Type::Moment) => format!("m{}", text.replace(' ', "T")),
+        (Value::Text(text), Type::Json) => format!("j{text}"),
         (Value::Text(text), _) => format!("s{text}"),
     };
     format!("⟦{mark}⟧{}", note("parameter"))
@@ -89,6 +97,12 @@ pub fn render(
         ("i", number) => sea_orm::Value::Int(number.parse().ok()),
         ("b", number) => (number == "1").into(),
         ("s", text) => text.into(),
+        ("d", text) => sea_orm::Value::ChronoDate(text.parse().ok()),
+        ("m", text) => sea_orm::Value::ChronoDateTime(text.parse().ok()),
+        ("j", text) => text.parse::<serde_json::Value>().map_or(text.into(), Into::into),
+        (_, "Date") => sea_orm::Value::ChronoDate(None),
+        (_, "Moment") => sea_orm::Value::ChronoDateTime(None),
+        (_, "Json") => sea_orm::Value::Json(None),
         (_, "Int") => sea_orm::Value::Int(None),
         (_, "Bool") => sea_orm::Value::Bool(None),
         _ => sea_orm::Value::String(None),

@@ -8,7 +8,11 @@ use super::{Action, Author, Change, Conflict, Input, Insert, Returned, Scope, Wr
 use crate::dice::Dice;
 use crate::world::join;
 use crate::world::policy::Op;
-use crate::world::schema::{Column, Role, TAGS, Table, Type, Value};
+use crate::world::schema::{Column, Role, TAGS, Table};
+use crate::world::value::{Type, Value};
+
+/// No row has it, before or after a statement.
+const MISSING_KEY: usize = 777;
 
 /// The table that a statement writes.
 #[derive(Clone, Copy)]
@@ -38,6 +42,8 @@ impl Author<'_> {
         let (access, all) = (self.access, 0..self.tables.len());
         let promising = |at: &usize| access.may(op, *at) && !self.view[*at].is_empty();
         let at = dice.among(all.clone().filter(promising)).filter(|_| !dice.chance(12));
+        let tempting = |at: &usize| op == Op::Update && promising(at) && access.misses_cells(*at);
+        let at = dice.maybe(40, |dice| dice.among(all.clone().filter(tempting))).flatten().or(at);
         let at = at.unwrap_or_else(|| dice.below(all.len()));
         let target = Target { at, table: &self.tables[at] };
         let (with, scope) = self.with(dice, &Scope::default(), self.unless(MySql, 8));
@@ -71,7 +77,9 @@ impl Author<'_> {
         let mut affected = vec![target.at];
         for _ in self.tables {
             for (at, model) in self.access.world.policy.models.iter().enumerate() {
-                let mut reached = model.rules.iter().flat_map(|rule| rule.rule.reaches());
+                let rules = model.rules.iter().map(|it| &it.rule);
+                let rules = rules.chain(model.field_rules.iter().map(|it| &it.rule));
+                let mut reached = rules.flat_map(|rule| rule.reaches(at));
                 affected.extend(reached.any(|table| affected.contains(&table)).then_some(at));
             }
         }
@@ -115,6 +123,10 @@ impl Author<'_> {
     /// A value for a column, which is mostly one that the caller may give it.
     fn sample(&self, dice: &Dice, target: Target, at: usize) -> Value {
         let (access, column) = (self.access, &target.table.columns[at]);
+        let checked = access.world.policy.models[target.at].check_references;
+        if checked && matches!(column.role, Role::Parent(_)) && dice.chance(8) {
+            return Value::key(column.ty, MISSING_KEY);
+        }
         let seen = dice.among(&self.view[target.at]);
         let likely = match column.role {
             Role::Owner => access.caller.id.map(Value::Int),
@@ -147,6 +159,16 @@ impl Author<'_> {
         let dice = &dice.fork();
         let mut columns = target.table.with(|column| column.role != Role::Key);
         dice.shuffle(&mut columns);
+        // Those come first whose change can reveal a field, or name another parent.
+        if dice.chance(60) {
+            let (access, table) = (self.access, target.at);
+            let rules =
+                Vec::from_iter(columns.iter().flat_map(|at| access.field_rules(table, *at)));
+            columns.sort_by_key(|at| {
+                !rules.iter().any(|rule| rule.rule.names(table, *at))
+                    && !access.checked_links(table).any(|link| link.reads(*at))
+            });
+        }
         if !dice.chance(30) {
             columns.sort_by_key(|at| {
                 !self.access.has_field(Op::Update, target.at, *at)

@@ -3,6 +3,7 @@
 use sea_orm::DbBackend;
 
 use super::join;
+use super::value::{Type, Value};
 use crate::dice::Dice;
 
 /// Where keys that number themselves start. No other value comes near it.
@@ -10,23 +11,7 @@ pub const FIRST_SERIAL: i64 = 1_000_000;
 /// It follows `public` on the search path.
 pub const SECOND_SCHEMA: &str = "second";
 pub const TAGS: [&str; 3] = ["west", "coast", "east"];
-const TEXTS: [&str; 8] = ["a", "b", "A", "ab", "it's", "", "a%", "? $1"];
 const NAMES: [&str; 8] = ["doc", "task", "team", "note", "order", "Mixed", "line item", "t"];
-
-/// A boolean is 0 or 1.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Value {
-    Null,
-    Int(i64),
-    Text(String),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Type {
-    Int,
-    Text,
-    Bool,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -35,6 +20,8 @@ pub enum Role {
     Unique,
     /// A foreign key to this table.
     Parent(usize),
+    /// It names keys of this type, or nothing, and has no foreign key.
+    Loose(Type),
     Owner,
     Tenant,
     Project,
@@ -70,41 +57,6 @@ pub struct Row {
 /// The rows of each table.
 pub type Data = Vec<Vec<Row>>;
 
-impl Value {
-    pub fn sample(dice: &Dice, ty: Type) -> Value {
-        match ty {
-            Type::Int => Value::Int(dice.below(5) as i64),
-            Type::Text => Value::Text(TEXTS[dice.weighted(&[4, 4, 2, 2, 1, 1, 1, 1])].into()),
-            Type::Bool => Value::Int(dice.below(2) as i64),
-        }
-    }
-
-    pub fn key(ty: Type, number: usize) -> Value {
-        if ty == Type::Int { Value::Int(number as i64) } else { Value::Text(format!("k{number}")) }
-    }
-
-    /// What a column makes of it. MariaDB can give a number as text, as in `COALESCE(MAX(NULL), 1)`.
-    pub fn stored_as(self, ty: Type) -> Value {
-        match &self {
-            Value::Text(text) if ty != Type::Text => text.parse().map_or(self, Value::Int),
-            _ => self,
-        }
-    }
-
-    pub fn plus(&self, step: i64) -> Value {
-        if let Value::Int(number) = self { Value::Int(number + step) } else { self.clone() }
-    }
-
-    pub fn sql(&self, ty: Type) -> String {
-        match self {
-            Value::Null => "NULL".into(),
-            Value::Int(number) if ty == Type::Bool => ["FALSE", "TRUE"][*number as usize].into(),
-            Value::Int(number) => number.to_string(),
-            Value::Text(text) => format!("'{}'", text.replace('\'', "''")),
-        }
-    }
-}
-
 pub fn quote(backend: DbBackend, name: &str) -> String {
     let mark = if backend == DbBackend::MySql { "`" } else { "\"" };
     format!("{mark}{}{mark}", name.replace(mark, &mark.repeat(2)))
@@ -120,6 +72,18 @@ impl Column {
         match self.role {
             Role::Key => Value::key(self.ty, 1 + dice.below(20)),
             Role::Plain => Value::sample(&dice, self.ty),
+            Role::Loose(keys) => {
+                let number = 1 + dice.weighted(&[3, 3, 3, 3, 1, 1, 1, 1, 2]);
+                match (keys, self.ty, dice.chance(25)) {
+                    (Type::Int, Type::Text, false) => Value::Text(number.to_string()),
+                    // A database can take each of these for the number.
+                    (Type::Int, Type::Text, true) => Value::Text(
+                        dice.pick(&["0#", "#.0", "#x", " #"]).replace('#', &number.to_string()),
+                    ),
+                    (Type::Text, _, true) => Value::Text(format!("K{number}")),
+                    _ => Value::key(keys, number),
+                }
+            }
             Role::Unique => Value::Int(dice.below(20) as i64),
             Role::Owner | Role::Tenant | Role::Project => {
                 Value::Int(1 + dice.weighted(&[3, 2, 1]) as i64)
@@ -163,12 +127,7 @@ impl Table {
         let name = |at: usize| quote(backend, &self.columns[at].name);
         let mut parts = Vec::new();
         for (at, column) in self.columns.iter().enumerate() {
-            let ty = match column.ty {
-                Type::Int => "INTEGER",
-                Type::Text => "VARCHAR(40)",
-                Type::Bool => "BOOLEAN",
-            };
-            let mut part = format!("{} {ty}", name(at));
+            let mut part = format!("{} {}", name(at), column.ty.sql(backend));
             if column.required {
                 part += " NOT NULL";
             }
@@ -265,7 +224,7 @@ pub fn is_consistent(tables: &[Table], data: &Data) -> bool {
     })
 }
 
-pub fn tables(dice: &Dice) -> Vec<Table> {
+pub fn tables(dice: &Dice, backend: DbBackend) -> Vec<Table> {
     const COUNT: usize = 4;
     let mut names = NAMES;
     dice.shuffle(&mut names);
@@ -301,6 +260,21 @@ pub fn tables(dice: &Dice) -> Vec<Table> {
         ] {
             columns.extend(dice.maybe(percent, |dice| plain(dice, name, ty)));
         }
+        let arrays = if backend == DbBackend::Postgres { 20 } else { 0 };
+        for (name, ty, percent) in [
+            ("meta", Type::Json, 45),
+            ("seen", Type::Moment, 30),
+            ("due", Type::Date, 20),
+            ("ids", Type::Ints, arrays),
+            ("labels", Type::Texts, arrays),
+        ] {
+            columns.extend(dice.maybe(percent, |_| column(name, ty, Role::Plain)));
+        }
+        columns.extend(dice.maybe(55, |dice| {
+            let kinds = [(Type::Int, Type::Int), (Type::Text, Type::Int), (Type::Text, Type::Text)];
+            let (ty, keys) = kinds[dice.weighted(&[5, 3, 1])];
+            column("link_id", ty, Role::Loose(keys))
+        }));
         for (name, role, percent) in [
             ("code", Role::Unique, 40),
             ("owner_id", Role::Owner, 20),
@@ -313,20 +287,22 @@ pub fn tables(dice: &Dice) -> Vec<Table> {
             let (name, ty) = (format!("ref{to}_id"), parent.columns[parent.id()].ty);
             columns.extend(dice.maybe(45, |_| column(&name, ty, Role::Parent(to))));
         }
-        if dice.chance(30) && !composite {
-            columns.push(column("parent_id", key, Role::Parent(at)));
+        if dice.chance(50) && !composite {
+            let role = if dice.chance(50) { Role::Loose(key) } else { Role::Parent(at) };
+            columns.push(column("parent_id", key, role));
         }
         dice.shuffle(&mut columns);
         let serial = dice.chance(40) && key == Type::Int && !composite;
         let taggable = dice.chance(25) && !composite;
-        let indexed = dice.maybe(40, |dice| dice.subset(85, 0..columns.len())).unwrap_or_default();
+        let indexable = (0..columns.len()).filter(|at| columns[*at].ty != Type::Json);
+        let indexed = dice.maybe(40, |dice| dice.subset(85, indexable)).unwrap_or_default();
         let elsewhere = dice.chance(30);
         tables.push(Table { name: (*name).into(), columns, serial, taggable, elsewhere, indexed });
     }
     tables
 }
 
-pub fn data(dice: &Dice, tables: &[Table]) -> Data {
+pub fn data(dice: &Dice, tables: &[Table], backend: DbBackend) -> Data {
     let mut data: Data = vec![Vec::new(); tables.len()];
     for (at, table) in tables.iter().enumerate() {
         let dice = dice.fork();
@@ -337,6 +313,12 @@ pub fn data(dice: &Dice, tables: &[Table]) -> Data {
             }) else {
                 continue;
             };
+            // The other databases store only valid JSON.
+            for at in table.with(|column| column.ty == Type::Json && backend == DbBackend::Sqlite) {
+                if dice.chance(8) {
+                    row.cells[at] = Value::Text((*dice.pick(&["{\"a\":1", "", "[1,"])).into());
+                }
+            }
             let id = table.id();
             row.cells[id] =
                 Value::key(table.columns[id].ty, number.min(9 - table.key().len().pow(2)));

@@ -4,12 +4,14 @@
 //! who is described by session settings, and PostgreSQL does the merging: group rules are permissive
 //! policies, and all else is restrictive. Paths read views, which see the real rows.
 
+mod rule;
+
 use sea_orm::DatabaseBackend::Postgres;
 use sea_orm::{ConnectionTrait, DatabaseConnection};
 
 use crate::world::policy::{Caller, GROUPS, OPS, Op, PARTNER_TENANTS, Rights};
-use crate::world::rule::{Lookup, Operand, Rule, Step, Test, Variable};
-use crate::world::schema::{Role, SECOND_SCHEMA, Type, Value, quote};
+use crate::world::schema::{Role, SECOND_SCHEMA, quote};
+use crate::world::value::{Type, Value};
 use crate::world::{World, join};
 
 const COMMANDS: [&str; 4] = ["SELECT", "INSERT", "UPDATE", "DELETE"];
@@ -55,87 +57,13 @@ impl Subject<'_> {
         self.world.tables[self.table].find(role).map(|at| self.column(at))
     }
 
-    /// The row at the end of a step, the view that holds it, and the condition that links them.
-    fn step(&self, step: Step) -> (Subject<'_>, String, String) {
-        let (table, depth) = (step.table(), self.depth + 1);
-        let other = Subject { world: self.world, table, name: format!("p{depth}"), depth };
-        let (child, parent) =
-            if matches!(step, Step::Parent(_)) { (self, &other) } else { (&other, self) };
-        let link =
-            format!("{} = {}.id", child.role(Role::Parent(parent.table)).unwrap(), parent.name);
-        let view = format!("native.table{table} {}", other.name);
-        (other, view, link)
-    }
-
-    /// Unknown is NULL.
-    fn rule(&self, rule: &Rule) -> String {
-        match rule {
-            Rule::Not(rule) => format!("(NOT {})", self.rule(rule)),
-            Rule::And(left, right) => format!("({} AND {})", self.rule(left), self.rule(right)),
-            Rule::Or(left, right) => format!("({} OR {})", self.rule(left), self.rule(right)),
-            Rule::Q(path, tests) => self.path(path, tests),
-            Rule::CanRead(to) => {
-                let (parent, view, link) = self.step(Step::Parent(*to));
-                format!("EXISTS (SELECT FROM {view} WHERE {link} AND {})", parent.readable())
-            }
-        }
-    }
-
-    fn path(&self, path: &[Step], tests: &[Test]) -> String {
-        let Some((step, rest)) = path.split_first() else {
-            return all(tests.iter().map(|test| self.test(test)));
-        };
-        let (other, view, link) = self.step(*step);
-        let inner = other.path(rest, tests);
-        if matches!(step, Step::Parent(_)) {
-            return format!("(SELECT {inner} FROM (SELECT) one LEFT JOIN {view} ON {link})");
-        }
-        let unknown =
-            tests.iter().flat_map(|test| &test.operands).filter_map(|operand| match operand {
-                Operand::Variable(name) => {
-                    Some(format!("NULLIF({} IS NULL, TRUE)", variable(*name)))
-                }
-                Operand::Literal(_) => None,
-            });
-        format!("(EXISTS (SELECT FROM {view} WHERE {link} AND {inner}) OR {})", any(unknown))
-    }
-
-    fn test(&self, test: &Test) -> String {
-        let ty = self.world.tables[self.table].columns[test.column].ty;
-        let column =
-            self.column(test.column) + if ty == Type::Text { " COLLATE \"C\"" } else { "" };
-        let one = |operand: &Operand| {
-            let value = match operand {
-                Operand::Literal(Value::Null) => return format!("{column} IS NULL"),
-                Operand::Literal(value) => value.sql(ty),
-                Operand::Variable(name) => variable(*name),
-            };
-            let comparison = match test.lookup {
-                _ if *operand == Operand::Variable(Variable::Cids) => {
-                    format!("{column} = ANY ({value})")
-                }
-                Lookup::Eq | Lookup::Neq | Lookup::In | Lookup::Nin => {
-                    format!("{column} = {value}")
-                }
-                Lookup::Gt => format!("{column} > {value}"),
-                Lookup::Lte => format!("{column} <= {value}"),
-                Lookup::StartsWith => format!("starts_with({column}, {value})"),
-                Lookup::Contains => format!("strpos({column}, {value}) > 0"),
-                Lookup::IContains => format!("strpos(lower({column}), lower({value})) > 0"),
-            };
-            format!("CASE WHEN {value} IS NOT NULL THEN ({comparison}) IS TRUE END")
-        };
-        let not = if matches!(test.lookup, Lookup::Neq | Lookup::Nin) { "NOT " } else { "" };
-        format!("{not}{}", any(test.operands.iter().map(one)))
-    }
-
     fn rights(&self) -> impl Iterator<Item = (usize, &Rights)> {
         self.world.policy.groups.iter().map(|group| &group.rights[self.table]).enumerate()
     }
 
     fn granted(&self, op: Op) -> String {
         let groups = self.rights().filter(|(_, rights)| rights.ops.contains(&op));
-        let signed_in = self.role(Role::Project).map(|_| variable(Variable::Uid) + " IS NOT NULL");
+        let signed_in = self.role(Role::Project).map(|_| setting("uid", "int") + " IS NOT NULL");
         all(signed_in.into_iter().chain([any(groups.map(|(group, _)| holds(group)))]))
     }
 
@@ -180,11 +108,13 @@ impl Subject<'_> {
     /// The tenant, the project and the tags. A new row has no tags yet.
     fn walls(&self, op: Op) -> String {
         let tenant = self.role(Role::Tenant).map(|column| {
+            let own = setting("tenant", "int");
+            let shared = op == Op::Read && self.world.policy.models[self.table].shared_rows;
             format!(
                 "CASE current_setting('oracle.tier') WHEN 'System' THEN TRUE \
-                 WHEN 'Partner' THEN {column} IN ({}) ELSE {column} = {} END",
+                 WHEN 'Partner' THEN {column} IN ({}) ELSE {column} = {own} END \
+                 OR {shared} AND {column} IS NULL AND {own} IS NOT NULL",
                 join(PARTNER_TENANTS, ", "),
-                variable(Variable::TenantId),
             )
         });
         let projects = setting(&format!("projects{}", op as usize), "int[]");
@@ -232,21 +162,12 @@ impl Subject<'_> {
     }
 }
 
-fn variable(variable: Variable) -> String {
-    match variable {
-        Variable::Uid => setting("uid", "int"),
-        Variable::TenantId => setting("tenant", "int"),
-        Variable::Region => format!("NULLIF({}, '')", setting("region", "text")),
-        Variable::Cids => format!("NULLIF({}, '{{}}')", setting("companies", "int[]")),
-        Variable::Cid => format!("({})[1]", setting("companies", "int[]")),
-    }
-}
-
 /// Turns row security on. It does not bind the tables' owner, as whom rowguard connects.
 pub fn policies(world: &World, role: &str) -> String {
     let mut sql =
         "CREATE SCHEMA native; CREATE TABLE native.tag (source int, key text, tag text);\n"
-            .to_owned();
+            .to_owned()
+            + rule::HOLDS;
     for (at, table) in world.tables.iter().enumerate() {
         sql +=
             &format!("CREATE VIEW native.table{at} AS TABLE {};\n", quote(Postgres, &table.name));
@@ -295,10 +216,7 @@ pub async fn act_as(db: &DatabaseConnection, world: &World, caller: &Caller, rol
         ("tenant".into(), optional(caller.tenant)),
         ("tier".into(), format!("'{:?}'", caller.tier)),
         ("companies".into(), list(caller.companies.clone())),
-        (
-            "region".into(),
-            caller.region.as_ref().map_or("'-'".into(), |region| region.sql(Type::Text)),
-        ),
+        ("attributes".into(), Value::Text(caller.attributes.to_string()).sql(Type::Text)),
     ];
     for op in OPS {
         let members = caller.memberships.iter().filter(|member| member.ops.contains(&op));

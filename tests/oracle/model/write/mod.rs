@@ -3,14 +3,18 @@
 //! The pruned copy says which rows a statement matches and what its expressions come to. Everything
 //! else is worked out here. Where the specification allows two outcomes, so does the verdict.
 
+mod insert;
+
 use std::collections::HashMap;
 
 use sea_orm::DbBackend;
 
 use super::access::Access;
-use crate::statement::{Action, Change, Conflict, Input, Insert, Returned, Write};
+use crate::statement::{Action, Input, Insert, Returned, Write};
+use crate::world::link::Origin;
 use crate::world::policy::{Op, RecordRule, Tier};
-use crate::world::schema::{Data, FIRST_SERIAL, Role, Row, Table, Value, collide, is_consistent};
+use crate::world::schema::{Data, Role, Row, Table, is_consistent};
+use crate::world::value::Value;
 
 /// What the pruned copy says about a write.
 #[derive(Default)]
@@ -37,6 +41,26 @@ pub enum Cause {
     Conflict,
     /// The row in an upsert's way may not be updated, though its `WHERE` would spare it.
     Spared,
+    /// A field rule would come to show what it hid.
+    Reveals,
+    /// A key names a row that the caller may not read.
+    Reference,
+}
+
+/// What the specification says of one thing that a write does.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ruling {
+    Allowed,
+    Open,
+    Denied,
+}
+
+/// The data around a write.
+pub struct States<'a> {
+    pub before: &'a Data,
+    pub after: &'a Data,
+    /// Without the rows that it wrote.
+    pub untouched: &'a Data,
 }
 
 #[derive(Debug, Default)]
@@ -102,16 +126,32 @@ pub fn judge(
         }
         Action::Delete { .. } => judge.delete(),
     }
-    judge.verdict.must_fail |= !is_consistent(&access.world.tables, &judge.verdict.data);
     let mut untouched = judge.verdict.data.clone();
     untouched[at].retain(|row| judge.touched.iter().all(|(_, new)| new.as_ref() != Some(row)));
+    let (after, mut keyed) = (judge.verdict.data.clone(), judge.verdict.data.clone());
+    let states = States { before, after: &after, untouched: &untouched };
     for (old, new) in std::mem::take(&mut judge.touched) {
         if let Some(new) = &new {
             judge.check_new_row(old.as_ref(), new, &untouched);
+            if let Some(old) = &old {
+                judge.check_field_rules(&write.action, (old, new), &states);
+            }
+            // A missing parent is then a denial, not a broken key.
+            for column in judge.check_references(&write.action, old.as_ref(), new, &states) {
+                let index = after[at].iter().position(|row| row == new).unwrap();
+                keyed[at][index].cells[column] = Value::Null;
+            }
         }
         if !write.returning.is_empty() {
             judge.give_back(&write.returning, old.as_ref(), new.as_ref());
         }
+    }
+    if !is_consistent(&access.world.tables, &keyed) {
+        judge.verdict.must_fail = true;
+        // A database need not say whether it is a key of these rows that broke, or one to them.
+        let moves = matches!(write.action, Action::Update { key_step: 1.., .. });
+        let checks = access.checked_links(at).any(|link| link.origin == Origin::ForeignKey);
+        judge.prefer(!(moves && checks), Cause::Reference);
     }
     judge.verdict
 }
@@ -123,6 +163,11 @@ impl Judge<'_> {
 
     fn prefer(&mut self, holds: bool, cause: Cause) {
         self.verdict.may_deny.extend((!holds).then_some(cause));
+    }
+
+    fn apply(&mut self, ruling: Ruling, cause: Cause) {
+        self.require(ruling != Ruling::Denied, cause);
+        self.prefer(ruling != Ruling::Open, cause);
     }
 
     fn allows(&self, op: Op, row: &Row) -> bool {
@@ -192,7 +237,15 @@ impl Judge<'_> {
 
     /// Naming a field that cannot be written may be an error even if no row is changed.
     fn set_in_no_row(&mut self, mut columns: impl Iterator<Item = usize>) {
-        self.prefer(columns.all(|at| self.access.has_field(Op::Update, self.at, at)), Cause::Field);
+        let (access, before, at) = (self.access, self.before, self.at);
+        let shows = |column| {
+            access.field_rules(at, column).next().is_none()
+                || before[at].iter().any(|row| access.passes_field_rules(before, at, row, column))
+        };
+        self.prefer(
+            columns.all(|it| access.has_field(Op::Update, at, it) && shows(it)),
+            Cause::Field,
+        );
     }
 
     /// A value that cannot be worked out beforehand is not known to leave its field as it is. So
@@ -213,7 +266,7 @@ impl Judge<'_> {
         let old = self.before[at][index].clone();
         let mut new = old.clone();
         for (column, value) in values {
-            if access.is_hidden(at, &old, column) {
+            if access.is_hidden(self.before, at, &old, column) {
                 // A stand-in is either refused or not saved.
                 self.require(value == access.stand_in(at, column), Cause::Field);
                 self.prefer(false, Cause::Field);
@@ -242,175 +295,12 @@ impl Judge<'_> {
         {
             for column in (0..old.cells.len()).filter(|column| access.is_private(at, &old, *column))
             {
-                self.require(access.is_hidden(at, &new, column), Cause::Field);
+                self.require(access.is_hidden(self.before, at, &new, column), Cause::Field);
                 self.prefer(false, Cause::Field);
             }
         }
         self.verdict.data[at][index] = new.clone();
         self.touched.push((Some(old), Some(new)));
-    }
-
-    fn insert(&mut self, insert: &Insert) {
-        let (access, at) = (self.access, self.at);
-        self.require(access.may(Op::Create, at), Cause::Right);
-        if let Some(Conflict::Update { changes, .. }) = &insert.conflict {
-            self.require(access.may(Op::Update, at), Cause::Right);
-            self.set_in_no_row(changes.iter().map(|(column, _)| *column));
-            let unsteady = changes.iter().filter_map(|(at, change)| {
-                matches!(change, Change::To(Input::Default | Input::Query(_))).then_some(*at)
-            });
-            self.set_unsteadily(&unsteady.collect::<Vec<_>>());
-        }
-        let given = |inputs: &Vec<Input>| {
-            inputs.iter().zip(&insert.columns).map(|(input, at)| self.input(input, *at)).collect()
-        };
-        let rows: Vec<Vec<Value>> =
-            insert.values.iter().map(given).chain(self.facts.rows.clone()).collect();
-        let tags = self.new_tags(insert.tag);
-        // These are errors for a row that is inserted, and may be for a statement that inserts none.
-        self.prefer(tags.is_some(), Cause::Tags);
-        self.prefer(
-            insert.columns.iter().all(|column| access.has_field(Op::Create, at, *column)),
-            Cause::Field,
-        );
-        for values in rows {
-            self.note_duplicates(insert);
-            let row =
-                Row { cells: self.fill(insert, values), tags: tags.clone().unwrap_or_default() };
-            let mut causes = self.objections(insert, &row);
-            causes.extend(tags.is_none().then_some(Cause::Tags));
-            if insert.conflict.as_ref().is_some_and(|conflict| self.resolve(conflict, &row)) {
-                // A row that is only proposed need not meet the create condition. Its fields may
-                // be checked all the same.
-                self.verdict.may_deny.extend(causes);
-                self.verdict.out_of_view |=
-                    !self.allows(Op::Read, &row) || !self.allows(Op::Create, &row);
-                continue;
-            }
-            self.verdict.must_deny.extend(causes);
-            self.verdict.data[at].push(row.clone());
-            self.verdict.count += 1;
-            self.touched.push((None, Some(row)));
-        }
-    }
-
-    /// Unique keys are checked row by row, so a later row cannot mend one. A select's order is open.
-    fn note_duplicates(&mut self, insert: &Insert) {
-        let rows = &self.verdict.data[self.at];
-        let repeated = self.table.unique_keys().iter().any(|key| {
-            (0..rows.len()).any(|at| rows[..at].iter().any(|it| collide(key, it, &rows[at])))
-        });
-        self.verdict.must_fail |= repeated && insert.select.is_none();
-        self.verdict.may_fail |= repeated;
-    }
-
-    /// The tags of a new row. `None` where it cannot get one that the caller holds.
-    fn new_tags(&mut self, named: Option<&'static str>) -> Option<Vec<&'static str>> {
-        let tags = match (self.access.tag_scopes(Op::Create, self.at), named) {
-            (None, _) => Vec::from_iter(named),
-            (Some(scopes), Some(tag)) => vec![*scopes.get(tag)?],
-            (Some(scopes), None) if scopes.len() == 1 => Vec::from_iter(scopes),
-            (Some(_), None) => return None,
-        };
-        self.verdict.filled |= !tags.is_empty();
-        Some(tags)
-    }
-
-    /// A new row's cells, as they would be stored.
-    fn fill(&mut self, insert: &Insert, values: Vec<Value>) -> Vec<Value> {
-        let caller = self.access.caller;
-        let mut cells = Vec::new();
-        for (at, column) in self.table.columns.iter().enumerate() {
-            // In `VALUES`, a tenant or an owner of NULL counts as omitted, except from one who may
-            // choose any tenant.
-            let fillable = matches!(column.role, Role::Tenant | Role::Owner);
-            let given = insert.columns.iter().position(|each| *each == at);
-            let free = insert.select.is_some()
-                || column.role == Role::Tenant && caller.tier == Tier::System;
-            let given = given.filter(|index| !fillable || free || values[*index] != Value::Null);
-            self.verdict.filled |= given.is_none() && fillable;
-            cells.push(match (given, column.role) {
-                (Some(index), _) => values[index].clone().stored_as(column.ty),
-                (None, Role::Tenant) => caller.tenant.map_or(Value::Null, Value::Int),
-                (None, Role::Owner) => caller.id.map_or(Value::Null, Value::Int),
-                (None, Role::Key) => Value::Int(FIRST_SERIAL + self.verdict.count as i64),
-                (None, _) => column.default.clone(),
-            });
-        }
-        cells
-    }
-
-    /// What is wrong with the fields that an insert sets.
-    fn objections(&mut self, insert: &Insert, row: &Row) -> Vec<Cause> {
-        let (access, mut causes) = (self.access, Vec::new());
-        for &at in &insert.columns {
-            let (column, cell) = (&self.table.columns[at], &row.cells[at]);
-            if !access.has_field(Op::Create, self.at, at) && *cell != column.default {
-                causes.push(Cause::Field);
-            }
-            // Whether personal information may be entered by one who cannot read it is not specified.
-            self.prefer(!access.is_private(self.at, row, at), Cause::Field);
-            if column.role == Role::Owner
-                && *cell != access.caller.id.map_or(Value::Null, Value::Int)
-            {
-                causes.push(Cause::Forged);
-            }
-        }
-        causes
-    }
-
-    /// Applies an upsert's conflict clause to a proposed row, and says whether it did.
-    fn resolve(&mut self, conflict: &Conflict, row: &Row) -> bool {
-        let (Conflict::Ignore { keys } | Conflict::Update { keys, .. }) = conflict;
-        let current = self.verdict.data[self.at].clone();
-        let hit =
-            |rows: &[Row], key: &Vec<usize>| rows.iter().position(|old| collide(key, old, row));
-        let all_keys = self.table.unique_keys();
-        for key in &all_keys {
-            let (now, first) = (hit(&current, key), hit(&self.before[self.at], key));
-            let touched = |index: usize| {
-                self.touched.iter().any(|(_, new)| new.as_ref() == Some(&current[index]))
-            };
-            self.verdict.unordered |= now != first || now.is_some_and(touched);
-            // A conflict on any key may be an error if its row cannot be updated.
-            let ignores = matches!(conflict, Conflict::Ignore { .. });
-            self.prefer(
-                ignores || now.is_none_or(|index| self.can_update(&current[index])),
-                Cause::Conflict,
-            );
-        }
-        let Some(index) = keys.iter().find_map(|key| hit(&current, key)) else { return false };
-        let Conflict::Update { changes, minimum, .. } = conflict else { return true };
-        if self.verdict.unordered {
-            return true;
-        }
-        let old = &current[index];
-        let seen = self.access.masked(self.at, old).cells;
-        let is_spared = minimum.is_some_and(|(at, least)| seen[at] < Value::Int(least));
-        self.require(self.can_update(old), if is_spared { Cause::Spared } else { Cause::Conflict });
-        // The check may also see the rows that the statement has written so far.
-        let so_far = [Op::Read, Op::Update]
-            .map(|op| self.access.allows(op, &self.verdict.data, self.at, old));
-        self.prefer(so_far == [true; 2], Cause::OwnChanges);
-        let value = |(at, change): &(usize, Change)| match change {
-            Change::Proposed => (*at, row.cells[*at].clone()),
-            Change::Increment => (*at, seen[*at].plus(1)),
-            Change::To(input) => (*at, self.input(input, *at)),
-        };
-        if is_spared {
-            return true;
-        }
-        self.change(index, changes.iter().map(value).collect());
-        // MariaDB counts a changed row twice.
-        let twice = self.backend == DbBackend::MySql && self.verdict.data[self.at][index] != *old;
-        self.verdict.count += 1 + u64::from(twice);
-        let null = changes.iter().any(|(at, _)| old.cells[*at] == Value::Null);
-        self.verdict.overcount += u64::from(self.backend == DbBackend::MySql && null && !twice);
-        true
-    }
-
-    fn can_update(&self, row: &Row) -> bool {
-        self.allows(Op::Read, row) && self.allows(Op::Update, row)
     }
 
     /// The row must pass among the rows as they are left, and also without the statement's own rows.
@@ -437,19 +327,70 @@ impl Judge<'_> {
         self.verdict.out_of_view |= readable.contains(&false);
     }
 
+    fn check_field_rules(&mut self, action: &Action, rows: (&Row, &Row), states: &States) {
+        for column in 0..self.table.columns.len() {
+            let field = (self.at, column);
+            let ruling = match action {
+                Action::Insert(_) => self.access.may_upsert_beside(field, rows, states),
+                _ if self.access.is_incomparable(self.at, column) => {
+                    self.access.may_upsert_beside(field, rows, states)
+                }
+                _ => self.access.may_update_beside(field, rows, states),
+            };
+            self.apply(ruling, Cause::Reveals);
+        }
+    }
+
+    /// Gives the columns of the foreign keys for which the write is denied.
+    fn check_references(
+        &mut self,
+        action: &Action,
+        old: Option<&Row>,
+        new: &Row,
+        states: &States,
+    ) -> Vec<usize> {
+        // An upsert's row is compared with what it was only if `VALUES` give its unique key.
+        let is_compared = match action {
+            Action::Insert(Insert { select, columns, .. }) => {
+                select.is_none()
+                    && self.table.unique_keys().concat().iter().all(|at| columns.contains(at))
+            }
+            _ => true,
+        };
+        let (access, mut denied) = (self.access, Vec::new());
+        for link in access.checked_links(self.at) {
+            let is_kept = old.is_some_and(|old| {
+                (0..old.cells.len()).all(|at| !link.reads(at) || old.cells[at] == new.cells[at])
+            });
+            let ruling = match (is_kept, is_compared) {
+                (true, true) => Ruling::Allowed,
+                (true, false) => access.may_refer(link, new, states).min(Ruling::Open),
+                (false, _) => access.may_refer(link, new, states),
+            };
+            self.apply(ruling, Cause::Reference);
+            if ruling == Ruling::Denied && link.origin == Origin::ForeignKey {
+                denied.push(link.columns[0].0);
+            }
+        }
+        denied
+    }
+
     fn give_back(&mut self, returning: &[Returned], old: Option<&Row>, new: Option<&Row>) {
         let (access, at) = (self.access, self.at);
         let row = new.or(old).unwrap();
-        let shown = access.masked(at, row);
+        // What a field rule reads of other rows can be from before the statement or after it.
+        let mut shown = vec![access.masked(self.before, at, row)];
+        shown.push(access.masked(&self.verdict.data, at, row));
+        shown.dedup();
         let key_only =
             access.replace(at, row, |column| self.table.columns[column].role != Role::Key);
         let readable =
             [self.before, &self.verdict.data].map(|data| access.allows(Op::Read, data, at, row));
         let forms = match (old, new, readable) {
-            (_, None, _) | (.., [true, true]) => vec![shown],
+            (_, None, _) | (.., [true, true]) => shown,
             (None, _, [false, false]) => vec![key_only],
             // The caller could read it before the statement or after it, but not both.
-            _ => vec![shown, key_only],
+            _ => [shown, vec![key_only]].concat(),
         };
         let cells = |row: &Row, item: &Returned| match item {
             Returned::Null => vec![Value::Null],

@@ -1,0 +1,84 @@
+//! Field rules: the cells that they hide, and the updates that would reveal one.
+
+use super::access::Access;
+use super::write::{Ruling, States};
+use crate::world::policy::{FieldRule, Op};
+use crate::world::rule::Operand;
+use crate::world::schema::{Data, Row};
+
+impl Access<'_> {
+    /// The global rules for a field, and those of the caller's groups.
+    pub fn field_rules(&self, table: usize, column: usize) -> impl Iterator<Item = &FieldRule> {
+        let rules = self.world.policy.models[table].field_rules.iter();
+        rules.filter(move |rule| rule.fields.contains(&column) && self.is_in(rule.group))
+    }
+
+    /// All global rules, and one of the rules of the caller's groups if there are any.
+    pub fn passes_field_rules(&self, data: &Data, table: usize, row: &Row, column: usize) -> bool {
+        let holds = |rule: &FieldRule| self.meets(&rule.rule, data, table, row);
+        let (global, own): (Vec<_>, Vec<_>) =
+            self.field_rules(table, column).partition(|rule| rule.group.is_none());
+        global.into_iter().all(holds) && (own.is_empty() || own.into_iter().any(holds))
+    }
+
+    /// Whether a field rule hides a cell of a row that the caller sees.
+    pub fn misses_cells(&self, table: usize) -> bool {
+        let data = &self.world.data;
+        data[table].iter().any(|row| {
+            (0..row.cells.len()).any(|at| !self.passes_field_rules(data, table, row, at))
+                && self.allows(Op::Read, data, table, row)
+        })
+    }
+
+    /// Whether a rule for the field reads the clock, or a column that can be hidden. An update is
+    /// then judged as an upsert is.
+    pub fn is_incomparable(&self, table: usize, column: usize) -> bool {
+        let can_hide = |at: &usize| {
+            !self.has_field(Op::Read, table, *at)
+                || self.world.policy.models[table].personal.contains(at)
+                || self.field_rules(table, *at).next().is_some()
+        };
+        self.field_rules(table, column).any(|FieldRule { rule, .. }| {
+            let mut operands = rule.parts(table).into_iter().flat_map(|(_, part)| part.operands());
+            let mut hidden = (0..self.world.tables[table].columns.len()).filter(can_hide);
+            operands.any(|it| matches!(it, Operand::Now(_)))
+                || hidden.any(|at| rule.names(table, at))
+        })
+    }
+
+    /// Whether an update may change a row so, as far as one of its fields goes.
+    pub fn may_update_beside(
+        &self,
+        (table, column): (usize, usize),
+        (old, new): (&Row, &Row),
+        states: &States,
+    ) -> Ruling {
+        let passes = |data, row| self.passes_field_rules(data, table, row, column);
+        if passes(states.before, old) || !passes(states.after, new) {
+            return Ruling::Allowed;
+        }
+        // Something else can still hide the field, or its row.
+        let shows = !self.is_hidden(states.after, table, new, column)
+            && self.allows(Op::Read, states.after, table, new);
+        if shows { Ruling::Denied } else { Ruling::Open }
+    }
+
+    /// The same for an upsert, which may change what a rule reads only where the field shows.
+    pub fn may_upsert_beside(
+        &self,
+        (table, column): (usize, usize),
+        (old, new): (&Row, &Row),
+        states: &States,
+    ) -> Ruling {
+        let passes = |data, row| self.passes_field_rules(data, table, row, column);
+        let mut changed = (0..old.cells.len()).filter(|at| old.cells[*at] != new.cells[*at]);
+        let is_read = |at| self.field_rules(table, column).any(|it| it.rule.names(table, at));
+        if passes(states.before, old) && passes(states.after, old) || !changed.any(is_read) {
+            Ruling::Allowed
+        } else if passes(states.before, new) {
+            self.may_update_beside((table, column), (old, new), states).max(Ruling::Open)
+        } else {
+            Ruling::Open
+        }
+    }
+}
