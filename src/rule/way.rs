@@ -77,8 +77,7 @@ impl Way {
         let Table { key, traits, .. } = &*self.table;
         let by_key = !key.is_empty() && key.iter().all(|it| is_matched(&it.name));
         let by_index = traits.unique_keys.iter().any(|names| names.iter().all(is_matched));
-        self.declared
-            && self.leads_to_parent()
-            && !(by_key && !traits.key_unenforced || by_index && !traits.partly_unique)
+        let is_unique = by_key && !traits.key_unenforced || by_index && !traits.partly_unique;
+        self.declared && self.leads_to_parent() && !is_unique
     }
 }

@@ -6,6 +6,8 @@ use crate::support::*;
 
 const SCHEMA: &str = "
 CREATE TABLE bid (id INTEGER PRIMARY KEY, parent_id INTEGER, a INTEGER, b INTEGER, opens DATE, secret INTEGER UNIQUE, note INTEGER, FOREIGN KEY (parent_id) REFERENCES bid (id) ON UPDATE CASCADE);
+CREATE TABLE chain (id INTEGER PRIMARY KEY, a INTEGER UNIQUE, b INTEGER, secret INTEGER, FOREIGN KEY (b) REFERENCES chain (a) ON UPDATE CASCADE, FOREIGN KEY (a) REFERENCES chain (id) ON UPDATE CASCADE);
+INSERT INTO chain VALUES (1, 1, 1, 9);
 CREATE TABLE guess (id INTEGER PRIMARY KEY, secret INTEGER);
 CREATE VIEW summed AS SELECT id, a, b, a + b AS total, a AS owner, secret, note FROM bid;
 INSERT INTO bid VALUES (1, 1, 1, 1, '2099-01-01', 555, 0), (2, NULL, 7, 900, '2000-01-01', 666, 0);
@@ -45,6 +47,7 @@ async fn it_is_not_made_to_show_later() {
 #[tokio::test]
 async fn it_is_not_found_by_which_updates_are_denied() {
     only_where_it_shows(r#"Q(secret__lte=F("b"))"#, "b = 554").await;
+    only_where_it_shows(r#"Exists("bid", Q(id=1, secret__lte=F("b")))"#, "b = 554").await;
 }
 
 #[tokio::test]
@@ -55,6 +58,14 @@ async fn it_is_not_revealed_by_a_key_that_cascades() {
         if world.backend() != DbBackend::MySql {
             assert!(!succeeds(&world.user("ann"), "UPDATE bid SET id = 7 WHERE id = 1").await);
             assert!(succeeds(&world.user("ann"), "UPDATE bid SET id = 8 WHERE id = 1").await);
+        }
+    })
+    .await;
+    on_each_database(async |scratch| {
+        let world = hiding(scratch, "chain", "Q(b=uid)").await;
+        if world.backend() != DbBackend::MySql {
+            assert!(!succeeds(&world.user("ann"), "UPDATE chain SET id = 7").await);
+            assert!(succeeds(&world.user("ann"), "UPDATE chain SET id = 8").await);
         }
     })
     .await;
@@ -81,6 +92,18 @@ async fn it_is_not_read_halfway_through_the_update_of_a_view() {
         })
         .await;
     }
+}
+
+#[tokio::test]
+async fn stored_columns_of_a_view_are_set_in_any_order() {
+    on_each_database(async |scratch| {
+        let world = hiding(scratch, "summed", "Q(b=900)").await;
+        if world.backend() != DbBackend::Sqlite {
+            let sql = "UPDATE summed SET note = 1, secret = secret + 1 WHERE id = 2";
+            assert_eq!(write(&world.user("ann"), sql).await, Ok(1));
+        }
+    })
+    .await;
 }
 
 #[tokio::test]

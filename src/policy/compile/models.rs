@@ -158,8 +158,9 @@ impl Options<'_> {
         }
         let is_tenant =
             |(own, _): &(Arc<Column>, _)| record.tenant_field.as_ref() == Some(&own.name);
-        let mut keys =
-            self.table.foreign_keys.iter().filter(|key| key.columns.iter().any(is_tenant));
+        let heirs = self.schema.heirs(self.table.id).iter().filter_map(|id| self.schema.table(*id));
+        let keys = heirs.chain([self.table]).flat_map(|table| &table.foreign_keys);
+        let mut keys = keys.filter(|key| key.columns.iter().any(is_tenant));
         if record.shared_rows
             && keys.any(|key| [key.on_delete, key.on_update].contains(&OnChange::Reset))
         {

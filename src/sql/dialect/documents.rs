@@ -50,7 +50,7 @@ impl Documents for Sqlite {
 
     /// Its functions stop reading a key or a text at a NUL.
     fn is_legible(&self, (cell, _): Cell<'_>, _: &[String]) -> Option<Sql> {
-        let whole = sql!["instr(json(", cell, r"), '\u0000') = 0"];
+        let whole = sql!["instr(replace(json(", cell, r"), '\\', '-'), '\u0000') = 0"];
         Some(sql![
             "CASE WHEN json_valid(",
             cell,
@@ -85,8 +85,11 @@ impl Documents for Sqlite {
     }
 }
 
-/// The escapes that `json` stores and cannot read: a NUL, and half of a surrogate pair.
-const UNREADABLE: &str = r"(?i)\\u0000|\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]";
+/// What `json` stores and cannot read: a NUL, half of a surrogate pair, and a vast exponent.
+const UNREADABLE: &str = concat!(
+    r"(?i)\\u0000|\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]",
+    r"|(^|[:,[])\s*-?[0-9.]+e[+-]?0*[1-9][0-9]{4}"
+);
 
 impl Documents for Postgres {
     fn part(&self, (cell, column): Cell<'_>, keys: &[String]) -> Sql {

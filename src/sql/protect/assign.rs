@@ -202,9 +202,10 @@ pub(super) fn sets(assigned: &[Assigned<'_>], column: &Column) -> bool {
 }
 
 /// Whether a value that comes after the `earlier` assignments may find the column changed. In a view,
-/// any column may be another's second name, or be worked out from it.
+/// a computed column may be another's second name, or be worked out from it.
 fn shifts(target: &Target<'_>, earlier: &[Assigned<'_>], column: &Column) -> bool {
-    sets(earlier, column) || target.table.kind == TableKind::View && !earlier.is_empty()
+    let may_be_tied = |it: &Assigned<'_>| column.computed || it.column.computed;
+    sets(earlier, column) || target.table.kind == TableKind::View && earlier.iter().any(may_be_tied)
 }
 
 /// Whether the assignments, or what the database does because of them, can change the answer.

@@ -61,15 +61,17 @@ impl Protector<'_, '_> {
         Changes { references, masks, incomparable }
     }
 
-    /// A field that stays hidden now may show in a minute, and a denial that depends on a hidden cell
-    /// tells of that cell.
+    /// A field that stays hidden now may show in a minute. And a denial that depends on a hidden cell, as
+    /// one of another row may be, tells of that cell.
     fn eludes(&self, target: &Target<'_>, Mask { visible, .. }: &Mask) -> bool {
-        let mut reads_clock = false;
+        let mut eludes = false;
         visible.walk(&mut |node| {
-            reads_clock |= matches!(node, Condition::Test(_, it) if matches!(it.operand(), Some(Operand::Clock(_))));
+            let Condition::Test(_, predicate) = node else { return };
+            eludes |=
+                matches!(predicate.operand(), Some(Operand::Clock(_) | Operand::Cell(1.., _)));
         });
         let is_hidden = |column| !self.decider.mask(target.table, column).visible.is_true();
-        reads_clock || visible.own_columns().into_iter().any(is_hidden)
+        eludes || visible.own_columns().into_iter().any(is_hidden)
     }
 
     /// The database may find a row missing before a check does, and must then give the same denial.
@@ -157,10 +159,18 @@ fn moves(target: &Target<'_>, assigned: &[Assigned<'_>], condition: &Condition) 
     let table = target.table;
     let keys = table.foreign_keys.iter();
     let keys = keys.filter(|key| key.parent == table.id && key.on_update != OnChange::Nothing);
-    let mut follow = keys.filter(|key| key.columns.iter().any(|(_, its)| sets(assigned, its)));
-    let is_read = |column: &Column| condition.reads().iter().any(|(_, it)| it.name == column.name);
+    let mut changed: Vec<_> = assigned.iter().map(|it| &it.column.name).collect();
+    // One key can lead to the next.
+    for _ in keys.clone() {
+        for key in keys.clone() {
+            if key.columns.iter().any(|(_, its)| changed.contains(&&its.name)) {
+                changed.extend(key.columns.iter().map(|(own, _)| &own.name));
+            }
+        }
+    }
+    let is_cascaded = |name| changed.iter().skip(assigned.len()).any(|it| *it == name);
     disturbs(target, assigned, condition)
-        || follow.any(|key| key.columns.iter().any(|(own, _)| is_read(own)))
+        || condition.reads().iter().any(|(_, column)| is_cascaded(&column.name))
 }
 
 pub(super) fn all_of(references: &[Reference]) -> Condition {

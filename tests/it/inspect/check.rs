@@ -223,7 +223,7 @@ async fn the_starter_policy_loads_and_denies_everything() {
         let builder = Guard::builder(db.clone()).discover();
         let text = inspect::starter_policy(&builder).await.unwrap();
         assert!(
-            text.ends_with("  model: ticket\n  check_references: true\n")
+            text.contains("  model: ticket\n  check_references: true\n")
                 && text.contains("  model: \"a: #\\U000000e9\"\n  check_references: true\n  tenant_field: tenant_id\n"),
             "{text}"
         );

@@ -148,11 +148,16 @@ async fn what_cannot_be_read_as_json_meets_neither_a_test_nor_its_negation() {
             raw.get_database_backend(),
             [
                 &[r#"{"by": 11"#, r#"{"by\u0000x": 11}"#][..],
-                &[r#"{"by": 11, "a": "\u0000"}"#, r#"{"a": "\uD83D"}"#, r#"{"a": "\\\ude00"}"#],
+                &[
+                    r#"{"by": 11, "a": "\u0000"}"#,
+                    r#"{"a": "\uD83D"}"#,
+                    r#"{"a": 1e999999}"#,
+                    r#"{"a": "\\\ude00"}"#,
+                ],
                 &[r#"{"b\u0079": 11}"#],
             ],
         );
-        let legible = [r#"{"by": 11, "a": "\ud83d\ude00"}"#, "{}"];
+        let legible = [r#"{"by": 11, "a": "\ud83d\ude00 C:\\u0000 1e999999"}"#, "{}"];
         documents(raw, "JSON", &Vec::from_iter(legible.iter().chain(illegible).copied().map(Some)))
             .await;
         docs(raw)

@@ -139,6 +139,10 @@ async fn rows_are_not_shared_by_losing_their_tenant() {
         let sharing = |name| format!("- {{data_type: Model, model: {name}, tenant_field: org_id, shared_rows: true}}");
         assert!(load_error(raw, &sharing("lost")).await.contains("resets the tenant's column"));
         World::with(raw.clone(), "", &sharing("kept"), |builder| builder).await;
+        if raw.get_database_backend() == sea_orm::DbBackend::Postgres {
+            run_script(raw, "ALTER TABLE lost INHERIT kept").await;
+            assert!(load_error(raw, &sharing("kept")).await.contains("resets the tenant's column"));
+        }
     })
     .await;
 }

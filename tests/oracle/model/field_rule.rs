@@ -3,7 +3,7 @@
 use super::access::Access;
 use super::write::{Ruling, States};
 use crate::world::policy::{FieldRule, Op};
-use crate::world::rule::Operand;
+use crate::world::rule::{Operand, Rule};
 use crate::world::schema::{Data, Row};
 
 impl Access<'_> {
@@ -30,7 +30,7 @@ impl Access<'_> {
         })
     }
 
-    /// Whether a rule for the field reads the clock, or a column that can be hidden. An update is
+    /// Whether a rule for the field reads the clock, another row by `F`, or a column that can be hidden. An update is
     /// then judged as an upsert is.
     pub fn is_incomparable(&self, table: usize, column: usize) -> bool {
         let can_hide = |at: &usize| {
@@ -42,6 +42,7 @@ impl Access<'_> {
             let mut operands = rule.parts(table).into_iter().flat_map(|(_, part)| part.operands());
             let mut hidden = (0..self.world.tables[table].columns.len()).filter(can_hide);
             operands.any(|it| matches!(it, Operand::Now(_)))
+                || rule.parts(table).into_iter().any(|(_, part)| compares_two_rows(part, table))
                 || hidden.any(|at| rule.names(table, at))
         })
     }
@@ -80,5 +81,17 @@ impl Access<'_> {
         } else {
             Ruling::Open
         }
+    }
+}
+
+fn compares_two_rows(part: &Rule, table: usize) -> bool {
+    let has_field = |rule: &Rule, steps: usize| {
+        let mut operands = rule.operands();
+        operands.any(|it| matches!(it, Operand::Field(links, _) if links.len() + steps > 0))
+    };
+    match part {
+        Rule::Q(path, _) => has_field(part, path.len()),
+        Rule::Exists(_, Some(inner)) => inner.parts(table).iter().any(|(_, it)| has_field(it, 1)),
+        _ => false,
     }
 }
