@@ -51,6 +51,18 @@ async fn it_is_not_found_by_which_updates_are_denied() {
 }
 
 #[tokio::test]
+async fn a_namesake_of_what_a_rule_reads_elsewhere_may_change() {
+    on_each_database(async |scratch| {
+        let rule =
+            r#"Exists("bid", Q(id=F("id"), note=1)) | Exists("chain", Q(a=F("parent_id"), b=2))"#;
+        let ann = hiding(scratch, "bid", rule).await.user("ann");
+        assert!(succeeds(&ann, "UPDATE bid SET b = 2 WHERE id = 1").await);
+        assert!(!succeeds(&ann, "UPDATE bid SET note = 1 WHERE id = 1").await);
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn it_is_not_revealed_by_a_key_that_cascades() {
     on_each_database(async |scratch| {
         let world = hiding(scratch, "bid", "Q(parent_id=uid)").await;

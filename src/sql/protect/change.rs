@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use super::Protector;
 use super::assign::{Assigned, Demands, disturbs, sets};
-use super::check::{Check, Checked, Subject, Verification};
+use super::check::{Check, Checked, Subject, Verification, shares_rows};
 use super::target::Target;
 use crate::Op;
 use crate::decide::{DANGLING, Mask, Reference};
-use crate::rule::{Condition, Operand};
-use crate::schema::{Column, OnChange};
+use crate::rule::{Condition, Operand, Whose};
+use crate::schema::{Column, OnChange, Table, TableKind};
 
 /// A check of the updated rows, which only some of them need to pass.
 pub(in crate::sql) struct Comparison {
@@ -76,7 +76,8 @@ impl Protector<'_, '_> {
 
     /// The database may find a row missing before a check does, and must then give the same denial.
     pub(super) fn note_references(&mut self, target: &Target<'_>, references: &[Reference]) {
-        if !references.is_empty() {
+        let Table { foreign_keys, kind, .. } = &**target.table;
+        if !references.is_empty() && (!foreign_keys.is_empty() || *kind == TableKind::View) {
             self.out.dangling.get_or_insert_with(|| target.referring().denial(DANGLING));
         }
     }
@@ -168,9 +169,11 @@ fn moves(target: &Target<'_>, assigned: &[Assigned<'_>], condition: &Condition) 
             }
         }
     }
-    let is_cascaded = |name| changed.iter().skip(assigned.len()).any(|it| *it == name);
-    disturbs(target, assigned, condition)
-        || condition.reads().iter().any(|(_, column)| is_cascaded(&column.name))
+    let is_changed = |(whose, column): &(Whose<'_>, &Arc<Column>)| {
+        !matches!(whose, Whose::Related(it) | Whose::Node(it) if !shares_rows(it, table))
+            && changed.contains(&&column.name)
+    };
+    disturbs(target, &[], condition) || condition.reads().iter().any(is_changed)
 }
 
 pub(super) fn all_of(references: &[Reference]) -> Condition {

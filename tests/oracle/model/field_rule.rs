@@ -4,7 +4,7 @@ use super::access::Access;
 use super::write::{Ruling, States};
 use crate::world::policy::{FieldRule, Op};
 use crate::world::rule::{Operand, Rule};
-use crate::world::schema::{Data, Row};
+use crate::world::schema::{Data, Role, Row};
 
 impl Access<'_> {
     /// The global rules for a field, and those of the caller's groups.
@@ -38,13 +38,44 @@ impl Access<'_> {
                 || self.world.policy.models[table].personal.contains(at)
                 || self.field_rules(table, *at).next().is_some()
         };
-        self.field_rules(table, column).any(|FieldRule { rule, .. }| {
-            let mut operands = rule.parts(table).into_iter().flat_map(|(_, part)| part.operands());
+        self.rules_behind(table, column).into_iter().any(|(on, rule)| {
+            let parts = rule.parts(on);
+            let mut operands = parts.iter().flat_map(|(_, part)| part.operands());
             let mut hidden = (0..self.world.tables[table].columns.len()).filter(can_hide);
             operands.any(|it| matches!(it, Operand::Now(_)))
-                || rule.parts(table).into_iter().any(|(_, part)| compares_two_rows(part, table))
-                || hidden.any(|at| rule.names(table, at))
+                || parts.iter().any(|(_, part)| compares_two_rows(part, on))
+                || hidden.any(|at| self.is_read_for(table, column, at))
         })
+    }
+
+    /// The rules for a field, and those that their `can` brings in, each with its table.
+    fn rules_behind(&self, table: usize, column: usize) -> Vec<(usize, &Rule)> {
+        let mut all: Vec<_> = self.field_rules(table, column).map(|it| (table, &it.rule)).collect();
+        let (mut asked, mut next) = (Vec::new(), 0);
+        while let Some((on, rule)) = all.get(next).copied() {
+            for (_, part) in rule.parts(on) {
+                if let Rule::CanRead(link) = part
+                    && !asked.contains(&link.parent)
+                {
+                    asked.push(link.parent);
+                    let rules = self.world.policy.models[link.parent].rules.iter();
+                    let rules = rules.filter(|it| it.ops.contains(&Op::Read));
+                    all.extend(rules.map(|it| (link.parent, &it.rule)));
+                }
+            }
+            next += 1;
+        }
+        all
+    }
+
+    /// Whether the column `at` has a say in whether a field that is under a rule shows.
+    fn is_read_for(&self, table: usize, column: usize, at: usize) -> bool {
+        let rules = self.rules_behind(table, column);
+        let is_personal = self.world.policy.models[table].personal.contains(&column);
+        rules.iter().any(|(on, rule)| rule.names(*on, (table, at)))
+            || !rules.is_empty()
+                && is_personal
+                && self.world.tables[table].find(Role::Project) == Some(at)
     }
 
     /// Whether an update may change a row so, as far as one of its fields goes.
@@ -64,17 +95,22 @@ impl Access<'_> {
         if shows { Ruling::Denied } else { Ruling::Open }
     }
 
-    /// The same for an upsert, which may change what a rule reads only where the field shows.
+    /// The same for an upsert, which may change what a rule reads only where the field shows. An
+    /// `unsteady` column is not known to keep its value.
     pub fn may_upsert_beside(
         &self,
         (table, column): (usize, usize),
         (old, new): (&Row, &Row),
         states: &States,
+        unsteady: &[usize],
     ) -> Ruling {
         let passes = |data, row| self.passes_field_rules(data, table, row, column);
-        let mut changed = (0..old.cells.len()).filter(|at| old.cells[*at] != new.cells[*at]);
-        let is_read = |at| self.field_rules(table, column).any(|it| it.rule.names(table, at));
-        if passes(states.before, old) && passes(states.after, old) || !changed.any(is_read) {
+        let may_change = |at: &usize| old.cells[*at] != new.cells[*at] || unsteady.contains(at);
+        let mut changed = (0..old.cells.len()).filter(may_change);
+        let shows = passes(states.before, old)
+            && passes(states.after, old)
+            && !self.is_private(table, old, column);
+        if shows || !changed.any(|at| self.is_read_for(table, column, at)) {
             Ruling::Allowed
         } else if passes(states.before, new) {
             self.may_update_beside((table, column), (old, new), states).max(Ruling::Open)

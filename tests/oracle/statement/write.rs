@@ -165,7 +165,7 @@ impl Author<'_> {
             let rules =
                 Vec::from_iter(columns.iter().flat_map(|at| access.field_rules(table, *at)));
             columns.sort_by_key(|at| {
-                !rules.iter().any(|rule| rule.rule.names(table, *at))
+                !rules.iter().any(|rule| rule.rule.names(table, (table, *at)))
                     && !access.checked_links(table).any(|link| link.reads(*at))
             });
         }

@@ -331,9 +331,9 @@ impl Judge<'_> {
         for column in 0..self.table.columns.len() {
             let field = (self.at, column);
             let ruling = match action {
-                Action::Insert(_) => self.access.may_upsert_beside(field, rows, states),
-                _ if self.access.is_incomparable(self.at, column) => {
-                    self.access.may_upsert_beside(field, rows, states)
+                Action::Insert(_) => self.access.may_upsert_beside(field, rows, states, &[]),
+                Action::Update { unsteady, .. } if self.access.is_incomparable(self.at, column) => {
+                    self.access.may_upsert_beside(field, rows, states, unsteady)
                 }
                 _ => self.access.may_update_beside(field, rows, states),
             };

@@ -224,20 +224,25 @@ impl Rule {
         steps
     }
 
-    /// Whether it tests this column of its own table, or follows it.
-    pub fn names(&self, table: usize, column: usize) -> bool {
-        let follows = |step: &Step| match step {
-            Step::Children(link) => link.parent == table && link.to().contains(&column),
-            _ => step.link().child == table && step.link().reads(column),
+    /// Whether, as a rule of the table `on`, it tests this column or follows it.
+    pub fn names(&self, on: usize, (table, column): (usize, usize)) -> bool {
+        let follows = |step: &Step| {
+            let link = step.link();
+            link.parent == table && link.to().contains(&column)
+                || link.child == table && link.reads(column)
+        };
+        let is_field = |operand: &Operand| {
+            let Operand::Field(links, at) = operand else { return false };
+            (links.last().map_or(on, |link| link.parent), *at) == (table, column)
         };
         let reads = |(at, part): (usize, &Rule)| {
             let ends_here =
                 matches!(part, Rule::Q(path, _) if path.last().map_or(at, Step::table) == table);
             ends_here && part.tests().iter().any(|test| test.column == column)
-                || part.operands().any(|it| *it == Operand::Field(Vec::new(), column))
+                || part.operands().any(is_field)
                 || part.steps().iter().any(follows)
         };
-        self.parts(table).into_iter().any(reads)
+        self.parts(on).into_iter().any(reads)
     }
 
     /// The tables in which it looks for rows.
