@@ -131,3 +131,21 @@ async fn it_is_not_guessed_by_referring_to_it() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_rule_that_reads_its_row_through_a_view_is_asked_again() {
+    on_each_database(async |scratch| {
+        let policy = "
+- {data_type: Group, identifier: staff, access_rights: {'*': {methods: [GET, PATCH]}}}
+- {data_type: User, identifier: ann, id: 7, groups: [staff]}
+- {data_type: Relation, model: bid, name: shown, fields: [id], to: summed, to_fields: [id]}
+- {data_type: FieldRule, identifier: f, model: bid, fields: [secret], rule: Q(shown__owner=uid)}
+- {data_type: RecordRule, identifier: r, model: bid, rule: Q(shown__total__lt=1000)}";
+        let ann = World::new(scratch, SCHEMA, policy).await.user("ann");
+        for (assignment, allowed) in [("a = 6", true), ("a = 7", false), ("b = 999", false)] {
+            let sql = format!("UPDATE bid SET {assignment} WHERE id = 1");
+            assert_eq!(succeeds(&ann, &sql).await, allowed, "{sql}");
+        }
+    })
+    .await;
+}

@@ -84,6 +84,8 @@ pub(super) enum Ability {
     Granted(Op),
     /// Leaving a row in some state after an update.
     Outcome,
+    /// Making updates that no field rule denies as revealing. Hiding a field further allows more of them.
+    Unrevealing,
     Field(Op, String),
     /// Having the operation at all, or on one field, though a rule may leave it no row. Rules are
     /// deleted and mended by people who do not look at what was granted under them.
@@ -262,6 +264,15 @@ impl Holder {
             }
             if op == Op::Update {
                 all.extend(decider.updated_rows(table).map(|rows| (Ability::Outcome, rows)));
+                let ruled =
+                    table.columns.iter().filter(|it| !decider.field_rules(table, it).is_empty());
+                let unrevealed = ruled.map(|column| {
+                    let before = decider.mask(table, column).visible;
+                    // A step makes it another row to a proof, as the updated one is.
+                    let after = before.clone().back(0);
+                    Condition::any([before, after.negated()])
+                });
+                all.push((Ability::Unrevealing, Condition::all(unrevealed.chain([rows.clone()]))));
             }
             all.extend([(Ability::Granted(op), rows.clone()), (Ability::Rows(op), rows)]);
         }
@@ -300,6 +311,9 @@ impl Ability {
             }
             Ability::Outcome => {
                 format!("the right to move rows of `{table}` out of a rule's reach")
+            }
+            Ability::Unrevealing => {
+                format!("the right to make updates of `{table}` that a field rule denies")
             }
             Ability::Field(Op::Read, field) | Ability::Gate(Op::Read, Some(field)) => {
                 format!("the right to read `{table}.{field}`")

@@ -220,5 +220,6 @@ pub(super) fn disturbs(
     if traits.triggered || reads_base() || condition.own_columns().into_iter().any(changes) {
         return true;
     }
-    target.is_read_by(condition) && condition.reads().into_iter().any(|(_, it)| changes(it))
+    target.is_mirrored_in(condition)
+        || target.is_read_by(condition) && condition.reads().into_iter().any(|(_, it)| changes(it))
 }

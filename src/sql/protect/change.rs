@@ -11,7 +11,7 @@ use super::target::Target;
 use crate::Op;
 use crate::decide::{DANGLING, Mask, Reference};
 use crate::rule::{Condition, Operand, Whose};
-use crate::schema::{Column, OnChange, Table, TableKind};
+use crate::schema::{Column, OnChange, TableKind};
 
 /// A check of the updated rows, which only some of them need to pass.
 pub(in crate::sql) struct Comparison {
@@ -76,8 +76,7 @@ impl Protector<'_, '_> {
 
     /// The database may find a row missing before a check does, and must then give the same denial.
     pub(super) fn note_references(&mut self, target: &Target<'_>, references: &[Reference]) {
-        let Table { foreign_keys, kind, .. } = &**target.table;
-        if !references.is_empty() && (!foreign_keys.is_empty() || *kind == TableKind::View) {
+        if !references.is_empty() {
             self.out.dangling.get_or_insert_with(|| target.referring().denial(DANGLING));
         }
     }
@@ -173,7 +172,11 @@ fn moves(target: &Target<'_>, assigned: &[Assigned<'_>], condition: &Condition) 
         !matches!(whose, Whose::Related(it) | Whose::Node(it) if !shares_rows(it, table))
             && changed.contains(&&column.name)
     };
-    disturbs(target, &[], condition) || condition.reads().iter().any(is_changed)
+    // A view can show the row under any names, and which tables it joins is not known.
+    let reads_view = condition.tables().iter().any(|it| it.kind == TableKind::View);
+    disturbs(target, &[], condition)
+        || reads_view && !assigned.is_empty()
+        || condition.reads().iter().any(is_changed)
 }
 
 pub(super) fn all_of(references: &[Reference]) -> Condition {

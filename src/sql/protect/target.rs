@@ -46,6 +46,16 @@ impl Target<'_> {
         self.is_among(condition.tables())
     }
 
+    /// Whether `condition` may read the written rows through an heir of the table, or a view of it.
+    pub(super) fn is_mirrored_in(&self, condition: &Condition) -> bool {
+        let own = &self.table.traits;
+        let sources = || own.ancestors.iter().chain(&own.bases).chain([&self.table.id]);
+        condition.tables().into_iter().any(|read| {
+            let mut its = read.traits.ancestors.iter().chain(&read.traits.bases);
+            read != self.table && its.any(|it| sources().any(|source| source == it))
+        })
+    }
+
     pub(super) fn is_among<'t>(&self, tables: impl IntoIterator<Item = &'t Arc<Table>>) -> bool {
         tables.into_iter().any(|table| shares_rows(table, self.table))
     }

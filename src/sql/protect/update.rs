@@ -220,6 +220,7 @@ impl<'a> Protector<'_, 'a> {
             || target.is_among(&demands.reads) && !has(Behaviour::StatementSnapshot)
             || target.is_read_by(&demands.after)
                 && !(has(Behaviour::StatementSnapshot) && target.finding != Finding::Unique)
+            || target.is_mirrored_in(&demands.after) && self.can_stage(target)
             || after && traits.changed_later.contains(Op::Update)
             || after && reassigned.is_empty() && !has(Behaviour::ReturnsFromUpdate)
             || returns && !reads_back && !has(Behaviour::ReturnsFromUpdate)

@@ -1,6 +1,6 @@
 //! The limits on administration, where rules test the caller, JSON, other columns or other tables.
 
-use rowguard::policy::{Group, RecordRule, User};
+use rowguard::policy::{FieldRule, Group, RecordRule, User};
 
 use super::{denies, edit, remove, stored};
 use crate::support::{NONE, ids, on_each_database};
@@ -110,6 +110,20 @@ async fn a_new_rule_reads_nothing_that_its_author_cannot() {
             admin.create(RecordRule::new("probe", table, harmless)).await.unwrap();
             remove::<RecordRule>(&admin, "probe").await.unwrap();
         }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn hiding_a_field_further_is_no_way_to_reveal_it() {
+    on_each_database(async |scratch| {
+        let own = "- {data_type: FieldRule, identifier: own, model: doc, fields: [meta], rule: Q(by_id=uid)}";
+        let policy = (policy("Q()") + own).replace("doc: {methods: [GET]", "doc: {methods: [GET, PATCH]");
+        let world = stored(scratch, SCHEMA, &policy).await;
+        let ada = world.user("ada");
+        let hiding = |field| FieldRule::new("more", "doc", [field], "~Q()");
+        denies(&world, ada.admin().create(hiding("meta")), "that a field rule denies").await;
+        ada.admin().create(hiding("owner_id")).await.unwrap();
     })
     .await;
 }

@@ -150,7 +150,7 @@ pub fn judge(
         judge.verdict.must_fail = true;
         // A database need not say whether it is a key of these rows that broke, or one to them.
         let moves = matches!(write.action, Action::Update { key_step: 1.., .. });
-        let checks = access.checked_links(at).any(|link| link.origin == Origin::ForeignKey);
+        let checks = backend == DbBackend::Sqlite && access.checked_links(at).next().is_some();
         judge.prefer(!(moves && checks), Cause::Reference);
     }
     judge.verdict
