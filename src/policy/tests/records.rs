@@ -32,6 +32,7 @@ fn every_kind() -> Vec<Record> {
             .when("kind", ["task"])
             .reverse("notes")
             .into(),
+        FieldRule::new("f", "task", ["status"], "Q()").groups(["g"]).tenant("acme").into(),
     ]
 }
 
